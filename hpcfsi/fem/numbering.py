@@ -1,0 +1,82 @@
+"""Global numbers for unknowns, and vectors that are shared out by them."""
+
+import numpy as np
+
+from hpcfsi.fem.elements import Element
+from partition.communication import Communicator, Route
+from partition.entities import Entities
+from partition.mesh import Mesh
+
+
+class Numbering:
+    """Numbers groups of unknowns so that each rank owns one range, as PETSc wants. All methods are collective.
+
+    A vector is the array of this rank's own entries. Wherever numbers are given, a negative one stands for an
+    unknown that is fixed at zero.
+    """
+
+    def __init__(self, comm: Communicator, groups: list[tuple[Entities, int]]) -> None:
+        """Each group is a set of entities and the number of unknowns on each."""
+        self.comm = comm
+        self.counts = [int(entities.owned.sum()) * width for entities, width in groups]
+        self.size = sum(self.counts)
+        self.ranges = np.cumsum([0, *comm.allgather(self.size)])
+        self.start, self.total = int(self.ranges[comm.rank]), int(self.ranges[-1])
+        firsts = self.start + np.cumsum([0, *self.counts])
+        # For each group, (entity, unknown).
+        self.numbers = [
+            entities.numbers(first, width)[:, None] + np.arange(width)
+            for (entities, width), first in zip(groups, firsts, strict=False)
+        ]
+
+    def owners(self, numbers: np.ndarray) -> np.ndarray:
+        """The rank that owns each number. Local."""
+        return np.searchsorted(self.ranges, numbers, side="right") - 1
+
+    def _split(self, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray, Route]:
+        own = (numbers >= self.start) & (numbers < self.start + self.size)
+        foreign = ~own & (numbers >= 0)
+        return own, foreign, Route(self.comm, self.owners(numbers[foreign]))
+
+    def assemble(self, parts: list[tuple[np.ndarray, np.ndarray]], dtype: type = complex) -> np.ndarray:
+        """The vector that is the sum of all ranks' (numbers, values) of equal shapes."""
+        numbers = np.concatenate([np.zeros(0, np.int64), *(numbers.ravel() for numbers, _ in parts)])
+        values = np.concatenate([np.zeros(0, dtype), *(values.ravel() for _, values in parts)])
+        own, foreign, route = self._split(numbers)
+        vector = np.zeros(self.size, dtype)
+        np.add.at(vector, numbers[own] - self.start, values[own])
+        np.add.at(vector, route.send(numbers[foreign]) - self.start, route.send(values[foreign]))
+        return vector
+
+    def take(self, vector: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+        """The entries with these numbers, whoever owns them."""
+        own, foreign, route = self._split(numbers)
+        values = np.zeros(numbers.shape, vector.dtype)
+        values[own] = vector[numbers[own] - self.start]
+        values[foreign] = route.reply(vector[route.send(numbers[foreign]) - self.start])
+        return values
+
+
+class Space:
+    """A conforming element on some cells, with `width` copies of it. Construction is collective."""
+
+    def __init__(self, mesh: Mesh, element: Element, cells: np.ndarray, width: int = 1) -> None:
+        self.element = element
+        self.cells = cells
+        self.width = width
+        self.groups: list[tuple[Entities, int]] = []  # to be given to a Numbering
+        self._indices = []
+        for dimension, count in enumerate(element.layout):
+            if count:
+                entities, index = mesh.entities(dimension)
+                subset, index = entities.subset(index[cells])
+                self.groups.append((subset, count * width))
+                self._indices.append(index)
+
+    def cell_numbers(self, numbers: list[np.ndarray]) -> np.ndarray:
+        """The unknowns (cell, copy, function), given what a Numbering made of `groups`."""
+        parts = [
+            own[index].reshape(len(index), index.shape[1] * own.shape[1] // self.width, self.width)
+            for own, index in zip(numbers, self._indices, strict=True)
+        ]
+        return np.concatenate(parts, axis=1).swapaxes(1, 2)

@@ -1,0 +1,56 @@
+"""Algebra on small tensors whose components come first: (component..., point, cell)."""
+
+from functools import reduce
+
+import numpy as np
+
+
+def dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Contracts the last component of `a` with the first of `b`, without conjugating."""
+    left = a.reshape(*a.shape[:-2], *(1,) * (b.ndim - 3), *a.shape[-2:])
+    before = (slice(None),) * (a.ndim - 3)
+    return reduce(np.add, (left[(*before, i)] * b[i] for i in range(len(b))))
+
+
+def transpose(a: np.ndarray) -> np.ndarray:
+    return a.swapaxes(0, 1)
+
+
+def trace(a: np.ndarray) -> np.ndarray:
+    return reduce(np.add, (a[i, i] for i in range(len(a))))
+
+
+def identity(dimension: int) -> np.ndarray:
+    return np.eye(dimension)[:, :, None, None]
+
+
+def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """The cross product along the last component of `a`; in 2D it is a scalar."""
+    a = np.moveaxis(a, -3, 0)
+    if len(b) == 2:
+        return a[0] * b[1] - a[1] * b[0]
+    return np.stack([a[i - 2] * b[i - 1] - a[i - 1] * b[i - 2] for i in range(3)], axis=-3)
+
+
+def squared(a: np.ndarray) -> np.ndarray:
+    """The sum of the squared magnitudes of all components, (point, cell)."""
+    rows = a.reshape(int(np.prod(a.shape[:-2])), *a.shape[-2:])
+    if np.iscomplexobj(rows):
+        pairs = np.ascontiguousarray(rows).view(float)
+        both = np.einsum("kqc,kqc->qc", pairs, pairs)
+        return both[:, ::2] + both[:, 1::2]
+    return np.einsum("kqc,kqc->qc", rows, rows)
+
+
+def cofactors(a: np.ndarray) -> np.ndarray:
+    """det(a) times the transposed inverse."""
+    if len(a) == 2:
+        return np.array([[a[1, 1], -a[1, 0]], [-a[0, 1], a[0, 0]]])
+    return np.array([cross(a[i - 2], a[i - 1]) for i in range(3)])
+
+
+def multiply(matrix: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """matrix @ values, in real arithmetic where the matrix is real and the values are not."""
+    if np.iscomplexobj(values) and not np.iscomplexobj(matrix):
+        return (matrix @ np.ascontiguousarray(values).view(float)).view(complex)
+    return matrix @ values

@@ -1,0 +1,1 @@
+"""Ways of using a model: the adaptive loop, sweeps and modes."""

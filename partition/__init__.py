@@ -1,0 +1,1 @@
+"""Distributed meshes of triangles and tetrahedra. Nothing here knows any physics."""
