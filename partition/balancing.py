@@ -1,0 +1,114 @@
+"""Shares out each medium evenly over the ranks, with short cuts between them.
+
+PT-Scotch partitions a graph of small clusters of cells, which costs little next to a graph of the cells themselves.
+"""
+
+import numpy as np
+from petsc4py import PETSc
+from scipy import sparse
+from scipy.optimize import linear_sum_assignment
+
+from partition.communication import Communicator, Route, count_before, max_everywhere
+from partition.mesh import Mesh
+
+TOLERATED_EXCESS = 0.04  # over a rank's share of a medium
+CLUSTERS_PER_RANK = 4000
+
+
+def balance(mesh: Mesh, media: np.ndarray) -> Mesh:
+    """The mesh with each medium (0, 1, ... for each cell) spread evenly; `mesh` itself if it already is. Collective."""
+    comm = mesh.comm
+    count = int(max_everywhere(comm, media, initial=0)) + 1
+    shares = np.array(comm.allgather(np.bincount(media, minlength=count)))
+    uneven = shares.max(axis=0) > np.ceil((1 + TOLERATED_EXCESS) * shares.mean(axis=0))
+    if not uneven.any():
+        return mesh
+    ranks = np.where(uneven[media], -1, comm.rank)
+    for medium in np.flatnonzero(uneven):
+        cells = np.flatnonzero(media == medium)
+        parts = _partition(mesh, cells)
+        ranks[cells] = _best_ranks(comm, parts, mesh.across(ranks)[cells])[parts]
+    return move(mesh, ranks)
+
+
+def move(mesh: Mesh, ranks: np.ndarray) -> Mesh:
+    """The mesh with each cell on the given rank. Collective."""
+    route = Route(mesh.comm, ranks)
+    columns = mesh.vertex_ids[mesh.cells], mesh.points[mesh.cells], mesh.cell_tags, mesh.facet_tags, mesh.patches
+    return Mesh.from_cells(mesh.comm, mesh.atlas, *map(route.send, columns))
+
+
+def _partition(mesh: Mesh, cells: np.ndarray) -> np.ndarray:
+    """For each of these cells, one of as many parts as there are ranks."""
+    comm = mesh.comm
+    total = comm.allreduce(len(cells))
+    if total < 8 * comm.size:  # too few for a partitioner to balance
+        return (count_before(comm, len(cells)) + np.arange(len(cells))) * comm.size // total
+    size = max(1, total // (CLUSTERS_PER_RANK * comm.size))
+    clusters = np.arange(len(cells))
+    if size > 1 and len(cells):
+        clusters[_hilbert_order(mesh.points[mesh.cells[cells]].mean(axis=1))] = np.arange(len(cells)) // size
+    return _scotch(comm, _graph(mesh, cells, clusters))[clusters]
+
+
+def _hilbert_order(points: np.ndarray) -> np.ndarray:
+    """The order in which a Hilbert curve visits the points (Skilling's construction)."""
+    bits = min(30, 62 // points.shape[1])
+    unit = (points - points.min(axis=0)) / (np.ptp(points, axis=0).max() or 1)
+    axes = np.ascontiguousarray(unit.T * (2**bits - 1), np.int32)
+    keys = np.zeros(len(points), np.int64)
+    parity = np.zeros(len(points), np.int32)
+    for bit in reversed(range(bits)):
+        lower = (1 << bit) - 1
+        for axis in axes:
+            is_set = axis >> bit & 1
+            parity ^= is_set
+            keys <<= 1
+            keys |= parity
+            swapped = (axes[0] ^ axis) & (is_set - 1) & lower
+            axes[0] ^= swapped | is_set * lower
+            axis ^= swapped
+    return np.argsort(keys)
+
+
+def _graph(mesh: Mesh, cells: np.ndarray, clusters: np.ndarray) -> sparse.csr_matrix:
+    """For this rank's clusters, the number of facets shared with each cluster of any rank."""
+    count = int(clusters.max(initial=-1)) + 1
+    numbers = np.full(len(mesh), -1)
+    numbers[cells] = count_before(mesh.comm, count) + clusters
+    beyond = mesh.across(numbers)[cells]
+    linked = (beyond >= 0) & (beyond != numbers[cells, None])
+    rows = clusters[np.nonzero(linked)[0]]
+    return sparse.csr_matrix((np.ones(len(rows)), (rows, beyond[linked])), (count, mesh.comm.allreduce(count)))
+
+
+def _scotch(comm: Communicator, graph: sparse.csr_matrix) -> np.ndarray:
+    """The part of each of this rank's rows of a graph."""
+    rows = graph.indptr.astype(PETSc.IntType), graph.indices.astype(PETSc.IntType), graph.data
+    matrix = PETSc.Mat().createAIJ((graph.shape, graph.shape), csr=rows, comm=comm)
+    PETSc.Options()["balance_mat_partitioning_use_edge_weights"] = True
+    partitioner = PETSc.MatPartitioning().create(comm)
+    partitioner.setOptionsPrefix("balance_")
+    partitioner.setAdjacency(matrix)
+    partitioner.setType("ptscotch")
+    partitioner.setFromOptions()
+    result = PETSc.IS()
+    partitioner.apply(result)
+    parts = result.getIndices().astype(np.int64)
+    for petsc_object in (result, partitioner, matrix):
+        petsc_object.destroy()
+    return parts
+
+
+def _best_ranks(comm: Communicator, parts: np.ndarray, ranks_beyond: np.ndarray) -> np.ndarray:
+    """A rank for each part, such that few cells move and a part touches its rank's share of the other media."""
+    touching = ranks_beyond >= 0
+    staying = _tally(comm, parts, np.full(len(parts), comm.rank))
+    contacts = _tally(comm, parts[np.nonzero(touching)[0]], ranks_beyond[touching])
+    return comm.bcast(linear_sum_assignment(staying + contacts, maximize=True)[1] if comm.rank == 0 else None)
+
+
+def _tally(comm: Communicator, parts: np.ndarray, ranks: np.ndarray) -> np.ndarray:
+    """On rank 0, the fraction of all ranks' pairs that each (part, rank) makes up."""
+    counts = comm.reduce(sparse.csr_matrix((np.ones(len(parts)), (parts, ranks)), (comm.size, comm.size)))
+    return counts.toarray() / max(1, counts.sum()) if comm.rank == 0 else np.zeros(0)
