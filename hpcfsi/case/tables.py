@@ -1,0 +1,261 @@
+"""The tables that all models share, and the case that each model extends."""
+
+from collections.abc import Mapping
+from itertools import pairwise
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+import tomli_w
+from pydantic import Discriminator, Field, Tag, ValidationError, field_validator, model_validator
+
+from hpcfsi.case.materials import Elastic, Fluid, Material, Solid
+from hpcfsi.case.messages import explain
+from hpcfsi.case.reading import assign, plain
+from hpcfsi.case.schema import Table, parts
+from hpcfsi.case.values import MAX_POINTS, File, Kind, Names, Number, Positive, Several, Vectors, Whole, shown
+from hpcfsi.errors import InputError
+
+__all__ = [
+    "Adapt",
+    "Boundary",
+    "Case",
+    "Discretisation",
+    "Elastic",
+    "Fluid",
+    "Material",
+    "MeshTable",
+    "Modes",
+    "Output",
+    "Solid",
+    "Solver",
+    "Table",
+]
+
+_RADII = ("inner_radius", "radius", "outer_radius", "layer_radius")
+
+
+class MeshTable(Table):
+    """Where the first mesh comes from: a `file`, a built-in `shape`, or `divisions` of an exact solution's domain."""
+
+    file: Annotated[Several[File], Kind("path, or a list of two")] | None = Field(
+        None, min_length=1, max_length=2, description="A mesh or a Gmsh .geo file, relative to the case file."
+    )
+    scale: Positive = Field(1.0, description="Multiplies the coordinates: 0.001 for a mesh in millimetres.")
+    region_array: str | None = Field(None, description="The cell array that holds the region numbers.")
+    matching: bool = Field(True, description="False if solid and fluid were meshed separately (2D only).")
+    shape: Literal["disc", "sphere"] | None = Field(None, description="A round body in a round fluid, at the origin.")
+    radius: Positive | None = Field(None, description="Of the body, region `solid`; the boundary `interface`.")
+    outer_radius: Positive | None = Field(None, description="Of the region `fluid`. By default 1.5 `radius`.")
+    inner_radius: Positive | None = Field(None, description="Of a hollow in the body; the boundary `inner`.")
+    filled: bool = Field(False, description="Whether the hollow is meshed too, as the region `cavity`.")
+    layer_radius: Positive | None = Field(None, description="Of a further ring round the fluid, the region `layer`.")
+    size: Positive | None = Field(
+        None, description="The length of the shape's edges. By default `radius` / 4 in 2D and `radius` / 2 in 3D."
+    )
+    divisions: Whole | None = Field(None, ge=1, le=5000, description="Cells along a side, with `exact`.")
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if len(sources := self.given("file", "shape", "divisions")) != 1:
+            raise ValueError(f"give one of file, shape and divisions. It has {' and '.join(sources) or 'none'}")
+        if not self.file:
+            self.forbid(f"with {sources[0]}", "region_array")
+        if not self.shape:
+            self.forbid(f"with {sources[0]}", *_RADII, "filled", "size")
+            return self
+        self.require("a shape", "radius")
+        if self.filled:
+            self.require("filled = true", "inner_radius")
+        assert self.radius
+        self._fill(outer_radius=1.5 * self.radius, size=self.radius / (4 if self.shape == "disc" else 2))
+        given = self.given(*_RADII)
+        for smaller, larger in pairwise(given):
+            if (inner := getattr(self, smaller)) >= (outer := getattr(self, larger)):
+                raise ValueError(f"{larger} ({outer:g}) must be greater than {smaller} ({inner:g})")
+        return self
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        return self.file or ()
+
+
+class Discretisation(Table):
+    """The finite elements."""
+
+    order: Whole | None = Field(None, ge=1, le=6, description="Their order, from 1. By default the model chooses.")
+
+
+class Adapt(Table):
+    """How the mesh is refined, and when that ends."""
+
+    tolerance: Number = Field(0.01, ge=0, description="Stop when the estimate falls below this.")
+    max_steps: Whole = Field(30, ge=1, le=10_000, description="The most solves; 1 means no refinement.")
+    max_unknowns: Whole = Field(2_000_000, ge=1, le=10**12, description="Never solve on a larger mesh.")
+    marking: Literal["maximum", "bulk", "uniform"] = Field(
+        "maximum", description="Refine the cells near the largest indicator, those that hold most error, or all."
+    )
+    fraction: Number | None = Field(
+        None, gt=0, le=1, description="The threshold of `maximum` or the share of `bulk`. By default the model's."
+    )
+    norm: Literal["energy", "paper"] = Field(
+        "energy", description="Estimate the relative error in energy, or the unweighted error of the model's paper."
+    )
+
+
+class Solver(Table):
+    """How the linear systems are solved."""
+
+    method: Literal["schur", "direct"] = Field(
+        "schur", description="A Krylov method with a Schur-complement preconditioner, or one factorisation."
+    )
+    options: Annotated[dict[str, Any], Kind("table")] = Field(
+        {}, max_length=1000, description="PETSc options, as in `{ ksp_rtol = 1e-10 }`."
+    )
+
+    @field_validator("options")
+    @classmethod
+    def _petsc_options(cls, options: dict[str, Any]) -> dict[str, Any]:
+        for key, value in options.items():
+            if not isinstance(value, str | int | float):
+                raise ValueError(f"{key} must be a word, a number, true or false, not {shown(value)}")
+        return {key.lstrip("-"): value for key, value in options.items()}
+
+
+def _form(value: Any) -> str:
+    return "<list>" if isinstance(value, list | tuple) else "<one>"
+
+
+Angle = Annotated[
+    Annotated[Number, Tag("<one>")] | Annotated[tuple[Number, ...], Field(min_length=2, max_length=2), Tag("<list>")],
+    Discriminator(_form),
+]
+Angles = Annotated[
+    Annotated[Whole, Field(ge=1, le=MAX_POINTS), Tag("<one>")]
+    | Annotated[tuple[Angle, ...], Field(max_length=MAX_POINTS), Tag("<list>")],
+    Discriminator(_form),
+    Kind("list of angles, or a count"),
+]
+
+
+class Output(Table):
+    """What is written beside the history and the summary."""
+
+    probes: Vectors = Field((), max_length=MAX_POINTS, description="Points at which the fields are written, in m.")
+    far_field: Angles = Field(
+        (),
+        description="Angles from the x axis in the x-y plane, or how many to spread over the circle. "
+        "In 3D an entry may be `[azimuth, elevation]`. Only for scattering.",
+    )
+    fields: bool = Field(True, description="False skips solution.xdmf.")
+    subdivision: Whole | None = Field(
+        None, ge=1, le=16, description="Pieces along each edge in solution.xdmf. By default it follows the order."
+    )
+
+    @property
+    def angles(self) -> np.ndarray:
+        """The azimuth and elevation, in degrees, of each direction of the far field: (direction, 2)."""
+        given = self.far_field
+        angles = [360 * index / given for index in range(given)] if isinstance(given, int) else given
+        return np.array([angle if isinstance(angle, tuple) else (angle, 0.0) for angle in angles]).reshape(-1, 2)
+
+
+class Modes(Table):
+    """Asks for resonances, in place of a response."""
+
+    count: Whole = Field(6, ge=1, le=1000, description="How many.")
+    near: Number = Field(0.0, ge=0, description="Those nearest to this frequency, in Hz.")
+
+
+class Boundary(Table):
+    """What holds on some boundaries. The checks of the mesh find every table of this kind in a case."""
+
+    name: Names = Field(description="The boundaries of the mesh that it applies to.")
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.name
+
+
+class Case(Table):
+    """The keys that every model has."""
+
+    # By dotted key: where a model's defaults differ from those of the shared tables, and those with an exact solution.
+    defaults: ClassVar[dict[str, Any]] = {}
+    exact_defaults: ClassVar[dict[str, Any]] = {"discretisation.order": 1, "adapt.norm": "paper"}
+
+    model: str = Field(description="The kind of physics.")
+    exact: str | None = Field(None, description="An exact solution that supplies all data; true errors are reported.")
+    mesh: MeshTable
+    discretisation: Discretisation = Discretisation()
+    adapt: Adapt = Adapt()
+    solver: Solver = Solver()
+    output: Output = Output()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_defaults(cls, data: Any) -> Any:
+        if isinstance(data := plain(data), dict):
+            for key, value in (cls.defaults | (cls.exact_defaults if "exact" in data else {})).items():
+                assign(data, key, value, overwrite=False)
+        return data
+
+    @model_validator(mode="after")
+    def _divisions_of_what(self) -> Self:
+        if self.mesh.divisions:
+            self.require("mesh.divisions", "exact")
+        return self
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any], folder: Path = Path(), source: str = "The case") -> Self:
+        """The case, with paths taken from `folder`, or an InputError whose message begins with `source`."""
+        try:
+            return cls.model_validate(data, context={"folder": folder})
+        except ValidationError as error:
+            raise InputError(f"{source}: {explain(error, cls)}") from None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every key that has a value, in plain types and with absolute paths. It loads again to an equal case."""
+        return plain(self.model_dump(exclude_none=True, warnings=False))
+
+    def to_toml(self) -> str:
+        return tomli_w.dumps(self.to_dict())
+
+    def updated(self, values: Mapping[str, Any], overwrite: bool = True) -> Self:
+        """A checked copy with new values for some dotted keys, such as {"adapt.tolerance": 1e-3}."""
+        data = self.to_dict()
+        for key, value in values.items():
+            assign(data, key, plain(value), overwrite)
+        return self.from_dict(data)
+
+    def filled(self, defaults: Mapping[str, Any]) -> Self:
+        """A checked copy in which those of the dotted keys that were None have these values."""
+        return self.updated({key: value for key, value in defaults.items() if value is not None}, overwrite=False)
+
+    @property
+    def material_regions(self) -> dict[str, tuple[str, ...]]:
+        """The regions of each material, by its dotted path, such as "solid.0". Each cell must be in exactly one."""
+        return {path: table.regions for path, table in self.walk() if isinstance(table, Material)}
+
+    @property
+    def other_regions(self) -> dict[str, tuple[str, ...]]:
+        """By dotted path, regions that must exist and need no material."""
+        return {}
+
+    @property
+    def named_boundaries(self) -> dict[str, tuple[str, ...]]:
+        """The boundaries that the case names, by dotted path. Each must exist."""
+        return {path: table.names for path, table in self.walk() if isinstance(table, Boundary)}
+
+    def check_dimension(self, dimension: int) -> None:
+        """Refuses a vector, anywhere in the case, that does not have an entry for each axis of the mesh."""
+        for path, table in self.walk():
+            for key, field in type(table).model_fields.items():
+                kinds = [part for part in (*field.metadata, *parts(field.annotation)) if isinstance(part, Kind)]
+                if isinstance(value := getattr(table, key), tuple) and any("vector" in kind.words for kind in kinds):
+                    for vector in value if all(isinstance(item, tuple) for item in value) else [value]:
+                        if len(vector) != dimension:
+                            raise InputError(
+                                f"{path}.{key}: {shown(vector)} has {len(vector)} entries, but the mesh is ".lstrip(".")
+                                + f"{dimension}D. Give {dimension}, written with decimal points, not commas."
+                            )

@@ -1,0 +1,49 @@
+"""The register of models. Each is imported only when a case asks for it."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any
+
+from hpcfsi.case.messages import nearest, not_an_option
+from hpcfsi.case.reading import assign, parse_override, plain, read_toml
+from hpcfsi.case.schema import spelling
+from hpcfsi.case.tables import Case
+from hpcfsi.errors import InputError
+from partition.communication import Communicator
+
+if TYPE_CHECKING:
+    from hpcfsi.studies.protocol import Model
+
+# The name of a model is that of its folder, which holds its schema in case.py and its class in model.py.
+MODELS = {
+    "scattering": ("ScatteringCase", "Scattering"),
+}
+
+Overrides = Iterable[str] | Mapping[str, Any]
+
+
+def schema_of(name: str) -> type[Case]:
+    return resolve_name(f"{__name__}.{name}.case:{MODELS[name][0]}")
+
+
+def load_case(source: str | Path | Mapping[str, Any], overrides: Overrides = ()) -> Case:
+    """The case in a TOML file or a dictionary. Overrides are "dotted.key=value" strings, or a dictionary. Local."""
+    if isinstance(source, Mapping):
+        data, folder, label = plain(source), Path(), "The case"
+    else:
+        data, folder, label = read_toml(Path(source)), Path(source).parent, str(source)
+    for key, value in overrides.items() if isinstance(overrides, Mapping) else map(parse_override, overrides):
+        assign(data, key, plain(value))
+    if "model" not in data:
+        misspelt = next((f' It has "{key}" instead.' for key in data if nearest(key, ["model"]) and key != "modes"), "")
+        choices = " or ".join(f'"{name}"' for name in MODELS)
+        raise InputError(f"{label}: model: is missing.{misspelt} Before any table, write model = {choices}.")
+    if (name := spelling(data["model"])) not in MODELS:
+        raise InputError(f"{label}: model: {not_an_option(data['model'], MODELS)}")
+    return schema_of(name).from_dict(data | {"model": name}, folder, label)
+
+
+def create_model(case: Case, comm: Communicator) -> "Model":
+    """The model of a case, with its first mesh read and checked. Collective."""
+    return resolve_name(f"{__name__}.{case.model}.model:{MODELS[case.model][1]}")(case, comm)

@@ -1,0 +1,1 @@
+"""Time-harmonic sound meeting elastic bodies."""

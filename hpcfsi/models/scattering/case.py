@@ -1,0 +1,192 @@
+"""The case file of the scattering model."""
+
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+
+from hpcfsi.case import formulas
+from hpcfsi.case.tables import Boundary, Case, Fluid, Modes, Solid, Table
+from hpcfsi.case.values import (
+    MAX_POINTS,
+    Complex,
+    Kind,
+    Names,
+    Number,
+    Positive,
+    Several,
+    ValueOrVector,
+    Vector,
+    Vectors,
+    Whole,
+    listed,
+)
+
+
+class Radiation(Table):
+    """How sound leaves through the outer boundary of the fluid."""
+
+    type: Literal["exact", "first_order", "pml", "none"] | None = Field(
+        None,
+        description="`exact` needs a circle or sphere, and is the default there; elsewhere it is `first_order`. "
+        "`pml` is a perfectly matched layer. `none` encloses the fluid.",
+    )
+    boundary: Names | None = Field(None, description="The outer boundary. By default it is found from the mesh.")
+    region: Names | None = Field(None, description="The matched layer. It need not be listed as a fluid.")
+    harmonics: Whole | None = Field(
+        None, ge=0, le=100_000, description="The highest harmonic of the exact condition. By default automatic."
+    )
+    strength: Positive | None = Field(None, description="The absorption of the matched layer. By default automatic.")
+
+    @model_validator(mode="after")
+    def _keys_of_the_type(self) -> Self:
+        if self.region:
+            self._fill(type="pml")
+        if self.type == "pml":
+            self.require('type = "pml"', "region")
+        else:
+            self.forbid('without type = "pml"', "region", "strength")
+        if self.type not in (None, "exact"):
+            self.forbid(f'with type = "{self.type}"', "harmonics")
+        return self
+
+
+class ScatteringBoundary(Boundary):
+    """A condition on a boundary of the solid or of the fluid. Unnamed boundaries of the solid are free."""
+
+    type: Literal["free", "clamped", "traction", "pressure", "rigid", "pressure_release", "impedance", "velocity"] = (
+        Field(description="The first four are for solids, the last four for fluids.")
+    )
+    value: ValueOrVector | None = Field(
+        None,
+        description="A `traction` (a vector) or `pressure` in Pa, an `impedance` in Pa s/m, "
+        "or a `velocity` in m/s along the normal that points into the fluid.",
+    )
+
+    @model_validator(mode="after")
+    def _value_of_the_type(self) -> Self:
+        if self.type not in ("traction", "pressure", "impedance", "velocity"):
+            self.forbid(f'with type = "{self.type}"', "value")
+            return self
+        self.require(f'type = "{self.type}"', "value")
+        if isinstance(self.value, tuple) != (self.type == "traction"):
+            form = "a vector, such as [0, -1e3]" if self.type == "traction" else "one number or formula, not a list"
+            raise ValueError(f'the value of type = "{self.type}" must be {form}')
+        assert self.value is not None
+        constant = self.type == "impedance" and formulas.is_constant(self.value)
+        if constant and formulas.evaluate(self.value, np.zeros(3)) == 0:
+            raise ValueError('an impedance of zero is type = "pressure_release"')
+        return self
+
+
+class Band(Table):
+    """Evenly spaced frequencies, both ends included."""
+
+    start: Positive = Field(description="The first, in Hz.")
+    stop: Positive = Field(description="The last, in Hz.")
+    count: Whole = Field(ge=1, le=MAX_POINTS, description="How many.")
+
+    @model_validator(mode="after")
+    def _ascending(self) -> Self:
+        if self.stop < self.start or (self.stop == self.start) != (self.count == 1):
+            raise ValueError("stop must be greater than start, and count at least 2; or give one frequency as a number")
+        return self
+
+
+Frequencies = Annotated[
+    Annotated[tuple[Positive, ...], Field(min_length=1, max_length=MAX_POINTS), BeforeValidator(listed), Tag("<list>")]
+    | Annotated[Band, Tag("<band>")],
+    Discriminator(lambda value: "<band>" if isinstance(value, dict | Band) else "<list>"),
+    Kind("positive number, a list of them, or a table"),
+]
+
+
+class Excitation(Table):
+    """What drives the sound. The time factor is exp(-i omega t)."""
+
+    type: Literal["plane_wave", "point_source", "none"] = Field(
+        "plane_wave", description="With `none`, only the loads on boundaries and bodies act."
+    )
+    direction: Vectors | None = Field(
+        None, min_length=1, max_length=10_000, description="Where a plane wave travels to; of any length."
+    )
+    position: Vector | None = Field(None, description="Where a point source is, in m.")
+    amplitude: Complex = Field(1.0, description="Of the incident pressure, in Pa.")
+    frequency: Frequencies = Field(description="In Hz.")
+
+    @model_validator(mode="after")
+    def _keys_of_the_type(self) -> Self:
+        needed = {"plane_wave": {"direction"}, "point_source": {"position"}, "none": set()}[self.type]
+        self.forbid(f'with type = "{self.type}"', *{"direction", "position"} - needed)
+        self.require(f'type = "{self.type}"', *needed)
+        if not all(np.linalg.norm(direction) > 0 for direction in self.direction or ()):
+            raise ValueError("direction must not be zero")
+        return self
+
+    @property
+    def directions(self) -> tuple[tuple[float, ...], ...]:
+        """The unit vector of each plane wave."""
+        return tuple(tuple((np.array(vector) / np.linalg.norm(vector)).tolist()) for vector in self.direction or ())
+
+    @property
+    def frequencies(self) -> tuple[float, ...]:
+        if isinstance(band := self.frequency, Band):
+            return tuple(np.linspace(band.start, band.stop, band.count).tolist())
+        return band
+
+
+class Sweep(Table):
+    """How several frequencies are solved."""
+
+    method: Literal["fast", "each"] | None = Field(
+        None, description="Interpolate between a few full solves, or solve each. By default it follows their number."
+    )
+    tolerance: Number = Field(1e-4, gt=0, lt=1, description="The relative error allowed to the interpolation.")
+    groups: Whole = Field(1, ge=1, le=100_000, description="Groups of ranks that share out the frequencies.")
+
+
+class ScatteringCase(Case):
+    """Time-harmonic sound in fluids, coupled to elastic solids."""
+
+    exact_defaults: ClassVar[dict[str, Any]] = Case.exact_defaults | {"radiation.type": "first_order"}
+
+    model: Literal["scattering"] = "scattering"
+    exact: Literal["example1", "example2", "example3"] | None = Field(
+        None, description="An exact solution that supplies materials, frequency and loads on regions `solid`, `fluid`."
+    )
+    solid: Several[Solid] = ()
+    fluid: Several[Fluid] = ()
+    radiation: Radiation = Radiation()
+    boundary: Several[ScatteringBoundary] = ()
+    excitation: Excitation | None = None
+    sweep: Sweep = Sweep()
+    modes: Modes | None = None
+
+    @model_validator(mode="after")
+    def _something_to_solve(self) -> Self:
+        if self.exact:
+            self.forbid("with exact, which supplies all data", "solid", "fluid", "boundary", "excitation", "modes")
+            if self.mesh.divisions:
+                raise ValueError("mesh.divisions is not for scattering; give a mesh.file")
+            if self.radiation.type != "first_order":
+                raise ValueError('radiation.type must be "first_order" with exact')
+        elif not (self.solid or self.fluid):
+            raise ValueError("there is no material; add a table [[solid]] or [[fluid]] for each")
+        elif (self.excitation is None) == (self.modes is None):
+            raise ValueError("give either [excitation], for a response, or [modes], for resonances")
+        elif self.excitation and self.excitation.type != "none" and not self.fluid:
+            raise ValueError(f'excitation.type = "{self.excitation.type}" needs a table [[fluid]]')
+        return self
+
+    @property
+    def material_regions(self) -> dict[str, tuple[str, ...]]:
+        return {"solid": ("solid",), "fluid": ("fluid",)} if self.exact else super().material_regions
+
+    @property
+    def other_regions(self) -> dict[str, tuple[str, ...]]:
+        return {"radiation.region": self.radiation.region} if self.radiation.region else {}
+
+    @property
+    def named_boundaries(self) -> dict[str, tuple[str, ...]]:
+        outer = {"radiation.boundary": self.radiation.boundary} if self.radiation.boundary else {}
+        return super().named_boundaries | outer
