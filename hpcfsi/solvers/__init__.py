@@ -1,0 +1,9 @@
+"""Linear solvers for symmetric systems. They know no model."""
+
+from hpcfsi.solvers.assembly import to_petsc
+from hpcfsi.solvers.memory import expected_memory
+from hpcfsi.solvers.operator import Operator
+from hpcfsi.solvers.options import petsc_options
+from hpcfsi.solvers.solver import Solver, factorise
+
+__all__ = ["Operator", "Solver", "expected_memory", "factorise", "petsc_options", "to_petsc"]

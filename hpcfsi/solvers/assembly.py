@@ -1,0 +1,68 @@
+"""From a sum of small dense matrices to a PETSc matrix."""
+
+import numpy as np
+from petsc4py import PETSc
+from scipy import sparse
+
+from hpcfsi.fem.system import Blocks, LowRank, System
+from partition.communication import Route
+
+Triplets = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+
+def to_petsc(system: System, scale: np.ndarray | None = None) -> PETSc.Mat:
+    """The matrix A, or d A d for a vector d = `scale`. The caller destroys it. Collective.
+
+    A low-rank term C F C^T becomes the border [[A, C], [C^T, -1/F]], whose rows come last, on the last rank.
+    `scale` then covers those rows too.
+    """
+    numbering, comm = system.numbering, system.numbering.comm
+    parts = [_block_entries(blocks) for blocks in system.blocks]
+    size, total = numbering.size, numbering.total
+    if system.low_rank:
+        last = comm.rank == comm.size - 1
+        parts += _border_entries(system.low_rank, total, last)
+        total += len(system.low_rank.factors)
+        size += len(system.low_rank.factors) * last
+    empty = (np.zeros(0, PETSc.IntType), np.zeros(0, PETSc.IntType), np.zeros(0))
+    rows, columns, values = (np.concatenate(arrays) for arrays in zip(empty, *parts, strict=True))
+    del parts
+    if comm.size > 1:
+        own = (rows >= numbering.start) & (rows < numbering.start + size)
+        route = Route(comm, np.minimum(numbering.owners(rows[~own]), comm.size - 1))
+        rows, columns, values = (
+            np.concatenate([array[own], route.send(array[~own].astype(dtype))])
+            for array, dtype in ((rows, PETSc.IntType), (columns, PETSc.IntType), (values, complex))
+        )
+    # PETSc's factorisations want a stored diagonal, zero or not.
+    diagonal = np.arange(size, dtype=PETSc.IntType)
+    rows, columns = np.append(rows - numbering.start, diagonal), np.append(columns, diagonal + numbering.start)
+    local = sparse.csr_matrix((np.append(values, np.zeros(size)), (rows, columns)), shape=(size, total))
+    del rows, columns, values
+    arrays = (local.indptr.astype(PETSc.IntType), local.indices.astype(PETSc.IntType), local.data)
+    matrix = PETSc.Mat().createAIJ(((size, total), (size, total)), csr=arrays, comm=comm)
+    if scale is not None:
+        factors = matrix.createVecRight()
+        factors.array[:] = scale
+        matrix.diagonalScale(factors, factors)
+        factors.destroy()
+    matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+    matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+    return matrix
+
+
+def _entries(rows: np.ndarray, columns: np.ndarray, values: np.ndarray) -> Triplets:
+    rows, columns = np.broadcast_arrays(rows.astype(PETSc.IntType), columns.astype(PETSc.IntType))
+    kept = (rows >= 0) & (columns >= 0) & (values != 0)
+    return rows[kept], columns[kept], values[kept]
+
+
+def _block_entries(blocks: Blocks) -> Triplets:
+    return _entries(blocks.numbers[:, :, None], blocks.numbers[:, None, :], blocks.matrices)
+
+
+def _border_entries(term: LowRank, first: int, with_corner: bool) -> list[Triplets]:
+    border = first + np.arange(len(term.factors))
+    rows, columns, values = _entries(term.numbers[:, None], border, term.rows)
+    corner = [_entries(border, border, -1 / term.factors)] if with_corner else []
+    return [(rows, columns, values), (columns, rows, values), *corner]
