@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
-from partition.communication import Communicator
+if TYPE_CHECKING:  # importing it starts MPI
+    from partition.communication import Communicator
 
 Result = TypeVar("Result")
 
@@ -22,7 +23,7 @@ class SolveError(Error):
 
 
 @contextmanager
-def together(comm: Communicator) -> Iterator[None]:
+def together(comm: "Communicator") -> Iterator[None]:
     """Raises on every rank the first `Error` that any rank meets in the block, which must not communicate."""
     failure = None
     try:
@@ -34,7 +35,7 @@ def together(comm: Communicator) -> Iterator[None]:
             raise failed
 
 
-def on_root(comm: Communicator, function: Callable[[], Result]) -> Result:
+def on_root(comm: "Communicator", function: Callable[[], Result]) -> Result:
     """Calls `function` on rank 0, and gives its result or its `Error` to every rank. Collective."""
     with together(comm):
         result = function() if comm.rank == 0 else None
