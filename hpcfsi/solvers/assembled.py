@@ -62,8 +62,13 @@ class Assembled:
         factors = mumps(self.operator.system.dimension, workspace)
         if self.direct:
             defaults = {"ksp_type": "preonly", **factors}
+        elif self.recipe is not None and self.has_splits:
+            defaults = {**GMRES, **SCHUR, **self.recipe}
         elif self.recipe is not None:
-            defaults = {**GMRES, **(SCHUR if self.has_splits else {}), **self.recipe}
+            only = f"fieldsplit_{int(any_everywhere(self.operator.comm, self.second))}_"
+            block = {key.removeprefix(only): value for key, value in self.recipe.items() if key.startswith(only)}
+            outer = {key: value for key, value in self.recipe.items() if key.startswith("ksp_")}
+            defaults = {**GMRES, **self.recipe, **block, "ksp_type": GMRES["ksp_type"], **outer}
         elif self.has_splits:
             block = {"ksp_type": "preonly", **factors}
             defaults = {**GMRES, **SCHUR, **prefixed("fieldsplit_0_", block), **prefixed("fieldsplit_1_", block)}
@@ -91,10 +96,12 @@ class Assembled:
         """Factorises, and returns MUMPS's error code or 0."""
         ksp = self.krylov.ksp
         with petsc_options(*self.krylov.options):
-            ksp.setUp()
-            solvers = ksp.pc.getFieldSplitSubKSP() if self.krylov.is_split else [ksp]
-            for solver, flags in zip(solvers, (~self.second, self.second), strict=False):
-                if solver.pc.getType() == "gamg" and solver is not ksp:
+            splits = [(ksp, np.ones_like(self.second))]
+            if self.krylov.is_split:
+                ksp.setUp()
+                splits = list(zip(ksp.pc.getFieldSplitSubKSP(), (~self.second, self.second), strict=True))
+            for solver, flags in splits:
+                if solver.pc.getType() == "gamg":
                     self._keep_constants(solver.getOperators()[1], flags)
                 solver.setUp()
                 if solver.pc.getType() in ("cholesky", "lu") and solver.pc.getFactorSolverType() == "mumps":

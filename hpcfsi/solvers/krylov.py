@@ -7,7 +7,7 @@ from petsc4py import PETSc
 
 from hpcfsi.solvers.options import Options, petsc_options
 
-GMRES = {"ksp_type": "gmres", "ksp_pc_side": "right", "ksp_gmres_restart": 100, "ksp_max_it": 200}
+GMRES = {"ksp_type": "fgmres", "ksp_gmres_restart": 100, "ksp_max_it": 200}
 SCHUR = {"pc_type": "fieldsplit", "pc_fieldsplit_type": "schur", "pc_fieldsplit_schur_fact_type": "full"}
 
 
