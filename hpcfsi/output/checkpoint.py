@@ -1,0 +1,108 @@
+"""All that a run needs to go on, in one HDF5 file. docs/checkpoints.md describes it. Everything is collective."""
+
+import logging
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hpcfsi.errors import InputError
+from hpcfsi.fem.fields import Field, Solution, State
+from hpcfsi.output.files import write_hdf5
+from hpcfsi.output.folder import CHECKPOINT, PREVIOUS_CHECKPOINT
+from hpcfsi.studies.protocol import Estimate, Table
+from partition import storage
+from partition.communication import Communicator
+
+FORMAT = "hpcfsi checkpoint"
+VERSION = 1
+
+log = logging.getLogger("hpcfsi")
+
+
+@dataclass(frozen=True, eq=False)
+class Checkpoint:
+    solution: Solution
+    estimate: Estimate
+    history: Table
+    case: dict[str, Any]  # as `Case.to_dict` gives it
+    first_mesh: dict[str, Any]  # its fingerprint
+    timings: dict[str, float]
+    ranks: int  # that solved the last step
+    study: dict[str, Any] = field(default_factory=dict)  # a study's own progress, in the types of JSON
+
+
+def write_checkpoint(folder: Path, checkpoint: Checkpoint) -> None:
+    """Replaces the folder's checkpoint, and keeps the one before."""
+    solution, estimate = checkpoint.solution, checkpoint.estimate
+    mesh = solution.mesh
+    description = {
+        **{key: getattr(checkpoint, key) for key in ("history", "case", "first_mesh", "timings", "ranks", "study")},
+        "unknowns": solution.unknowns,
+        "iterations": solution.iterations,
+        "estimate": {"total": estimate.total, "terms": estimate.terms, "trusted": estimate.trusted},
+        "states": [
+            {"labels": state.labels, "scalars": state.scalars, "fields": list(state.fields)}
+            for state in solution.states
+        ],
+    }
+    arrays = storage.mesh_arrays(mesh)
+    arrays["description"] = storage.once(mesh.comm, storage.as_bytes(description))
+    arrays["indicators"] = np.asarray(estimate.indicators, float)
+    for number, state in enumerate(solution.states):
+        for name, values in state.fields.items():
+            present = np.zeros(len(mesh), np.uint8)
+            present[values.cells] = 1
+            arrays[f"states/{number}/{name}/present"] = present
+            arrays[f"states/{number}/{name}/coefficients"] = values.coefficients
+    attributes: dict[str, int | str] = {"format": FORMAT, "version": VERSION}
+    write_hdf5(mesh.comm, folder / CHECKPOINT, arrays, attributes, keep=folder / PREVIOUS_CHECKPOINT)
+
+
+def read_checkpoint(comm: Communicator, path: Path) -> Checkpoint:
+    """Reads one file on any number of ranks, or raises `storage.DamagedFile`."""
+    with storage.Reader(comm, path) as reader:
+        if reader.attributes.get("format") != FORMAT.encode() or "version" not in reader.attributes:
+            raise storage.DamagedFile("it is not a checkpoint of hpcfsi")
+        if (version := reader.attributes["version"]) > VERSION:
+            raise InputError(
+                f"{path} has format version {version}, from a newer hpcfsi; this one reads up to version {VERSION}. "
+                "Upgrade hpcfsi, or start over with --fresh."
+            )
+        description = reader.json("description")
+        mesh = storage.read_mesh(reader)
+        states = [
+            State(state["labels"], {name: _field(reader, number, name) for name in state["fields"]}, state["scalars"])
+            for number, state in enumerate(description["states"])
+        ]
+        return Checkpoint(
+            Solution(mesh, states, description["unknowns"], description["iterations"]),
+            Estimate(reader.share("indicators"), *(description["estimate"][k] for k in ("total", "terms", "trusted"))),
+            *(description[key] for key in ("history", "case", "first_mesh", "timings", "ranks", "study")),
+        )
+
+
+def _field(reader: storage.Reader, state: int, name: str) -> Field:
+    cells = np.flatnonzero(reader.share(f"states/{state}/{name}/present"))
+    return Field(cells, reader.rows(f"states/{state}/{name}/coefficients", len(cells)))
+
+
+def latest_checkpoint(comm: Communicator, folder: Path) -> tuple[Checkpoint, Path] | None:
+    """The folder's newest sound checkpoint and its file; None if it has none at all. It needs no lock."""
+    paths = [folder / CHECKPOINT, folder / PREVIOUS_CHECKPOINT]
+    faults: list[str] = []
+    for path in comm.bcast([path for path in paths if path.exists()] if comm.rank == 0 else None):
+        try:
+            checkpoint = read_checkpoint(comm, path)
+        except storage.DamagedFile as fault:
+            faults.append(f"{path} is damaged: {fault}.")
+            continue
+        except PermissionError:
+            raise InputError(f"Cannot read {path}: permission denied. Make it readable and run again.") from None
+        if path != paths[0]:
+            log.warning("%s Using the previous checkpoint, %s.", faults[0] if faults else f"{paths[0]} is gone.", path)
+        return checkpoint, path
+    if faults:
+        raise InputError(f"{' '.join(faults)} No sound checkpoint is left: restore a copy, or start over with --fresh.")
+    return None

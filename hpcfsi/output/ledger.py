@@ -1,0 +1,176 @@
+"""The record that a run keeps in its folder, whatever it studies: checkpoints, history and summary."""
+
+import logging
+import os
+import platform
+from contextlib import suppress
+from datetime import datetime
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import IO, Any
+
+import h5py
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from hpcfsi.errors import Error, InputError, on_root
+from hpcfsi.fem.fields import Solution
+from hpcfsi.output import folder as layout
+from hpcfsi.output.changes import case_changes, fingerprint, mesh_changes
+from hpcfsi.output.checkpoint import Checkpoint, latest_checkpoint, write_checkpoint
+from hpcfsi.output.files import write_csv, write_json, write_text
+from hpcfsi.output.results import write_results
+from hpcfsi.stopwatch import Stopwatch
+from hpcfsi.studies.protocol import Estimate, Model, Table
+
+PHASES = ("mesh", "assemble", "solve", "estimate", "refine", "write")
+
+log = logging.getLogger("hpcfsi")
+
+
+class Ledger:
+    """Holds the folder's lock in a `with` block, and records a failure that leaves the block.
+
+    Without a folder it keeps the history and the summary and writes nothing. All methods are collective.
+    """
+
+    def __init__(self, model: Model, folder: Path | None, stopwatch: Stopwatch) -> None:
+        self.model = model
+        self.comm = model.first_mesh.comm
+        self.folder = folder
+        self.stopwatch = stopwatch
+        self.history: Table = []
+        self.summary: dict[str, Any] = {}
+        self.saves = 0  # checkpoints that this run has written
+        self._earlier_timings: dict[str, float] = {}
+        self._files: list[str] = []
+        self._fingerprint = fingerprint(model.first_mesh)
+        self._lock: IO[str] | None = None
+
+    def __enter__(self) -> "Ledger":
+        if folder := self.folder:
+            on_root(self.comm, lambda: self._take_lock(folder))
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        # An unforeseen error may be on one rank alone, so nothing here communicates.
+        if self.folder and error and self.summary and (self.comm.rank == 0 or not isinstance(error, Error)):
+            status = "stopped" if isinstance(error, KeyboardInterrupt) else "failed"
+            message = str(error) if isinstance(error, Error) else f"{error!r} on rank {self.comm.rank}."
+            with suppress(Error):
+                write_json(self.folder / layout.SUMMARY, self.summary | {"status": status, "message": message})
+        if self._lock:
+            self._lock.close()
+
+    def _take_lock(self, folder: Path) -> None:
+        try:
+            self._lock = layout.lock(folder)
+            layout.remove_drafts(folder)
+        except BlockingIOError:
+            raise InputError(
+                f"Another run is writing to {folder}. Wait for it, stop it with `touch {folder / layout.STOP}`, "
+                "or choose another folder with --out."
+            ) from None
+        except OSError as error:
+            cause = "it is a file" if folder.is_file() else error.strerror
+            raise InputError(
+                f"Cannot write to the folder {folder}: {cause}. Make it writable, or choose another with --out."
+            ) from None
+
+    def begin(self, fresh: bool) -> Checkpoint | None:
+        """Gives the checkpoint to go on from, if any. If it is of another case, refuses and touches nothing."""
+        checkpoint = None
+        if folder := self.folder:
+            with self.stopwatch("mesh"):
+                found = None if fresh else latest_checkpoint(self.comm, folder)
+            if found:
+                checkpoint = self._resume(folder, *found)
+            elif aside := on_root(self.comm, lambda: layout.set_aside(folder)):
+                log.info("Moved the earlier results to %s.", aside)
+            text = layout.CASE_HEADING + self.model.case.to_toml()
+            on_root(self.comm, lambda: write_text(layout.case_file(folder), text))
+        self.report("running")
+        return checkpoint
+
+    def _resume(self, folder: Path, checkpoint: Checkpoint, path: Path) -> Checkpoint:
+        changes = case_changes(checkpoint.case, self.model.case)
+        changes += mesh_changes(checkpoint.first_mesh, self._fingerprint)
+        if changes:
+            raise InputError(
+                f"{folder} holds a run of a different case: {'; '.join(changes)}. Undo that to resume, "
+                "choose another folder with --out, or add --fresh to move the old results aside and start over."
+            )
+        self.history, self._earlier_timings = list(checkpoint.history), checkpoint.timings
+        self._files = on_root(self.comm, lambda: layout.read_summary(folder).get("files", []))
+        if self.comm.rank == 0 and path.name != layout.CHECKPOINT:
+            with suppress(OSError):  # or the next step would keep the damaged file in place of the sound one
+                (folder / layout.CHECKPOINT).replace(folder / layout.DAMAGED_CHECKPOINT)
+        return checkpoint
+
+    def save(self, solution: Solution, estimate: Estimate, study: dict[str, Any] | None = None) -> None:
+        """Writes a checkpoint with `history` as it stands, and then the history and the summary."""
+        self.saves += 1
+        if self.folder:
+            with self.stopwatch("write"):
+                known = self.model.case.to_dict(), self._fingerprint, self._timings(), self.comm.size, study or {}
+                write_checkpoint(self.folder, Checkpoint(solution, estimate, self.history, *known))
+        self.report("running")
+
+    def write_results(self, solution: Solution, estimate: Estimate) -> None:
+        """Writes probes, tables and fields, and drops those that an earlier run wrote for a coarser mesh."""
+        if not (folder := self.folder):
+            return
+        with self.stopwatch("write"):
+            written = [path.name for path in write_results(self.model, solution, estimate, folder)]
+        unwanted = [name for name in self._files if name not in written]
+        if self.comm.rank == 0 and self.saves:
+            for name in unwanted:
+                (folder / Path(name).name).unlink(missing_ok=True)
+        self._files = written if self.saves else written + unwanted
+
+    def report(self, status: str, **entries: Any) -> None:
+        """Brings the history and the summary up to date."""
+        job = os.environ.get("SLURM_JOB_ID")
+        self.summary = {
+            "status": status,
+            **entries,
+            "model": self.model.case.model,
+            **(self.history[-1] if self.history else {}),
+            "tolerance": self.model.case.adapt.tolerance,
+            "notes": list(dict.fromkeys(self.model.notes)),
+            "files": self._files,
+            "ranks": self.comm.size,
+            "host": self.comm.bcast(platform.node()),
+            **({"slurm_job": job} if job else {}),
+            "updated": self.comm.bcast(datetime.now().astimezone().isoformat(timespec="seconds")),
+            "versions": _versions(),
+            "timings": self._timings(),
+        }
+        if folder := self.folder:
+            with self.stopwatch("write"):
+                on_root(self.comm, lambda: self._write_tables(folder))
+
+    def _write_tables(self, folder: Path) -> None:
+        if self.history:
+            write_csv(folder / layout.HISTORY, self.history)
+        write_json(folder / layout.SUMMARY, self.summary)
+
+    def _timings(self) -> dict[str, float]:
+        """Seconds by phase, the mean over the ranks, added up over all the runs that made this history."""
+        timings = dict.fromkeys(PHASES, 0.0) | self._earlier_timings
+        for seconds in self.comm.allgather(dict(self.stopwatch.seconds)):
+            for phase, spent in seconds.items():
+                timings[phase] = timings.get(phase, 0.0) + spent / self.comm.size
+        return {phase: round(spent, 4) for phase, spent in timings.items() if phase in PHASES or spent >= 1e-3}
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {
+        **{name: version(name) for name in ("hpcfsi", "numpy", "scipy", "fenics-basix")},
+        "python": platform.python_version(),
+        "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
+        "mpi": MPI.Get_library_version().splitlines()[0].split(",")[0].strip("\0 "),
+        "hdf5": h5py.version.hdf5_version,
+    }

@@ -1,0 +1,35 @@
+"""Where a folder's run stands. It reads only the summary and the lock, so it is quick and disturbs nothing."""
+
+from pathlib import Path
+from typing import Any
+
+from hpcfsi.output.folder import is_locked, read_summary
+
+_INTERRUPTED = "The run was killed, or its machine failed. Run the same command again to resume."
+
+
+def standing(folder: Path) -> dict[str, Any]:
+    """The summary, whose status may also be "running" or "interrupted"; empty if the folder holds no run."""
+    was_locked = is_locked(folder)  # asked before and after, for a run that ends or begins meanwhile
+    summary = read_summary(folder)
+    if summary.get("status") == "running" and not (was_locked or is_locked(folder)):
+        return summary | {"status": "interrupted", "message": _INTERRUPTED}
+    if was_locked and summary.get("status") != "running" and is_locked(folder):
+        return summary | {"status": "running", "message": "The run is starting."}
+    return summary
+
+
+def describe(summary: dict[str, Any]) -> str:
+    """A few lines for people, from what `standing` gave."""
+    lines = {"status": f"{summary['status']}. {summary.get('message', '')}".strip()}
+    if "step" in summary:
+        lines["last step"] = "{step}: {cells:,} cells, {unknowns:,} unknowns, {seconds:.1f} s".format(**summary)
+        lines["estimate"] = "{estimate:.3e} (tolerance {tolerance:g})".format(**summary)
+        if summary.get("error") is not None:
+            lines["error"] = f"{summary['error']:.3e}"
+    if "ranks" in summary:
+        job = f", SLURM job {summary['slurm_job']}" if "slurm_job" in summary else ""
+        lines["run"] = f"{summary['model']} on {summary['ranks']} rank(s), from {summary['host']}{job}"
+        lines["time spent"] = f"{sum(summary['timings'].values()):.1f} s"
+        lines["updated"] = summary["updated"]
+    return "\n".join(f"{name:<11}{text}" for name, text in lines.items())

@@ -1,0 +1,139 @@
+"""A whole adaptive run: the loop, with its folder, its progress table and its reasons to stop early."""
+
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from hpcfsi.fem.fields import Solution
+from hpcfsi.output.ledger import Ledger
+from hpcfsi.stopwatch import Stopwatch
+from hpcfsi.studies import adaptive, stopping
+from hpcfsi.studies.adaptive import Step
+from hpcfsi.studies.memory import MemoryGuard
+from hpcfsi.studies.progress import Progress
+from hpcfsi.studies.protocol import Estimate, Model, Table
+from partition.mesh import Mesh
+
+log = logging.getLogger("hpcfsi")
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    status: str  # "converged", "limit" or "stopped"
+    history: Table
+    summary: dict[str, Any]
+    solution: Solution | None  # None if the run was stopped before its first step
+    estimate: Estimate | None
+
+
+def run(
+    model: Model,
+    folder: Path | None,
+    *,
+    fresh: bool = False,
+    walltime: float | None = None,
+    stopwatch: Stopwatch | None = None,
+) -> Outcome:
+    """Runs the model's case, resuming from the folder's checkpoint. Without a folder it writes nothing. Collective.
+
+    `walltime` is in seconds, and what `stopwatch` has already timed counts against it.
+    """
+    with stopping.listening(), Ledger(model, folder, stopwatch or Stopwatch()) as ledger:
+        return AdaptiveRun(ledger, walltime).complete(fresh)
+
+
+class AdaptiveRun:
+    """The parts of `run`, for studies that go on from an adapted mesh. All methods are collective."""
+
+    def __init__(self, ledger: Ledger, walltime: float | None) -> None:
+        self.ledger = ledger
+        self.model = ledger.model
+        left = None if walltime is None else walltime - sum(ledger.stopwatch.seconds.values())
+        self.clock = stopping.Clock(ledger.comm, left, self.model.first_mesh.dimension)
+        self.memory = MemoryGuard(ledger.comm)
+        self.progress = Progress()
+        self.last: Step | None = None
+
+    def complete(self, fresh: bool) -> Outcome:
+        self.begin(fresh)
+        try:
+            self.adapt()
+        except stopping.Stop as stop:
+            advice = " Run the same command again to resume." if self.ledger.folder else ""
+            return self.finish("stopped", stop.reason, f"{stop}{advice}")
+        except stopping.OutOfResources as error:
+            if self.last:
+                self.ledger.write_results(self.last.solution, self.last.estimate)
+                self.ledger.report("failed", reason="resources", message=str(error))
+            raise
+        return self.finish(*self.verdict())
+
+    def begin(self, fresh: bool) -> dict[str, Any]:
+        """Takes up the folder's checkpoint, if any, and gives the progress that a study stored in it."""
+        checkpoint = self.ledger.begin(fresh)
+        self.progress.tell(self.model.notes)
+        if checkpoint is None:
+            return {}
+        row = checkpoint.history[-1]
+        log.info("Resuming after step %d, from the checkpoint in %s.", row["step"], self.ledger.folder)
+        for earlier in checkpoint.history:
+            self.progress.show(earlier)
+        self.clock.recall(row["unknowns"], row["seconds"], checkpoint.ranks)
+        self.last = Step(checkpoint.solution, checkpoint.estimate, row)
+        return checkpoint.study
+
+    def adapt(self) -> None:
+        """Takes steps and saves each, until a rule of [adapt] ends that or `before_solve` raises."""
+        for step in adaptive.steps(self.model, self.ledger.stopwatch, self.last, self.before_solve):
+            self.last = step
+            self.ledger.history.append(step.row)
+            self.ledger.save(step.solution, step.estimate)
+            self.clock.record(step.row["unknowns"], step.row["seconds"])
+            self.progress.tell(self.model.notes)
+            self.progress.show(step.row)
+
+    def before_solve(self, mesh: Mesh, unknowns: int) -> None:
+        """The safe point: raises Stop or OutOfResources rather than begin a solve."""
+        self.progress.tell(self.model.notes)
+        stopping.check_requests(mesh.comm, self.ledger.folder)
+        self.memory.check(self.model.expected_memory(mesh), unknowns)
+        self.clock.check(unknowns)
+
+    def verdict(self) -> tuple[str, str, str]:
+        """The status, reason and message of a loop that ran to its end."""
+        assert self.last
+        adapt, estimate = self.model.case.adapt, self.last.estimate
+        if adaptive.has_converged(self.model, self.last):
+            message = f"Converged: the estimate {estimate.total:.3g} is below the tolerance {adapt.tolerance:g}."
+            return "converged", "tolerance", message
+        if adaptive.is_last_allowed(self.model, self.last):
+            key, limit = "max_steps", f"the limit adapt.max_steps = {adapt.max_steps} is reached"
+        else:
+            key, limit = (
+                "max_unknowns",
+                f"the next mesh would exceed the limit adapt.max_unknowns = {adapt.max_unknowns:,}",
+            )
+        state = (
+            f"is above the tolerance {adapt.tolerance:g}"
+            if estimate.trusted
+            else "cannot be trusted on so coarse a mesh"
+        )
+        return (
+            "limit",
+            key,
+            f"Not converged: {limit}, and the estimate {estimate.total:.3g} {state}. Raise the limit to go on.",
+        )
+
+    def finish(self, status: str, reason: str, message: str) -> Outcome:
+        """Writes the results of the last step, and the summary."""
+        ledger, figures = self.ledger, {}
+        solution, estimate = (self.last.solution, self.last.estimate) if self.last else (None, None)
+        if solution and estimate:
+            ledger.write_results(solution, estimate)
+            figures = self.model.figures(solution)
+        ledger.report(status, **{"reason": reason, "message": message} | figures)
+        stopping.forget_requests(ledger.comm, ledger.folder)
+        self.progress.tell(self.model.notes)
+        log.info(message)
+        return Outcome(status, ledger.history, ledger.summary, solution, estimate)
