@@ -1,13 +1,13 @@
 """A mesh of triangles or tetrahedra whose cells are shared out among MPI ranks."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from partition import simplex
-from partition.communication import Communicator
+from partition.communication import Communicator, gather_everywhere, max_everywhere
 from partition.curvature import Curvature
 from partition.entities import Entities, unique_rows
 
@@ -124,6 +124,17 @@ class Mesh:
     def on_boundary(self, names: Iterable[str | int]) -> np.ndarray:
         """Which facets of which cells, (cell, facet), are on any of these boundaries."""
         return np.isin(self.facet_tags, [tag for name in names for tag in self.atlas.boundaries[str(name)]])
+
+    def with_boundary(self, name: str, mask: np.ndarray) -> "Mesh":
+        """The mesh with one more named boundary, on the facets of a mask (cell, facet). Collective."""
+        shift = int(max_everywhere(self.comm, self.facet_tags, 0)) + 1
+        moved = set(gather_everywhere(self.comm, np.unique(self.facet_tags[mask])).tolist())
+        boundaries = {
+            known: (*tags, *(tag + shift for tag in tags if tag in moved))
+            for known, tags in self.atlas.boundaries.items()
+        }
+        atlas = replace(self.atlas, boundaries={**boundaries, name: tuple(sorted(tag + shift for tag in moved))})
+        return replace(self, atlas=atlas, facet_tags=(self.facet_tags + shift * mask).astype(np.int32))
 
 
 def sort_corners(cells: np.ndarray, facet_tags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -78,6 +78,10 @@ class Model(ABC):
     def sample(self, mesh: Mesh, state: State, points: Points) -> dict[str, np.ndarray]:
         """The fields (component..., point, cell) at points of cells that are all of one medium. Local."""
 
+    def artificial_cells(self, mesh: Mesh) -> np.ndarray:
+        """Cells whose fields are not physical, as in a matched layer. Probes there go to `sample_beyond`. Local."""
+        return np.zeros(len(mesh), bool)
+
     def sample_beyond(self, mesh: Mesh, state: State, x: np.ndarray) -> dict[str, np.ndarray] | None:
         """The fields (component..., point) at places x (axis, point) in no cell, NaN where there are none."""
         return None

@@ -1,0 +1,43 @@
+"""The connected parts of a set of cells: bodies, cavities."""
+
+import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
+
+from partition.communication import count_before, gather_everywhere
+from partition.mesh import Mesh
+
+
+def connected_parts(mesh: Mesh, chosen: np.ndarray, through: int | None = None) -> tuple[np.ndarray, int]:
+    """A label for each cell (-1 outside the mask `chosen`), and the number of parts. Collective.
+
+    Cells are joined through facets, or through the entities of dimension `through`. Parts are numbered by their
+    lowest vertex id, which refinement does not change.
+    """
+    comm = mesh.comm
+    entities, index = mesh.entities(mesh.dimension - 1 if through is None else through)
+    index = index[chosen]
+    of_entity = _components(len(entities), np.repeat(index[:, 0], index.shape[1] - 1), index[:, 1:].ravel())
+    local, pieces = np.unique(of_entity[index[:, 0]], return_inverse=True)
+    lowest = np.full(len(local), np.iinfo(np.int64).max)
+    np.minimum.at(lowest, pieces, mesh.vertex_ids[mesh.cells[chosen, 0]])
+    lowest = gather_everywhere(comm, lowest)
+
+    # What remains is a small graph of the ranks' pieces, which every rank solves.
+    pieces += count_before(comm, len(local))
+    own = np.full(len(entities), -1)
+    own[index] = pieces[:, None]
+    largest = entities.reduce(own, np.maximum)
+    links = np.unique(np.column_stack([own, largest])[(own >= 0) & (own != largest)], axis=0)
+    parts = _components(len(lowest), *gather_everywhere(comm, links).T)
+    count = int(parts.max(initial=-1)) + 1
+    lowest_of_part = np.full(count, np.iinfo(np.int64).max)
+    np.minimum.at(lowest_of_part, parts, lowest)
+    labels = np.full(len(mesh), -1)
+    labels[chosen] = np.argsort(np.argsort(lowest_of_part))[parts[pieces]]
+    return labels, count
+
+
+def _components(count: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    graph = coo_matrix((np.ones(len(first), bool), (first, second)), shape=(count, count))
+    return connected_components(graph, directed=False)[1]

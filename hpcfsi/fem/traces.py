@@ -1,0 +1,157 @@
+"""The global unknowns of a hybridised medium, and its cells once their own unknowns are eliminated."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcfsi.fem import quadrature
+from hpcfsi.fem.elements import discontinuous
+from hpcfsi.fem.mapping import Geometry
+from hpcfsi.fem.system import Blocks
+from partition.boundary import Facets
+from partition.doubling import double
+from partition.entities import Entities, unique_rows
+from partition.mesh import Mesh
+
+
+@dataclass(frozen=True, eq=False)
+class FacetFunctions:
+    """The global basis functions that live on some facets."""
+
+    numbers: np.ndarray  # (facet, row, function)
+    coefficients: np.ndarray  # (facet, function, polynomial), in the orthonormal polynomials of the facet
+
+
+class Traces:
+    """`rows` polynomials of degree order - 1 on each facet of the `chosen` cells. Construction is collective.
+
+    Masks (cell, facet) say where they are `fixed` at zero and, at order 1, where they are not free but the means of
+    a continuous `multiplier` on the doubled boundary mesh, which is walked backwards where `reverse`.
+    Given `vertex_labels`, cells of one label also share one unknown at each vertex.
+    A cell lists its unknowns by row, facet and function, and then those of its vertices.
+    """
+
+    def __init__(
+        self,
+        mesh: Mesh,
+        chosen: np.ndarray,
+        rows: int,
+        order: int,
+        fixed: np.ndarray,
+        multiplier: np.ndarray,
+        reverse: np.ndarray | None = None,
+        vertex_labels: np.ndarray | None = None,
+    ) -> None:
+        self.mesh, self.rows, self.order = mesh, rows, order
+        self.functions = len(discontinuous(mesh.dimension - 1, order - 1))
+        self.multiplier = chosen[:, None] & multiplier & (order == 1)
+        free = chosen[:, None] & ~fixed & ~self.multiplier
+        facets, index = mesh.facets
+        self._facet = np.full(index.shape, -1)
+        subset, self._facet[free] = facets.subset(index[free])
+        self.groups = [(subset, rows * self.functions)]  # to be given to a Numbering, whose numbers go to `bind`
+
+        if order == 1:
+            doubled = double(
+                Facets.where(mesh, self.multiplier), False if reverse is None else reverse[self.multiplier]
+            )
+            nodes, self._nodes = Entities.named_in(mesh.comm, doubled.nodes[..., None])
+            self.groups.append((nodes, rows))
+            points, weights = quadrature.rule(1, 2)
+            self._hats = doubled.hats(points).swapaxes(1, 2) @ (weights[:, None] * discontinuous(1, 1).tabulate(points))
+            self._place = np.cumsum(self.multiplier).reshape(index.shape) - 1
+
+        self._vertex = np.zeros((len(mesh), 0), int)
+        if vertex_labels is not None:
+            pairs = np.stack(np.broadcast_arrays(mesh.cells[chosen], vertex_labels[chosen, None]), axis=-1)
+            pairs, place = unique_rows(pairs.reshape(-1, 2))
+            self._vertex = np.zeros_like(mesh.cells)
+            self._vertex[chosen] = place.reshape(-1, mesh.dimension + 1)
+            keys = np.column_stack([mesh.vertex_ids[pairs[:, 0]], pairs[:, 1]])
+            self.groups.append((Entities(mesh.comm, keys, mesh.vertices.holders[pairs[:, 0]] > 1), 1))
+
+    def bind(self, numbers: list[np.ndarray]) -> None:
+        """Takes what a Numbering made of `groups`."""
+        self._numbers = numbers
+        on_facets = np.vstack([numbers[0], np.full((1, numbers[0].shape[1]), -1)])  # the last row is for facet -1
+        self._on_facets = on_facets.reshape(-1, self.rows, self.functions)
+
+    def on(self, facets: Facets) -> FacetFunctions:
+        """The traces or multipliers on these facets, as polynomials of degree `order`."""
+        numbers = self._on_facets[self._facet[facets.cells, facets.sides]]
+        polynomials = len(discontinuous(self.mesh.dimension - 1, self.order))
+        if self.order > 1:
+            shape = self.functions, polynomials
+            return FacetFunctions(numbers, np.broadcast_to(np.eye(*shape), (len(facets), *shape)))
+        numbers = np.concatenate([numbers, np.full_like(numbers, -1)], axis=-1)
+        coefficients = np.tile(np.diag([1.0, 0.0]), (len(facets), 1, 1))
+        bound = self.multiplier[facets.cells, facets.sides]
+        place = self._place[facets.cells[bound], facets.sides[bound]]
+        numbers[bound] = self._numbers[1][self._nodes[place]].swapaxes(1, 2)
+        coefficients[bound] = self._hats[place]
+        return FacetFunctions(numbers, coefficients)
+
+    def of_cells(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+        """The numbers (cell, unknown); or, beside a multiplier, numbers and weights (cell, unknown, 2)."""
+        sides = self.mesh.dimension + 1
+        at_vertices = self._numbers[-1][self._vertex[cells], 0]
+        if not self.multiplier[cells].any():
+            on_facets = self._on_facets[self._facet[cells]].swapaxes(1, 2)
+            return np.hstack([on_facets.reshape(len(cells), self.rows * sides * self.functions), at_vertices]), None
+        functions = self.on(Facets(self.mesh, np.repeat(cells, sides), np.tile(np.arange(sides), len(cells))))
+        numbers = functions.numbers.reshape(len(cells), sides, self.rows, 2).swapaxes(1, 2).reshape(len(cells), -1, 2)
+        means = np.tile(functions.coefficients[..., 0].reshape(len(cells), sides, 2), (1, self.rows, 1))
+        alone = np.stack([at_vertices, np.full_like(at_vertices, -1)], axis=-1)
+        return np.hstack([numbers, alone]), np.hstack([means, alone >= 0])
+
+
+class CondensedCells:
+    """Some cells of one material, reduced to their traces. Either all or none should touch a multiplier. Local."""
+
+    def __init__(
+        self,
+        geometry: Geometry,
+        traces: Traces,
+        chosen: np.ndarray,
+        condense: Callable[[Geometry, np.ndarray], tuple[np.ndarray, np.ndarray]],
+    ) -> None:
+        """`condense` gives, for a batch of cells, what `hybrid.eliminate` gives. `chosen` is not empty."""
+        self.cells = np.flatnonzero(chosen)
+        self.numbers, self.weights = traces.of_cells(self.cells)
+        count, size = self.numbers.shape[:2]
+        for index, batch in enumerate(geometry.batches(chosen, size * size)):
+            fluxes, fields = condense(geometry, batch)
+            if index == 0:
+                self.matrices = np.empty((count, size, size), fluxes.dtype)
+                self.load_fluxes = np.empty((count, size, fluxes.shape[-1] - size), fluxes.dtype)
+                self.fields = np.empty((count, *fields.shape[1:]), fields.dtype)
+            place = np.searchsorted(self.cells, batch)
+            self.matrices[place] = (fluxes[..., :size] + fluxes[..., :size].swapaxes(1, 2)) / 2
+            self.load_fluxes[place], self.fields[place] = fluxes[..., size:], fields
+        self._load_parts = np.array([1, 1j]) if self.load_fluxes.shape[-1] == 2 else np.ones(self.load_fluxes.shape[-1])
+        corners = geometry.mesh.cells[self.cells].T
+        self.centres = sum(geometry.mesh.positions[corner] for corner in corners) / len(corners)
+
+    def blocks(self) -> Blocks:
+        if self.weights is None:
+            return Blocks(self.numbers, self.matrices, self.centres)
+        numbers = self.numbers.reshape(len(self.cells), -1)
+        matrices = np.einsum("cia,cij,cjb->ciajb", self.weights, self.matrices, self.weights)
+        return Blocks(numbers, matrices.reshape(*numbers.shape, -1), self.centres)
+
+    def right_side(self, added: np.ndarray | float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+        """Numbers and values for `Numbering.assemble`: the cells' loads, plus any values (cell, unknown)."""
+        values = added - self.load_fluxes @ self._load_parts
+        return self.numbers, values if self.weights is None else values[..., None] * self.weights
+
+    def traces(self, values: np.ndarray) -> np.ndarray:
+        """The cells' own traces (cell, unknown), from the entries of the solution at `numbers`."""
+        return values if self.weights is None else (values * self.weights).sum(axis=-1)
+
+    def recover(self, traces: np.ndarray) -> np.ndarray:
+        """The eliminated coefficients, (cell, coefficient)."""
+        columns = np.hstack([traces, np.broadcast_to(self._load_parts, (len(traces), len(self._load_parts)))])
+        if np.iscomplexobj(columns) and not np.iscomplexobj(self.fields):
+            return (self.fields @ np.ascontiguousarray(columns)[..., None].view(float)).view(complex)[..., 0]
+        return (self.fields @ columns[..., None])[..., 0]

@@ -1,0 +1,216 @@
+"""Elasticity in stress, displacement and rotation, shared by the scattering and traction models.
+
+At order 1 this is PEERS, whose rotation is continuous and so stays among the global unknowns.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, cached_property
+from itertools import combinations
+
+import numpy as np
+
+from hpcfsi.fem import hybrid, quadrature
+from hpcfsi.fem.elements import Element, discontinuous, lagrange
+from hpcfsi.fem.forms import form
+from hpcfsi.fem.jumps import Jumps
+from hpcfsi.fem.mapping import Geometry, Points
+from hpcfsi.fem.tensors import cross, dot, identity, multiply, squared, trace, transpose
+
+FIELDS = "stress", "rotation", "displacement"
+
+
+@cache
+def skew_basis(dimension: int) -> np.ndarray:
+    """(rotation, i, j). In 2D the one rotation is [[0, 1], [-1, 0]]."""
+    axes = np.eye(dimension)
+    return np.array([np.outer(a, b) - np.outer(b, a) for a, b in combinations(axes, 2)])
+
+
+@dataclass(frozen=True, eq=False)
+class MixedSolid:
+    """One material: Cinv sigma + gamma = grad u, div sigma + inertia u = -force, sigma symmetric."""
+
+    dimension: int
+    order: int
+    shear_modulus: complex
+    lame_ratio: float  # lambda / mu, which damping leaves real
+    inertia: float = 0.0  # rho omega^2
+    force: Callable[[np.ndarray], np.ndarray] | None = None
+
+    @property
+    def element(self) -> hybrid.HybridElement:
+        return hybrid.hybrid_element(self.dimension, self.order, enriched=True)
+
+    @property
+    def rotation_element(self) -> Element:
+        return lagrange(2, 1) if self.order == 1 else self.element.potential
+
+    @property
+    def trace_share(self) -> float:
+        return self.lame_ratio / (self.dimension * self.lame_ratio + 2)
+
+    def compliance(self, sigma: np.ndarray) -> np.ndarray:
+        """Cinv sigma = (sigma - lambda / (d lambda + 2 mu) tr(sigma) I) / (2 mu)."""
+        strain = sigma * (0.5 / self.shear_modulus)
+        spherical = self.trace_share * trace(strain)
+        for i in range(self.dimension):
+            strain[i, i] -= spherical
+        return strain
+
+    def load_points(self, geometry: Geometry, cells: np.ndarray) -> Points:
+        return geometry.inside(cells, 2 * self.order + 4)
+
+    def condense(self, geometry: Geometry, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """`hybrid.eliminate` for these cells. It works with sigma / mu, so that units play no part in it."""
+        element, dimension, mu = self.element, self.dimension, self.shear_modulus
+        degree = hybrid.quadrature_degree(element, geometry, cells)
+        points = geometry.inside(cells, degree)
+        size = dimension * len(element.flux)
+        compliance = self._compliance_matrices(points, degree).reshape(len(cells), size, size)
+        asymmetry = self._asymmetry_matrices(points, degree).reshape(len(cells), size, -1)
+        couplings = np.kron(np.eye(dimension), element.moments)
+        if self.order == 1:
+            matrix = compliance
+            couplings = np.hstack([np.broadcast_to(couplings, (len(cells), 6, size)), -asymmetry.swapaxes(1, 2)])
+        else:
+            matrix = np.zeros((len(cells), *(size + asymmetry.shape[-1],) * 2))
+            matrix[:, :size, :size], matrix[:, :size, size:] = compliance, asymmetry
+            matrix[:, size:, :size] = asymmetry.swapaxes(1, 2)
+        load = None
+        if self.force is not None:
+            fine = self.load_points(geometry, cells)
+            load = fine.moments(element.potential.tabulate(fine.reference), self.force(fine.x)) / mu
+        inertia = self.inertia / mu * hybrid.potential_mass(element, points, degree)
+        fluxes, fields = hybrid.eliminate(element, dimension, matrix, inertia, couplings, load)
+        fields[:, :size] *= mu
+        return mu * fluxes, fields
+
+    def _compliance_matrices(self, points: Points, degree: int) -> np.ndarray:
+        """mu (Cinv sigma, tau), as (cell, row, function, row, function)."""
+        jacobian, rows = points.jacobian, identity(self.dimension)[:, :, None, None]
+        traces = jacobian[:, None, :, None] * jacobian[None, :, None, :]
+        coefficient = (rows * dot(transpose(jacobian), jacobian) - self.trace_share * traces) / (2 * points.volume)
+        return form(self.element.flux, self.element.flux, degree)(coefficient, rows=2).swapaxes(2, 3)
+
+    def _asymmetry_matrices(self, points: Points, degree: int) -> np.ndarray:
+        """(gamma, tau), as (cell, row, function, rotation, function)."""
+        coefficient = np.tensordot(skew_basis(self.dimension).swapaxes(0, 1), points.jacobian, 1)
+        return form(self.element.flux, self.rotation_element, degree)(coefficient, rows=2).swapaxes(2, 3)
+
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        """The shape of one cell's coefficients of each field."""
+        element, dimension = self.element, self.dimension
+        rotation = len(skew_basis(dimension)), len(self.rotation_element)
+        return dict(
+            zip(FIELDS, [(dimension, len(element.flux)), rotation, (dimension, len(element.potential))], strict=True)
+        )
+
+    def unpack(self, recovered: np.ndarray, traces: np.ndarray) -> dict[str, np.ndarray]:
+        """The coefficients of each field, from those of `CondensedCells.recover` and the traces it was given."""
+        shapes = self.shapes()
+        stress, rotation, displacement = np.split(
+            recovered, [np.prod(shapes["stress"]), -np.prod(shapes["displacement"])], 1
+        )
+        parts = stress, traces[:, -3:] if self.order == 1 else rotation, displacement
+        return {name: part.reshape(-1, *shapes[name]) for name, part in zip(FIELDS, parts, strict=True)}
+
+
+class SolidFields:
+    """The discrete fields of a batch of cells of one material."""
+
+    def __init__(self, solid: MixedSolid, geometry: Geometry, cells: np.ndarray, fields: dict) -> None:
+        """`fields[name][cells]` are the coefficients."""
+        self.solid, self.geometry, self.cells = solid, geometry, cells
+        self._stress, self._rotation, self._displacement = (fields[name][cells] for name in FIELDS)
+        self.degree = hybrid.quadrature_degree(solid.element, geometry, cells)
+
+    def stress(self, points: Points) -> np.ndarray:
+        return points.flux(self.solid.element.flux, self._stress)
+
+    def divergence(self, points: Points) -> np.ndarray:
+        potential = self.solid.element.potential
+        return points.value(potential, self._stress[..., : len(potential)]) / points.volume
+
+    def displacement(self, points: Points) -> np.ndarray:
+        return points.value(self.solid.element.potential, self._displacement)
+
+    def rotation(self, points: Points) -> np.ndarray:
+        return self._add_rotation(0 * self.stress(points), points)
+
+    def gradient(self, points: Points, stress: np.ndarray | None = None) -> np.ndarray:
+        """G = Cinv sigma_h + gamma_h, which stands for grad u."""
+        return self._add_rotation(self.solid.compliance(self.stress(points) if stress is None else stress), points)
+
+    def _add_rotation(self, tensor: np.ndarray, points: Points) -> np.ndarray:
+        rotations = points.value(self.solid.rotation_element, self._rotation)
+        for (i, j), rotation in zip(combinations(range(len(tensor)), 2), rotations, strict=True):
+            tensor[i, j] += rotation
+            tensor[j, i] -= rotation
+        return tensor
+
+    @cached_property
+    def inside(self) -> Points:
+        return self.geometry.inside(self.cells, self.degree)
+
+    @cached_property
+    def inner_stress(self) -> np.ndarray:
+        return self.stress(self.inside)
+
+    @cached_property
+    def inner_gradient(self) -> np.ndarray:
+        return self.gradient(self.inside, self.inner_stress)
+
+    @cached_property
+    def lifted(self) -> np.ndarray:
+        """The coefficients of u*, which is one order more accurate than u_h."""
+        return hybrid.lift(
+            self.inside, self.degree, self.solid.order, self.inner_gradient, self.displacement(self.inside)
+        )
+
+    def lifted_displacement(self, points: Points) -> np.ndarray:
+        return points.value(discontinuous(self.solid.dimension, self.solid.order), self.lifted)
+
+    def strain_energy(self) -> np.ndarray:
+        """(Cinv sigma, conj sigma) on each cell."""
+        sigma = self.inner_stress
+        density = squared(sigma) - self.solid.trace_share * squared(trace(sigma))
+        return self.inside.integral(density) / (2 * self.solid.shear_modulus)
+
+    def sample(self, points: Points) -> dict[str, np.ndarray]:
+        """u*, the symmetric part of the stress with its plane-strain zz entry, and the von Mises stress."""
+        sigma, dimension, ratio = self.stress(points), self.solid.dimension, self.solid.lame_ratio
+        stress = np.zeros((3, 3, *sigma.shape[2:]), sigma.dtype)
+        stress[:dimension, :dimension] = (sigma + transpose(sigma)) / 2
+        if dimension == 2:
+            stress[2, 2] = ratio / (2 * ratio + 2) * trace(sigma)
+        return {"displacement": self.lifted_displacement(points), "stress": stress, "von_mises": von_mises(stress)}
+
+    def peers_terms(self, jumps: Jumps) -> dict[str, np.ndarray]:
+        """The squared cell terms of the order-1 estimator, without weights. Gives G s to `jumps`."""
+        points, sigma, gradient = self.inside, self.inner_stress, self.inner_gradient
+        around = self.geometry.around(self.cells, 4)
+        to_slopes, to_edges = _quadratic_interpolation()
+        slopes = multiply(to_slopes, gradient[:, :, None])  # (i, j, reference direction, point, cell)
+        curl = dot(slopes[:, 1], points.inverse[:, 0]) - dot(slopes[:, 0], points.inverse[:, 1])
+        jumps.add(around, cross(multiply(to_edges, gradient), around.normal))
+        h_squared = self.geometry.mesh.diameters[self.cells] ** 2
+        return {
+            "asymmetry": 2 * points.squared_norm(sigma[0, 1] - sigma[1, 0]),
+            "strain": h_squared * points.squared_norm(gradient),
+            "curl": h_squared * points.squared_norm(curl),
+        }
+
+
+@cache
+def _quadratic_interpolation() -> tuple[np.ndarray, np.ndarray]:
+    """From the six quadrature values of a quadratic, to its reference gradient there and its values on the edges."""
+    element, inner = discontinuous(2, 2), quadrature.rule(2, 4).points
+    edges = quadrature.onto_facets(quadrature.rule(1, 4).points, np.arange(3)).swapaxes(0, 1).reshape(-1, 2)
+    inverse = np.linalg.inv(element.tabulate(inner))
+    return element.tabulate(inner, 1) @ inverse, element.tabulate(edges) @ inverse
+
+
+def von_mises(stress: np.ndarray) -> np.ndarray:
+    """Of a 3 x 3 stress; of the complex amplitude, this is sqrt(2) times the root mean square over a period."""
+    return np.sqrt(1.5 * squared(stress - trace(stress) / 3 * identity(3)))
