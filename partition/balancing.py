@@ -1,7 +1,4 @@
-"""Shares out each medium evenly over the ranks, with short cuts between them.
-
-PT-Scotch partitions a graph of small clusters of cells, which costs little next to a graph of the cells themselves.
-"""
+"""Shares out each medium evenly over the ranks, with short cuts between them."""
 
 import numpy as np
 from petsc4py import PETSc
@@ -12,7 +9,6 @@ from partition.communication import Communicator, Route, count_before, max_every
 from partition.mesh import Mesh
 
 TOLERATED_EXCESS = 0.04  # over a rank's share of a medium
-CLUSTERS_PER_RANK = 4000
 
 
 def balance(mesh: Mesh, media: np.ndarray) -> Mesh:
@@ -42,51 +38,19 @@ def _partition(mesh: Mesh, cells: np.ndarray) -> np.ndarray:
     """For each of these cells, one of as many parts as there are ranks."""
     comm = mesh.comm
     total = comm.allreduce(len(cells))
-    if total < 8 * comm.size:  # too few for a partitioner to balance
-        return (count_before(comm, len(cells)) + np.arange(len(cells))) * comm.size // total
-    size = max(1, total // (CLUSTERS_PER_RANK * comm.size))
-    clusters = np.arange(len(cells))
-    if size > 1 and len(cells):
-        clusters[_hilbert_order(mesh.points[mesh.cells[cells]].mean(axis=1))] = np.arange(len(cells)) // size
-    return _scotch(comm, _graph(mesh, cells, clusters))[clusters]
-
-
-def _hilbert_order(points: np.ndarray) -> np.ndarray:
-    """The order in which a Hilbert curve visits the points (Skilling's construction)."""
-    bits = min(30, 62 // points.shape[1])
-    unit = (points - points.min(axis=0)) / (np.ptp(points, axis=0).max() or 1)
-    axes = np.ascontiguousarray(unit.T * (2**bits - 1), np.int32)
-    keys = np.zeros(len(points), np.int64)
-    parity = np.zeros(len(points), np.int32)
-    for bit in reversed(range(bits)):
-        lower = (1 << bit) - 1
-        for axis in axes:
-            is_set = axis >> bit & 1
-            parity ^= is_set
-            keys <<= 1
-            keys |= parity
-            swapped = (axes[0] ^ axis) & (is_set - 1) & lower
-            axes[0] ^= swapped | is_set * lower
-            axis ^= swapped
-    return np.argsort(keys)
-
-
-def _graph(mesh: Mesh, cells: np.ndarray, clusters: np.ndarray) -> sparse.csr_matrix:
-    """For this rank's clusters, the number of facets shared with each cluster of any rank."""
-    count = int(clusters.max(initial=-1)) + 1
     numbers = np.full(len(mesh), -1)
-    numbers[cells] = count_before(mesh.comm, count) + clusters
+    numbers[cells] = count_before(comm, len(cells)) + np.arange(len(cells))
+    if total < 8 * comm.size:  # too few for a partitioner to balance
+        return numbers[cells] * comm.size // total
     beyond = mesh.across(numbers)[cells]
-    linked = (beyond >= 0) & (beyond != numbers[cells, None])
-    rows = clusters[np.nonzero(linked)[0]]
-    return sparse.csr_matrix((np.ones(len(rows)), (rows, beyond[linked])), (count, mesh.comm.allreduce(count)))
+    rows, sides = np.nonzero(beyond >= 0)
+    return _scotch(comm, sparse.csr_matrix((np.ones(len(rows)), (rows, beyond[rows, sides])), (len(cells), total)))
 
 
 def _scotch(comm: Communicator, graph: sparse.csr_matrix) -> np.ndarray:
     """The part of each of this rank's rows of a graph."""
     rows = graph.indptr.astype(PETSc.IntType), graph.indices.astype(PETSc.IntType), graph.data
     matrix = PETSc.Mat().createAIJ((graph.shape, graph.shape), csr=rows, comm=comm)
-    PETSc.Options()["balance_mat_partitioning_use_edge_weights"] = True
     partitioner = PETSc.MatPartitioning().create(comm)
     partitioner.setOptionsPrefix("balance_")
     partitioner.setAdjacency(matrix)
@@ -111,4 +75,4 @@ def _best_ranks(comm: Communicator, parts: np.ndarray, ranks_beyond: np.ndarray)
 def _tally(comm: Communicator, parts: np.ndarray, ranks: np.ndarray) -> np.ndarray:
     """On rank 0, the fraction of all ranks' pairs that each (part, rank) makes up."""
     counts = comm.reduce(sparse.csr_matrix((np.ones(len(parts)), (parts, ranks)), (comm.size, comm.size)))
-    return counts.toarray() / max(1, counts.sum()) if comm.rank == 0 else np.zeros(0)
+    return np.zeros(0) if counts is None else counts.toarray() / max(1, counts.sum())
