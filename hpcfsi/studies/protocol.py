@@ -82,6 +82,10 @@ class Model(ABC):
         """Cells whose fields are not physical, as in a matched layer. Probes there go to `sample_beyond`. Local."""
         return np.zeros(len(mesh), bool)
 
+    def reaches_beyond(self, x: np.ndarray) -> np.ndarray:
+        """At which places x (axis, point) in no cell `sample_beyond` will have values. Other probes are refused."""
+        return np.zeros(x.shape[1], bool)
+
     def sample_beyond(self, mesh: Mesh, state: State, x: np.ndarray) -> dict[str, np.ndarray] | None:
         """The fields (component..., point) at places x (axis, point) in no cell, NaN where there are none."""
         return None
