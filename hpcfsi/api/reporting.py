@@ -1,0 +1,50 @@
+"""The report of a run. Everything here is collective."""
+
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from hpcfsi.api.failures import failing_together
+from hpcfsi.api.results import Record, read_record
+from hpcfsi.errors import InputError, on_root
+from hpcfsi.output.files import write_text
+from hpcfsi.output.folder import case_file
+from hpcfsi.output.report.pictures import rasters
+from hpcfsi.output.xdmf import evenly
+from partition.communication import Communicator
+
+MOST_STATES = 6
+
+
+def report(folder: str | Path, out: str | Path | None = None, *, comm: Communicator = MPI.COMM_WORLD) -> Path:
+    """Writes a run's plots and tables as one HTML page, by default report.html in its folder, and gives the path."""
+    with failing_together(comm):
+        path = Path(folder) / "report.html" if out is None else Path(out)
+        write_report(read_record(Path(folder), comm), Path(folder), path, comm, pixels=640)
+        return path
+
+
+def write_report(record: Record, folder: Path, path: Path, comm: Communicator, pixels: int) -> None:
+    """`pixels` is the width of a picture; the sections of a 3D mesh, being three, have half of it."""
+    summary, drawn = record.summary, dict[str, Any]()
+    try:
+        model, solution, estimate = record.solved()
+    except InputError as error:
+        summary = summary | {"notes": [*summary["notes"], f"The mesh and the fields are not shown. {error}"]}
+    else:
+        states = evenly(len(solution.states), MOST_STATES)
+        drawn = {
+            "rasters": rasters(model, solution, estimate.indicators, states, pixels // (solution.mesh.dimension - 1)),
+            "labels": [state.labels for state in solution.states],
+            "units": model.field_units,
+        }
+
+    def write() -> None:
+        from hpcfsi.output.report.page import page  # only this rank needs Matplotlib
+        from hpcfsi.output.report.sections import Contents
+
+        case = case_file(folder).read_text("utf-8") if case_file(folder).exists() else ""
+        write_text(path, page(folder.resolve().name, Contents(summary, record.history, record.tables, case, **drawn)))
+
+    on_root(comm, write)

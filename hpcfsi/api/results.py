@@ -1,0 +1,123 @@
+"""What a run found, as arrays: straight from the run, or from its folder."""
+
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import ArrayLike
+
+from hpcfsi.api.failures import failing_together
+from hpcfsi.api.standing import status
+from hpcfsi.errors import InputError, on_root
+from hpcfsi.fem.fields import Solution
+from hpcfsi.models import create_model, load_case
+from hpcfsi.output.changes import fingerprint, mesh_changes
+from hpcfsi.output.checkpoint import latest_checkpoint
+from hpcfsi.output.files import read_csv
+from hpcfsi.output.folder import HISTORY
+from hpcfsi.output.results import result_tables
+from hpcfsi.output.sampling import Sampler
+from hpcfsi.studies.protocol import Estimate, Model, Table
+from partition.communication import Communicator
+
+Columns = dict[str, np.ndarray]
+
+
+class Solved(NamedTuple):
+    """The last solved mesh."""
+
+    model: Model
+    solution: Solution
+    estimate: Estimate
+
+
+class Record(NamedTuple):
+    """What is known of a run, the same on all ranks. `solved` is collective, and may have to read the checkpoint."""
+
+    summary: dict[str, Any]
+    history: Table
+    tables: dict[str, Table]
+    solved: Callable[[], Solved]
+
+
+class Result:
+    """The outcome of `run` or `load`. Its attributes are the same on all ranks.
+
+    A table is a dictionary of arrays with the columns of its CSV file; blanks are NaN. Each pair <name>_re and
+    <name>_im is also there as the complex <name>, with the time convention exp(-i omega t).
+    """
+
+    def __init__(self, record: Record, folder: Path | None, comm: Communicator) -> None:
+        self._solved = record.solved
+        self._comm = comm
+        self.folder = folder
+        self.summary = record.summary
+        self.status: str = record.summary["status"]
+        self.history = _columns(record.history)
+        self.tables = {name: _columns(rows) for name, rows in record.tables.items()}
+        self.probes = self.tables.get("probes", {})
+        self.far_field = self.tables.get("far_field", {})
+
+    def __repr__(self) -> str:
+        facts = {name: self.summary[name] for name in ("status", "unknowns", "estimate") if name in self.summary}
+        return f"Result({', '.join(f'{name}={value!r}' for name, value in facts.items())}, tables={list(self.tables)})"
+
+    def evaluate(self, points: ArrayLike, state: int = 0) -> dict[str, np.ndarray]:
+        """Each field at points (..., axis), as an array (..., component...) that is NaN where it does not exist.
+
+        `state` picks one of several incident directions or modes. Collective, with the same points on all ranks.
+        """
+        with failing_together(self._comm):
+            model, solution, _ = self._solved()
+            x, dimension = np.asarray(points, float), solution.mesh.dimension
+            if x.shape[-1:] != (dimension,) or not np.isfinite(x).all():
+                raise InputError(f"Each point needs {dimension} finite coordinates; these have the shape {x.shape}.")
+            if not 0 <= state < len(solution.states):
+                raise InputError(f"There is no state {state}: this run has {len(solution.states)}, numbered from 0.")
+            fields = Sampler(model, solution.mesh).at(solution.states[state], x.reshape(-1, dimension).T)
+        return {name: np.moveaxis(f, -1, 0).reshape((*x.shape[:-1], *f.shape[:-1])) for name, f in fields.items()}
+
+
+def load(folder: str | Path, *, comm: Communicator = MPI.COMM_WORLD) -> Result:
+    """The result of the run in a folder, finished or not, on any number of ranks. Collective."""
+    with failing_together(comm):
+        return Result(read_record(Path(folder), comm), Path(folder), comm)
+
+
+def read_record(folder: Path, comm: Communicator) -> Record:
+    """The tables of a run that is under way, or was killed, are those of its last checkpoint. Collective."""
+    summary = on_root(comm, lambda: status(folder))
+    history = on_root(comm, lambda: read_csv(folder / HISTORY) if (folder / HISTORY).exists() else [])
+    solved = cache(lambda: _read_solved(folder, comm))
+    if summary["status"] in ("converged", "limit", "stopped"):
+        return Record(summary, history, read_tables(folder, summary, comm), solved)
+    try:
+        tables = result_tables(solved().model, solved().solution)
+    except InputError:
+        tables = {}
+    return Record(summary, history, tables, solved)
+
+
+def read_tables(folder: Path, summary: dict[str, Any], comm: Communicator) -> dict[str, Table]:
+    paths = [folder / name for name in summary["files"] if name.endswith(".csv")]
+    return on_root(comm, lambda: {path.stem: read_csv(path) for path in paths if path.exists()})
+
+
+def _read_solved(folder: Path, comm: Communicator) -> Solved:
+    if not (found := latest_checkpoint(comm, folder)):
+        raise InputError(f"{folder} has no checkpoint yet.")
+    checkpoint = found[0]
+    model = create_model(on_root(comm, lambda: load_case(checkpoint.case)), comm)
+    if changes := mesh_changes(checkpoint.first_mesh, fingerprint(model.first_mesh)):
+        raise InputError(f"The mesh file is no longer that of the run in {folder}: {'; '.join(changes)}.")
+    return Solved(model, checkpoint.solution, checkpoint.estimate)
+
+
+def _columns(rows: Table) -> Columns:
+    names = dict.fromkeys(name for row in rows for name in row)
+    columns = {name: np.array([np.nan if row.get(name) is None else row[name] for row in rows]) for name in names}
+    stems = [name[:-3] for name in names if name.endswith("_re") and f"{name[:-3]}_im" in names]
+    return {stem: columns[f"{stem}_re"] + 1j * columns[f"{stem}_im"] for stem in stems} | columns

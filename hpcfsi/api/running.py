@@ -1,0 +1,128 @@
+"""Runs a case."""
+
+import logging
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from hpcfsi.api.diagnosis import require_complex_petsc
+from hpcfsi.api.failures import failing_together
+from hpcfsi.api.reporting import write_report
+from hpcfsi.api.results import Record, Result, Solved, read_tables
+from hpcfsi.errors import Error, InputError, on_root
+from hpcfsi.models import Overrides, create_model, load_case
+from hpcfsi.output.conventions import TIME_CONVENTION
+from hpcfsi.output.probes import refuse_stray_probes
+from hpcfsi.output.results import result_tables
+from hpcfsi.stopwatch import Stopwatch
+from hpcfsi.studies import running, stopping
+from hpcfsi.studies.protocol import Model
+from partition.communication import Communicator
+
+CaseSource = str | Path | Mapping[str, Any]
+
+logger = logging.getLogger("hpcfsi")
+
+
+def run(
+    case: CaseSource,
+    out: str | Path | None = None,
+    *,
+    overrides: Overrides = (),
+    fresh: bool = False,
+    walltime: float | str | None = None,
+    verbose: bool = False,
+    comm: Communicator = MPI.COMM_WORLD,
+) -> Result:
+    """Solves a case, given as a TOML file or a dictionary. Collective.
+
+    With a folder `out` it writes the results there and resumes from its checkpoint; without, it writes nothing.
+    `overrides` maps dotted keys to values, `walltime` is in seconds or like "11:50:00", and `verbose` prints progress.
+    """
+    folder = None if out is None else Path(out)
+    with failing_together(comm), messages(comm, verbose), stopping.listening():
+        seconds = stopping.parse_walltime(walltime) if isinstance(walltime, str) else walltime
+        stopwatch = Stopwatch()
+        with stopwatch("mesh"):
+            model = checked_model(case, overrides, comm)
+        logger.info(_heading(model))
+        outcome = _study(model, folder, fresh=fresh, walltime=seconds, stopwatch=stopwatch)
+        record = _record(model, outcome, folder)
+        if folder and outcome.solution:
+            _wrap_up(model, record, folder)
+        return Result(record, folder, comm)
+
+
+def _study(model: Model, folder: Path | None, **options: Any) -> running.Outcome:
+    """The one place where the kind of study is chosen."""
+    return running.run(model, folder, **options)
+
+
+def checked_model(case: CaseSource, overrides: Overrides, comm: Communicator) -> Model:
+    """The model of a case, after all the checks that need no solve. Collective."""
+    loaded = on_root(comm, lambda: load_case(case, overrides))
+    require_complex_petsc()
+    model = create_model(loaded, comm)
+    refuse_stray_probes(model)
+    return model
+
+
+@contextmanager
+def messages(comm: Communicator, verbose: bool) -> Iterator[None]:
+    """Prints rank 0's warnings, and if `verbose` its progress. Otherwise the caller's logging, if any, rules."""
+    if logger.hasHandlers() and not verbose:
+        yield
+        return
+    progress, warnings = logging.StreamHandler(sys.stdout), logging.StreamHandler(sys.stderr)
+    progress.addFilter(lambda record: record.levelno < logging.WARNING)
+    warnings.addFilter(lambda record: record.levelno >= logging.WARNING)
+    warnings.setFormatter(logging.Formatter("Warning: %(message)s"))
+    handlers, level, propagate = logger.handlers, logger.level, logger.propagate
+    logger.handlers = [*handlers, progress, warnings] if comm.rank == 0 else [*handlers, logging.NullHandler()]
+    logger.setLevel(logging.INFO if verbose else logging.WARNING)
+    logger.propagate = False
+    try:
+        yield
+    finally:
+        logger.handlers, logger.propagate = handlers, propagate
+        logger.setLevel(level)
+
+
+def _heading(model: Model) -> str:
+    case, mesh = model.case, model.first_mesh
+    ranks = f"{mesh.comm.size} rank{'s' if mesh.comm.size > 1 else ''}"
+    return (
+        f"Solving {case.model} in {mesh.dimension}D at order {case.discretisation.order} "
+        f"to a tolerance of {case.adapt.tolerance:g}, on {ranks}."
+    )
+
+
+def _record(model: Model, outcome: running.Outcome, folder: Path | None) -> Record:
+    def solved() -> Solved:
+        if outcome.solution is None or outcome.estimate is None:
+            raise InputError("The run was stopped before its first step, so it has no fields.")
+        return Solved(model, outcome.solution, outcome.estimate)
+
+    if folder:
+        tables = read_tables(folder, outcome.summary, model.first_mesh.comm)
+    else:
+        tables = result_tables(model, outcome.solution) if outcome.solution else {}
+    return Record(outcome.summary, outcome.history, tables, solved)
+
+
+def _wrap_up(model: Model, record: Record, folder: Path) -> None:
+    """Leaves a report with small pictures, unless the run is short of time or wants no fields; names the files."""
+    files = [name for name in record.summary["files"] if name.endswith((".csv", ".xdmf"))]
+    if model.case.output.fields and record.summary["status"] != "stopped":
+        try:
+            write_report(record, folder, folder / "report.html", model.first_mesh.comm, pixels=320)
+            files.append("report.html")
+        except Error as error:
+            logger.warning("The results are complete, but there is no report. %s", error)
+    logger.info("Results in %s: %s.", folder, ", ".join([*files, "history.csv", "summary.json"]))
+    if any(name.endswith("_im") for rows in record.tables.values() for name in rows[0]):
+        logger.info(TIME_CONVENTION)

@@ -1,0 +1,131 @@
+"""The mesh and its fields on a raster. The cost follows the pixels, not the cells, and curved cells come out true."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcfsi.fem.fields import Solution, State
+from hpcfsi.fem.locating import locate
+from hpcfsi.fem.mapping import Points
+from hpcfsi.output.sampling import FieldKind, Sampler
+from hpcfsi.studies.protocol import Model
+from partition import simplex
+from partition.communication import max_everywhere
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """A rectangle of square pixels in the plane of two axes."""
+
+    axes: tuple[int, int]
+    corner: np.ndarray  # the point at its top left
+    pixel: float
+    shape: tuple[int, int]  # rows, columns
+
+    @classmethod
+    def on(cls, box: np.ndarray, axes: tuple[int, int], through: np.ndarray, pixels: int) -> "Window":
+        """The section of a box (low or high, axis) through a point, with about `pixels` along each side."""
+        width, height = (box[1] - box[0])[list(axes)]
+        pixel = max(np.sqrt(width * height), max(width, height) / 2) / pixels
+        corner = through.copy()
+        corner[list(axes)] = box[0, axes[0]], box[1, axes[1]]
+        return cls(axes, corner, pixel, (max(1, round(height / pixel)), max(1, round(width / pixel))))
+
+    @property
+    def x(self) -> np.ndarray:
+        """The centres of the pixels, row after row: (axis, pixel)."""
+        rows, columns = (np.indices(self.shape).reshape(2, -1) + 0.5) * self.pixel
+        x = np.repeat(self.corner[:, None], len(rows), axis=1)
+        x[self.axes[0]] += columns
+        x[self.axes[1]] -= rows
+        return x
+
+
+@dataclass(frozen=True, eq=False)
+class Raster:
+    """Values (row, column) in a window, NaN where there are none."""
+
+    window: Window
+    media: np.ndarray
+    edges: np.ndarray  # the distance to the nearest edge, in pixels
+    indicators: np.ndarray
+    fields: dict[tuple[int, str, str], np.ndarray]  # by state, field and aspect, such as "real part"
+
+
+def rasters(model: Model, solution: Solution, indicators: np.ndarray, states: list[int], pixels: int) -> list[Raster]:
+    """The whole mesh, in 3D in three sections; then close-ups of the fields of any small medium.
+
+    Collective. Only rank 0 gets them.
+    """
+    mesh = solution.mesh
+    sampler = Sampler(model, mesh)
+    kinds = sampler.kinds(solution.states[0]) if solution.states else {}
+    boxes = {medium: _box(sampler, sampler.media == medium) for medium in range(sampler.media_count)}
+    whole = _box(sampler, np.ones(len(mesh), bool))
+    sizes = {medium: (box[1] - box[0]).max() / (whole[1] - whole[0]).max() for medium, box in boxes.items()}
+    smallest = boxes[min((medium for medium in sizes if sizes[medium] > 0), key=sizes.__getitem__)]
+    # Just off the middle, where a symmetric mesh has facets that lie in the section.
+    through = smallest.mean(axis=0) + 1e-4 * (smallest[1] - smallest[0])
+    views: dict[int | None, dict[str, FieldKind]] = {None: {}}
+    for name, kind in kinds.items():
+        small = len(kind.media) == 1 and sizes[kind.media[0]] < 0.6
+        views.setdefault(kind.media[0] if small else None, {})[name] = kind
+    planes = [(0, 1)] if mesh.dimension == 2 else [(0, 1), (0, 2), (1, 2)]
+    chosen = {index: solution.states[index] for index in states}
+    found = [
+        _raster(sampler, window, indicators, chosen, shown)
+        for medium, shown in views.items()
+        for axes in planes
+        for window in [Window.on(whole if medium is None else boxes[medium], axes, through, pixels)]
+    ]
+    return [raster for raster in found if raster]
+
+
+def _box(sampler: Sampler, chosen: np.ndarray) -> np.ndarray:
+    mesh = sampler.mesh
+    used = np.zeros(len(mesh.points), bool)
+    used[mesh.cells[chosen]] = True
+    axes = mesh.positions[used].T
+    box = np.array([[-max_everywhere(mesh.comm, -axis), max_everywhere(mesh.comm, axis)] for axis in axes]).T
+    return box + np.array([[-0.02], [0.02]]) * (box[1] - box[0])  # curved cells reach beyond their vertices
+
+
+def _raster(
+    sampler: Sampler, window: Window, indicators: np.ndarray, states: dict[int, State], kinds: dict[str, FieldKind]
+) -> Raster | None:
+    location = locate(sampler.geometry, window.x)
+    pieces: list[tuple[object, np.ndarray, np.ndarray]] = [
+        ("media", location.indices, sampler.media[location.cells]),
+        ("indicators", location.indices, np.sqrt(indicators[location.cells])),
+    ]
+    for rows, points in sampler.batches(location):
+        pixels = location.indices[rows]
+        pieces.append(("edges", pixels, _edge_distances(points, window)))
+        for index, state in states.items() if kinds else ():
+            fields = sampler.model.sample(sampler.mesh, state, points)
+            for name in kinds.keys() & fields.keys():
+                for aspect, values in _aspects(fields[name][..., 0, :], kinds[name]).items():
+                    pieces.append(((index, name, aspect), pixels, values))
+    gathered = sampler.mesh.comm.reduce(pieces)
+    if gathered is None:
+        return None
+    layers: dict = {key: np.full(window.shape, np.nan) for key in ["edges", *dict.fromkeys(p[0] for p in gathered)]}
+    for key, pixels, values in gathered:
+        layers[key].reshape(-1)[pixels] = values
+    return Raster(window, layers.pop("media"), layers.pop("edges"), layers.pop("indicators"), layers)
+
+
+def _edge_distances(points: Points, window: Window) -> np.ndarray:
+    gradients = points.inverse[:, list(window.axes), 0]
+    slopes = np.linalg.norm(np.concatenate([gradients.sum(axis=0, keepdims=True), gradients]), axis=1)
+    weights = np.abs(simplex.barycentric(points.reference[0]).T)
+    return (weights / np.maximum(slopes, 1e-100)).min(axis=0) / window.pixel
+
+
+def _aspects(values: np.ndarray, kind: FieldKind) -> dict[str, np.ndarray]:
+    """What is worth a picture of a field (component..., place). Tensors have their invariants as other fields."""
+    if len(kind.shape) == 1:
+        return {"magnitude": np.linalg.norm(values, axis=0)}
+    if kind.shape:
+        return {}
+    return {"real part": values.real} if kind.is_complex else {"": values}
