@@ -113,11 +113,11 @@ def eliminate(
     return couplings @ fields[:, :fluxes], fields
 
 
-def potential_mass(element: HybridElement, points: Points, degree: int) -> np.ndarray:
-    """The mass matrices of the potentials at `Geometry.inside(cells, degree)`, in the form that `eliminate` takes."""
-    if len(points.volume) == 1:
-        return points.volume.T[:, :, None]
-    return form(element.potential, element.potential, degree)(points.volume)
+def potential_mass(element: HybridElement, volume: np.ndarray, degree: int) -> np.ndarray:
+    """The mass matrices that `eliminate` takes, from the volume ratio at `Geometry.inside(cells, degree)`."""
+    if len(volume) == 1:
+        return volume.T[:, :, None]
+    return form(element.potential, element.potential, degree)(volume)
 
 
 def quadrature_degree(element: HybridElement, geometry: Geometry, cells: np.ndarray) -> int:

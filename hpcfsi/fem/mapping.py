@@ -61,13 +61,18 @@ class Geometry:
         sides = np.arange(self.dimension + 1)
         reference = quadrature.onto_facets(points, sides).swapaxes(0, 1).reshape(-1, self.dimension)
         return FacetPoints(
-            cells, *self.nodes(cells), reference, np.tile(weights, len(sides)), np.repeat(sides, len(weights))[:, None]
+            cells,
+            *self.nodes(cells),
+            reference,
+            np.tile(weights, len(sides)),
+            np.repeat(sides, len(weights))[:, None],
+            points,
         )
 
     def on(self, facets: Facets, points: np.ndarray, weights: np.ndarray) -> "FacetPoints":
         """A rule of the reference facet, (point, [facet,] axis) and (point, [facet]), on each of the facets."""
         reference = quadrature.onto_facets(points, facets.sides)
-        return FacetPoints(facets.cells, *self.nodes(facets.cells), reference, weights, facets.sides[None])
+        return FacetPoints(facets.cells, *self.nodes(facets.cells), reference, weights, facets.sides[None], points)
 
 
 class Points:
@@ -171,9 +176,11 @@ class FacetPoints(Points):
         reference: np.ndarray,
         reference_weights: np.ndarray,
         sides: np.ndarray,
+        on_facet: np.ndarray,
     ) -> None:
         super().__init__(cells, element, nodes, reference, reference_weights)
         self.sides = sides
+        self.on_facet = on_facet  # the same points, on the reference facet
 
     @cached_property
     def _area_vector(self) -> np.ndarray:

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcfsi.fem import quadrature
-from hpcfsi.fem.elements import discontinuous
-from hpcfsi.fem.mapping import Geometry
+from hpcfsi.fem.elements import Element, discontinuous
+from hpcfsi.fem.mapping import FacetPoints, Geometry
+from hpcfsi.fem.mortar import Mortar
 from hpcfsi.fem.system import Blocks
 from partition.boundary import Facets
 from partition.doubling import double
@@ -21,6 +22,20 @@ class FacetFunctions:
 
     numbers: np.ndarray  # (facet, row, function)
     coefficients: np.ndarray  # (facet, function, polynomial), in the orthonormal polynomials of the facet
+    element: Element  # those polynomials
+
+    def at(self, points: np.ndarray) -> np.ndarray:
+        """The values (point, facet, function) at points (point, [facet,] axis) of the reference facet."""
+        table = self.element.tabulate(points)
+        return np.einsum("qfp,fip->qfi", table if points.ndim == 3 else table[:, None], self.coefficients)
+
+    def tested(self, points: FacetPoints, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Numbers and integrals for `Numbering.assemble`, of values (row, point, facet) times each function."""
+        return self.numbers, points.moments(self.at(points.on_facet), values)
+
+    def fetched(self, mortar: Mortar) -> "FacetFunctions":
+        """Given the functions of a mortar's other side, those that each of its pieces faces. Collective."""
+        return FacetFunctions(mortar.fetch(self.numbers), mortar.fetch(self.coefficients), self.element)
 
 
 class Traces:
@@ -80,17 +95,17 @@ class Traces:
     def on(self, facets: Facets) -> FacetFunctions:
         """The traces or multipliers on these facets, as polynomials of degree `order`."""
         numbers = self._on_facets[self._facet[facets.cells, facets.sides]]
-        polynomials = len(discontinuous(self.mesh.dimension - 1, self.order))
+        element = discontinuous(self.mesh.dimension - 1, self.order)
         if self.order > 1:
-            shape = self.functions, polynomials
-            return FacetFunctions(numbers, np.broadcast_to(np.eye(*shape), (len(facets), *shape)))
+            shape = self.functions, len(element)
+            return FacetFunctions(numbers, np.broadcast_to(np.eye(*shape), (len(facets), *shape)), element)
         numbers = np.concatenate([numbers, np.full_like(numbers, -1)], axis=-1)
         coefficients = np.tile(np.diag([1.0, 0.0]), (len(facets), 1, 1))
         bound = self.multiplier[facets.cells, facets.sides]
         place = self._place[facets.cells[bound], facets.sides[bound]]
         numbers[bound] = self._numbers[1][self._nodes[place]].swapaxes(1, 2)
         coefficients[bound] = self._hats[place]
-        return FacetFunctions(numbers, coefficients)
+        return FacetFunctions(numbers, coefficients, element)
 
     def of_cells(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
         """The numbers (cell, unknown); or, beside a multiplier, numbers and weights (cell, unknown, 2)."""

@@ -58,6 +58,11 @@ class MixedSolid:
             strain[i, i] -= spherical
         return strain
 
+    def stiffness(self, gradient: np.ndarray) -> np.ndarray:
+        """The stress of a displacement with this gradient."""
+        spherical = self.lame_ratio * trace(gradient) * identity(self.dimension)
+        return self.shear_modulus * (gradient + transpose(gradient) + spherical)
+
     def load_points(self, geometry: Geometry, cells: np.ndarray) -> Points:
         return geometry.inside(cells, 2 * self.order + 4)
 
@@ -81,7 +86,7 @@ class MixedSolid:
         if self.force is not None:
             fine = self.load_points(geometry, cells)
             load = fine.moments(element.potential.tabulate(fine.reference), self.force(fine.x)) / mu
-        inertia = self.inertia / mu * hybrid.potential_mass(element, points, degree)
+        inertia = self.inertia / mu * hybrid.potential_mass(element, points.volume, degree)
         fluxes, fields = hybrid.eliminate(element, dimension, matrix, inertia, couplings, load)
         fields[:, :size] *= mu
         return mu * fluxes, fields

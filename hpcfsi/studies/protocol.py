@@ -86,6 +86,10 @@ class Model(ABC):
         """At which places x (axis, point) in no cell `sample_beyond` will have values. Other probes are refused."""
         return np.zeros(x.shape[1], bool)
 
+    def reaches_beyond(self, x: np.ndarray) -> np.ndarray:
+        """For which places x (axis, point) in no cell `sample_beyond` has values."""
+        return np.zeros(x.shape[1], bool)
+
     def sample_beyond(self, mesh: Mesh, state: State, x: np.ndarray) -> dict[str, np.ndarray] | None:
         """The fields (component..., point) at places x (axis, point) in no cell, NaN where there are none."""
         return None
