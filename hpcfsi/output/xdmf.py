@@ -106,13 +106,9 @@ def _node_arrays(sampler: Sampler, grid: Subdivision, states: dict[str, State]) 
 
 def _document(file: str, arrays: dict[str, np.ndarray], counts: np.ndarray, information: dict[str, str]) -> str:
     root = xml.Element("Xdmf", Version="3.0")
-    # Not within the grid, where meshio would expect its own kind of information.
+    grid = xml.SubElement(xml.SubElement(root, "Domain"), "Grid", Name="solution", GridType="Uniform")
     for name, text in information.items():
-        xml.SubElement(root, "Information", Name=name, Value=text)
-    grid = xml.Element("Grid", Name="solution", GridType="Uniform")
-    domain = xml.Element("Domain")
-    domain.append(grid)
-    root.append(domain)
+        xml.SubElement(grid, "Information", Name=name, Value=text).text = "<main/>"  # meshio insists on this text
     for (name, rows), count in zip(arrays.items(), counts, strict=True):
         if name == "points":
             parent = xml.SubElement(grid, "Geometry", GeometryType="XYZ")
