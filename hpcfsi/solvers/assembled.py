@@ -39,13 +39,9 @@ class Assembled:
         self.operator, self.options, self.recipe, self.prefix = operator, options, recipe, prefix
         system, comm = operator.system, operator.comm
         self.scale = np.append(operator.scale, operator.border_scale[: None if comm.rank == comm.size - 1 else 0])
-        self.second = np.zeros(len(self.scale), bool)
-        if system.second_split is not None:
-            self.second[: system.numbering.size] = system.second_split
+        self.second = np.pad(operator.second_split, (0, len(self.scale) - len(operator.scale)))
         self.direct = direct
-        self.has_splits = any_everywhere(comm, self.second) and any_everywhere(
-            comm, ~self.second[: len(operator.scale)]
-        )
+        self.has_splits = any_everywhere(comm, self.second) and any_everywhere(comm, ~operator.second_split)
         self.matrix = to_petsc(system, self.scale)
         for workspace in WORKSPACES:
             self.krylov = self._create(workspace)

@@ -33,15 +33,19 @@ class Operator:
         self.route = Route(self.comm, numbering.owners(self.ghosts))
         self.lent = self.route.send(self.ghosts) - numbering.start  # the own unknowns that others touch
         self.slots = [self.slots_of(blocks.numbers) for blocks in self.blocks]
+        self.low_rank_slots = self.slots_of(system.low_rank.numbers) if system.low_rank else np.zeros(0, int)
         self._fill_empty_rows(system.dimension)
         self.system = replace(system, blocks=self.blocks)
+        self.second_split = np.zeros(numbering.size, bool)
+        if system.second_split is not None:
+            self.second_split[:] = system.second_split
         values = [blocks.matrices for blocks in self.blocks] + ([system.low_rank.factors] if system.low_rank else [])
         self.is_complex = any_everywhere(self.comm, [np.iscomplexobj(value) for value in values])
 
     def _fill_empty_rows(self, dimension: int) -> None:
         """An unknown that no block touches, such as a clamped one, gets a row of the identity."""
         touched = np.zeros(self.slot_count, bool)
-        for slots in self.slots:
+        for slots in [*self.slots, self.low_rank_slots]:
             touched[slots] = True
         empty = np.flatnonzero(~self.collect(touched, np.logical_or))[:, None]
         if count := len(empty):
@@ -82,7 +86,7 @@ class Operator:
         for slots, blocks in zip(self.slots, self.blocks, strict=True):
             np.add.at(product, slots.ravel(), multiply(blocks.matrices, x[slots]).ravel())
         if term := self.system.low_rank:
-            slots = self.slots_of(term.numbers)
+            slots = self.low_rank_slots
             weights = term.factors * sum_everywhere(self.comm, multiply(term.rows.T, x[slots]))
             np.add.at(product, slots, multiply(term.rows, weights))
         return self.collect(product)
@@ -118,9 +122,9 @@ class Operator:
 
     @cached_property
     def border_scale(self) -> np.ndarray:
-        """The like factors for the unknowns y = factors C^T x, which border the matrix in place of its low-rank term."""
+        """The like factors for y = factors C^T x, the unknowns that border the matrix in place of its low-rank term."""
         term = self.system.low_rank
         if term is None:
             return np.zeros(0)
-        rows = term.rows * self.spread(self.scale)[self.slots_of(term.numbers), None]
+        rows = term.rows * self.spread(self.scale)[self.low_rank_slots, None]
         return (sum_everywhere(self.comm, (rows**2).sum(axis=0)) + 1 / np.abs(term.factors)) ** -0.5

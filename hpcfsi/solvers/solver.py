@@ -12,6 +12,7 @@ from hpcfsi.solvers.assembled import Assembled
 from hpcfsi.solvers.krylov import Breakdown
 from hpcfsi.solvers.operator import Operator
 from hpcfsi.solvers.options import Options, petsc_options
+from hpcfsi.solvers.substructuring.inverse import Substructured
 from partition.communication import any_everywhere
 
 log = logging.getLogger("hpcfsi")
@@ -47,6 +48,11 @@ class Solver:
             self._fall_back(failure)
 
     def _factorise(self) -> Inverse:
+        with petsc_options(self.options):
+            wanted = self.method == "schur" and PETSc.Options().getBool("substructuring", self.recipe is None)
+        # Substructuring cannot delay a pivot, which a zero on the diagonal may need.
+        if wanted and not any_everywhere(self.operator.comm, self.operator.diagonal == 0):
+            return Substructured(self.operator, self.options)
         return Assembled(self.operator, self.options, direct=self.method == "direct", recipe=self.recipe)
 
     def _fall_back(self, failure: Breakdown) -> None:

@@ -1,0 +1,117 @@
+"""A binary tree of one rank's blocks, and the place in it where each unknown is eliminated."""
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from hpcfsi.solvers.operator import Operator
+
+LEAF_ENTRIES = 300  # of the blocks in a leaf, roughly
+LEFT_TO_PETSC = 100  # unknowns of each split
+
+
+def bisect(centres: np.ndarray, height: int) -> np.ndarray:
+    """The leaf of each point, after halving them `height` times across their longest side."""
+    count, dimension = centres.shape
+    if not height:
+        return np.zeros(count, int)
+    # A slight shear and a trace of noise break the ties of a structured mesh, so that its cuts stay straight.
+    points = (centres - centres[0]) @ (np.eye(dimension) + 1e-5 * np.arange(dimension**2).reshape(dimension, -1))
+    points += 1e-12 * (np.abs(points).max() or 1) * np.random.default_rng(0).random(points.shape)
+    sizes = np.array([count])
+    for _ in range(height):
+        sizes = np.column_stack([sizes // 2, sizes - sizes // 2]).ravel()
+    leaves = np.empty(count, int)
+    leaves[cKDTree(points, leafsize=max(sizes.min(), 1)).indices] = np.repeat(np.arange(len(sizes)), sizes)
+    return leaves
+
+
+def meeting_height(lowest: np.ndarray, highest: np.ndarray) -> np.ndarray:
+    """The height of the lowest node above both leaves."""
+    return np.frexp(lowest ^ highest)[1]
+
+
+class Dissection:
+    """Construction is collective.
+
+    An unknown is eliminated at the lowest node that holds all its blocks. *Late* terms, which are the low-rank rows
+    and any few complex blocks among real ones, enter only at `late_height`: all below it stays real and unbordered.
+    Each height therefore has two turns, before and after late terms. After the root come the *kept* unknowns: those
+    shared with other ranks, the border, and the remainder for PETSc.
+
+    Unknowns are renumbered in the order of their turns, and within the kept ones by `keys`, which all ranks agree on.
+    """
+
+    def __init__(self, operator: Operator) -> None:
+        self.operator = operator
+        term = operator.system.low_rank
+        self.columns = len(term.factors) if term else 0
+        self.entries = sum(blocks.matrices.size for blocks in operator.blocks)
+        complex_entries = sum(blocks.matrices.size for blocks in operator.blocks if np.iscomplexobj(blocks.matrices))
+        few = complex_entries < self.entries / 20
+        self.is_late = [few and np.iscomplexobj(blocks.matrices) for blocks in operator.blocks]
+        self._plant()
+        self._renumber(self._turns())
+
+    def _plant(self) -> None:
+        """Finds the leaf of each block, and the lowest and highest leaf at each slot."""
+        operator = self.operator
+        counts = [len(slots) for slots in operator.slots]
+        self.height = int(np.log2(max(min(self.entries / LEAF_ENTRIES, sum(counts) / 3), 1)))
+        centres = np.concatenate([np.zeros((0, operator.system.dimension)), *(b.centres for b in operator.blocks)])
+        self.leaves = np.split(bisect(centres, self.height), np.cumsum(counts))[:-1]
+        self.lowest, self.highest = (
+            np.full(operator.slot_count, (1 << self.height) - 1),
+            np.zeros(operator.slot_count, int),
+        )
+        for slots, leaves in zip(operator.slots, self.leaves, strict=True):
+            repeated = np.repeat(leaves, slots.shape[1])
+            np.minimum.at(self.lowest, slots.ravel(), repeated)
+            np.maximum.at(self.highest, slots.ravel(), repeated)
+
+    def _turns(self) -> np.ndarray:
+        operator = self.operator
+        turns = 2 * meeting_height(self.lowest, self.highest)
+        late = np.zeros(operator.slot_count, bool)
+        late[operator.low_rank_slots] = True
+        for slots, is_late in zip(operator.slots, self.is_late, strict=True):
+            if is_late:
+                late[slots] = True
+        # Waiting makes a dense front of the late unknowns, which should cost less than the rest of the work.
+        affordable = max(np.sqrt(self.entries) / 2, 2 * self.columns, 500)
+        self.late_height = max(self.height - int(np.ceil(np.log2(max(late.sum() / affordable, 1)))), 0)
+        turns[late] = np.maximum(turns[late], 2 * self.late_height + 1)
+        return turns[:-1]
+
+    def _renumber(self, turns: np.ndarray) -> None:
+        operator, numbering = self.operator, self.operator.numbering
+        self.rank_height = (operator.comm.size - 1).bit_length()
+        ranks = np.full(operator.slot_count, operator.comm.rank)
+        heights = meeting_height(operator.collect(ranks, np.minimum), operator.collect(ranks, np.maximum))
+        kept_turn = 2 * self.height + 2
+        heights[self._remainder(turns[: numbering.size] + kept_turn * heights)] = self.rank_height + 1
+        heights = np.append(operator.spread(heights)[:-1], np.full(self.columns, self.rank_height))
+        kept = np.flatnonzero(np.append(heights[: len(turns)] > 0, np.ones(self.columns, bool)))
+        numbers = np.concatenate(
+            [numbering.start + np.arange(numbering.size), operator.ghosts, numbering.total + np.arange(self.columns)]
+        )
+        keys = heights[kept].astype(np.int64) << 48 | numbers[kept]
+        self.keys = np.sort(keys)
+        turns = np.append(turns, np.zeros(self.columns, int)).astype(np.int8)
+        turns[kept] = kept_turn
+        self.limits = np.cumsum(np.bincount(turns, minlength=kept_turn))[:kept_turn]  # the unknowns up to each turn
+        self.order = np.argsort(turns, kind="stable")  # of the slots, with the border in place of the last
+        self.order[self.limits[-1] :] = kept[np.argsort(keys)]
+        index = np.empty_like(self.order)
+        index[self.order] = np.arange(len(index))
+        self.index = np.append(index[: operator.slot_count - 1], -1)  # of each slot
+        self.border = index[operator.slot_count - 1 :]
+
+    def _remainder(self, turns: np.ndarray) -> np.ndarray:
+        """The own unknowns that PETSc gets: of each split, the last on the rank that owns most of it."""
+        comm, second = self.operator.comm, self.operator.second_split
+        chosen = [np.zeros(0, int)]
+        for flags in (~second, second):
+            if np.argmax(comm.allgather(int(flags.sum()))) == comm.rank:
+                rows = np.flatnonzero(flags)
+                chosen.append(rows[np.argsort(turns[rows].astype(np.int16), kind="stable")[-LEFT_TO_PETSC:]])
+        return np.concatenate(chosen)
