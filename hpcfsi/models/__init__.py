@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 # The name of a model is that of its folder, which holds its schema in case.py and its class in model.py.
 MODELS = {
     "scattering": ("ScatteringCase", "Scattering"),
+    "static": ("StaticCase", "Static"),
+    "brinkman_darcy": ("BrinkmanDarcyCase", "BrinkmanDarcy"),
 }
 
 Overrides = Iterable[str] | Mapping[str, Any]

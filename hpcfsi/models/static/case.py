@@ -1,0 +1,135 @@
+"""The case file of the static model."""
+
+import re
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from hpcfsi.case import formulas
+from hpcfsi.case.tables import Adapt, Boundary, Case, Discretisation, Elastic, Material, Modes
+from hpcfsi.case.values import Kind, Positive, Several, ValueOrVector, Vector, VectorValue, Whole
+from hpcfsi.models.loads import check_load
+
+
+def function_of_t(text: str) -> formulas.Function:
+    """A formula in t as a function of an array. A ValueError says what is wrong with it."""
+    if not formulas.is_constant(text):
+        raise ValueError("may depend on t, but not on x, y or z")
+    renamed = re.sub(r"\bt\b", "x", text)
+    try:
+        function = formulas.parse(renamed)
+    except ValueError as error:
+        raise ValueError(str(error).replace(renamed, text).replace("x, y, z", "t")) from None
+    return lambda t: function(t[None])
+
+
+class StaticSolid(Elastic):
+    """An isotropic solid. Give `young` and `poisson`, or `lame_lambda` and `shear_modulus`, or both speeds."""
+
+    shear_law: Annotated[str, Kind("formula in t")] | None = Field(
+        None,
+        description="Makes it a Hencky-von Mises solid: the shear modulus is multiplied by this function of "
+        "t = e : e, where e is the deviator of the strain. The bulk modulus stays as it is.",
+    )
+
+    @field_validator("shear_law")
+    @classmethod
+    def _positive_at_rest(cls, text: str | None) -> str | None:
+        if text is not None:
+            with np.errstate(all="ignore"):
+                at_rest = np.ravel(function_of_t(text)(np.zeros(1)))[0]
+            if np.iscomplexobj(at_rest) or not 0 < at_rest < np.inf:
+                raise ValueError(f"must be a positive real number at t = 0, where it is {at_rest:g}")
+        return text
+
+
+class StaticFluid(Material):
+    """An inviscid fluid at rest. Give `sound_speed` and `density`, or `bulk_modulus`, or `incompressible = true`."""
+
+    density: Positive | None = Field(None, description="In kg/m^3.")
+    sound_speed: Positive | None = Field(None, description="In m/s.")
+    bulk_modulus: Positive | None = Field(None, description="In Pa.")
+    incompressible: bool = Field(False, description="Whether the fluid keeps its volume.")
+    body_force: VectorValue | None = Field(None, description="A force on each unit of volume, in N/m^3; a gradient.")
+
+    @model_validator(mode="after")
+    def _one_compressibility(self) -> Self:
+        if len(given := self.given("sound_speed", "bulk_modulus", "incompressible")) != 1:
+            has = " and ".join(given) or "none"
+            raise ValueError(f"give one of sound_speed, bulk_modulus and incompressible = true. It has {has}")
+        if self.sound_speed:
+            self.require("sound_speed", "density")
+        return self
+
+    @property
+    def compressibility(self) -> float:
+        """beta = 1 / (rho c^2)."""
+        if self.density and self.sound_speed:
+            return 1 / (self.density * self.sound_speed**2)
+        return 1 / self.bulk_modulus if self.bulk_modulus else 0.0
+
+
+class StaticBoundary(Boundary):
+    """A condition on a boundary. Unnamed boundaries of the solid are free, and those of the fluid are rigid."""
+
+    type: Literal["free", "clamped", "sliding", "traction", "pressure", "rigid", "pressure_release"] = Field(
+        description="The first five are for solids; `sliding` is a plane of symmetry, normal to an axis. "
+        "The last two are for fluids; `pressure_release` is an open surface."
+    )
+    value: ValueOrVector | None = Field(None, description="A `traction` (a vector) or a `pressure`, in Pa.")
+
+    @model_validator(mode="after")
+    def _value_of_the_type(self) -> Self:
+        check_load(self, self.type, self.value)
+        return self
+
+
+class StaticDiscretisation(Discretisation):
+    """The Lagrange elements."""
+
+    order: Whole | None = Field(None, ge=1, le=4, description="Their degree. By default 3 in 2D and 2 in 3D.")
+    fluid_order: Whole | None = Field(
+        None, ge=1, le=4, description="The degree of the pressure and the potential, if it is not `order`."
+    )
+
+
+class StaticAdapt(Adapt):
+    """How the mesh is refined, and when that ends."""
+
+    norm: Literal["energy", "weighted", "paper"] = Field(  # type: ignore[assignment]
+        "energy",
+        description="Estimate the relative error, or the error of the displacement gradient with the fluid's terms "
+        "brought to its units, or the unweighted error of the paper.",
+    )
+
+
+class StaticCase(Case):
+    """Elastic solids at rest under loads, with the fluids that they hold."""
+
+    model: Literal["static"] = "static"
+    exact: Literal["A", "A3", "B", "H"] | None = Field(
+        None, description="An exact solution that supplies materials, supports and loads on regions `solid`, `fluid`."
+    )
+    gravity: Vector | None = Field(None, description="The acceleration of free fall, in m/s^2, such as [0, -9.81].")
+    solid: Several[StaticSolid] = ()
+    fluid: Several[StaticFluid] = ()
+    boundary: Several[StaticBoundary] = ()
+    discretisation: StaticDiscretisation = StaticDiscretisation()
+    adapt: StaticAdapt = StaticAdapt()
+    modes: Modes | None = None
+
+    @model_validator(mode="after")
+    def _something_to_solve(self) -> Self:
+        if self.exact:
+            self.forbid("with exact, which supplies all data", "solid", "fluid", "boundary", "gravity", "modes")
+        elif not self.solid:
+            raise ValueError("there is no solid; add a table [[solid]] for each material")
+        for path, table in self.walk():
+            if isinstance(table, StaticSolid | StaticFluid) and not table.density and self.given("gravity", "modes"):
+                raise ValueError(f"{path} needs a density, because the case has {self.given('gravity', 'modes')[0]}")
+        return self
+
+    @property
+    def material_regions(self) -> dict[str, tuple[str, ...]]:
+        return {"solid": ("solid",), "fluid": ("fluid",)} if self.exact else super().material_regions
