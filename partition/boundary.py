@@ -37,3 +37,9 @@ class Facets:
     @cached_property
     def diameters(self) -> np.ndarray:
         return simplex.diameters(self.mesh.positions[self.vertices])
+
+    @cached_property
+    def tangents(self) -> np.ndarray:
+        """In 2D, the unit vectors (axis, 1, facet) from each edge's first vertex to its second."""
+        start, end = self.mesh.positions[self.vertices.T]
+        return (end - start).T[:, None] / self.diameters

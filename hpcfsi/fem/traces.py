@@ -60,6 +60,7 @@ class Traces:
     ) -> None:
         self.mesh, self.rows, self.order = mesh, rows, order
         self.functions = len(discontinuous(mesh.dimension - 1, order - 1))
+        self.per_cell = (mesh.dimension + 1) * (rows * self.functions + (vertex_labels is not None))
         self.multiplier = chosen[:, None] & multiplier & (order == 1)
         free = chosen[:, None] & ~fixed & ~self.multiplier
         facets, index = mesh.facets

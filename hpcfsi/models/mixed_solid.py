@@ -176,6 +176,9 @@ class SolidFields:
     def lifted_displacement(self, points: Points) -> np.ndarray:
         return points.value(discontinuous(self.solid.dimension, self.solid.order), self.lifted)
 
+    def lifted_gradient(self, points: Points) -> np.ndarray:
+        return points.gradient(discontinuous(self.solid.dimension, self.solid.order), self.lifted)
+
     def strain_energy(self) -> np.ndarray:
         """(Cinv sigma, conj sigma) on each cell."""
         sigma = self.inner_stress

@@ -47,7 +47,7 @@ class Model(ABC):
 
     @abstractmethod
     def geometry(self, mesh: Mesh) -> Geometry:
-        """The cell maps of the discretisation. Local."""
+        """The cell maps of the discretisation. Call it, on all ranks, before `sample` on that mesh."""
 
     def prepare(self, mesh: Mesh) -> Mesh:
         """The mesh, refined as far as the discretisation needs. Called before each solve; may add to `notes`."""
@@ -84,10 +84,6 @@ class Model(ABC):
 
     def reaches_beyond(self, x: np.ndarray) -> np.ndarray:
         """At which places x (axis, point) in no cell `sample_beyond` will have values. Other probes are refused."""
-        return np.zeros(x.shape[1], bool)
-
-    def reaches_beyond(self, x: np.ndarray) -> np.ndarray:
-        """For which places x (axis, point) in no cell `sample_beyond` has values."""
         return np.zeros(x.shape[1], bool)
 
     def sample_beyond(self, mesh: Mesh, state: State, x: np.ndarray) -> dict[str, np.ndarray] | None:

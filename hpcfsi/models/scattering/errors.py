@@ -1,0 +1,79 @@
+"""True errors against an exact solution."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from hpcfsi.fem.tensors import dot, squared, trace, transpose
+from hpcfsi.models.scattering.answer import Answer
+from hpcfsi.models.scattering.examples import Exact
+from partition.boundary import Facets
+from partition.communication import sum_everywhere
+
+FIELDS = "stress", "pressure_gradient", "rotation", "displacement", "pressure"
+MULTIPLIERS = "interface_displacement", "interface_pressure", "outer_pressure"
+ENERGIES = "solid_error", "solid", "fluid_error", "fluid"
+
+
+def errors(answer: Answer, exact: Exact) -> dict[str, float]:
+    """Each field's error in the paper's norm; "paper", their root sum of squares; and "energy", the relative error
+    in energy. The multipliers count only at order 1. Collective."""
+    spaces = answer.spaces
+    sums: dict[str, float] = defaultdict(float)
+    for chosen, add in (spaces.solid, _add_solid), (spaces.fluid & ~spaces.layer, _add_fluid):
+        for cells in answer.batches(chosen):
+            add(sums, answer, exact, cells)
+    names = FIELDS + ENERGIES
+    total = dict(zip(names, sum_everywhere(spaces.mesh.comm, [sums[name] for name in names]).tolist(), strict=True))
+    result = {name: total[name] ** 0.5 for name in FIELDS}
+    if spaces.setting.order == 1:
+        places = *spaces.wet_facets, spaces.facets(spaces.radiating)
+        result |= {
+            name: _multiplier_error(answer, exact, name, on) for name, on in zip(MULTIPLIERS, places, strict=True)
+        }
+    relative = sum(total[f"{medium}_error"] / total[medium] for medium in ("solid", "fluid") if total[medium])
+    return result | {"paper": float(np.linalg.norm(list(result.values()))), "energy": relative**0.5}
+
+
+def _add_solid(sums: dict[str, float], answer: Answer, exact: Exact, cells: np.ndarray) -> None:
+    fields = answer.solid(cells)
+    solid, points = fields.solid, fields.solid.load_points(fields.geometry, cells)
+    u, gradient = exact.displacement(points.x)
+    sigma = solid.stiffness(gradient)
+    sigma_error, u_error = sigma - fields.stress(points), u - fields.displacement(points)
+    divergence = -solid.inertia * u - (exact.force(points.x) if exact.force else 0)
+    sums["stress"] += (
+        points.squared_norm(sigma_error) + points.squared_norm(divergence - fields.divergence(points))
+    ).sum()
+    sums["rotation"] += points.squared_norm((gradient - transpose(gradient)) / 2 - fields.rotation(points)).sum()
+    sums["displacement"] += points.squared_norm(u_error).sum()
+    for name, stress, displacement in ("solid_error", sigma_error, u_error), ("solid", sigma, u):
+        strain_energy = (squared(stress) - solid.trace_share * squared(trace(stress))) / abs(2 * solid.shear_modulus)
+        sums[name] += points.integral(strain_energy + solid.inertia * squared(displacement)).sum()
+
+
+def _add_fluid(sums: dict[str, float], answer: Answer, exact: Exact, cells: np.ndarray) -> None:
+    fields = answer.fluid(cells)
+    points, k_squared = fields.geometry.inside(cells, 2 * fields.fluid.order + 4), fields.fluid.wavenumber**2
+    (p, w), (source, source_gradient) = exact.pressure(points.x), answer.source(points)
+    w_error = points.squared_norm(w - source_gradient - fields.gradient(points)).sum()
+    p_error = points.squared_norm(p - source - fields.pressure(points)).sum()
+    sums["pressure_gradient"] += (
+        w_error + points.squared_norm(k_squared * (p - source) + fields.divergence(points)).sum()
+    )
+    sums["pressure"] += p_error
+    sums["fluid_error"] += (w_error + abs(k_squared) * p_error) / fields.fluid.inertia
+    energy = points.squared_norm(w - source_gradient) + abs(k_squared) * (
+        points.squared_norm(p - source) + 2 * points.squared_norm(source)
+    )
+    sums["fluid"] += energy.sum() / fields.fluid.inertia
+
+
+def _multiplier_error(answer: Answer, exact: Exact, name: str, facets: Facets) -> float:
+    """The root of the product of the L2 and H1 norms, which stands in for the norm of H^(1/2)."""
+    points, in_solid = answer.spaces.on(facets), name.endswith("displacement")
+    value, gradient = (exact.displacement if in_solid else exact.pressure)(points.x)
+    phi, slope = answer.multiplier(facets, points, "boundary_displacement" if in_solid else "boundary_pressure")
+    squares = points.squared_norm(value - phi).sum(), points.squared_norm(dot(gradient, facets.tangents) - slope).sum()
+    of_value, of_slope = sum_everywhere(answer.spaces.mesh.comm, squares)
+    return float((of_value * (of_value + of_slope)) ** 0.25)

@@ -1,0 +1,236 @@
+"""The residual error estimator: the paper's at order 1, and one from the lifted fields u* and p* above it.
+
+In the energy norm each term is weighted so that it is an energy, and is divided by the energy of its medium.
+G = Cinv sigma_h + gamma_h stands for grad u, s is a unit tangent, and q = rho_f omega^2.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from hpcfsi.fem.jumps import Jumps, facet_diameters
+from hpcfsi.fem.mapping import FacetPoints
+from hpcfsi.fem.mortar import Mortar
+from hpcfsi.fem.tensors import cross, dot, transpose
+from hpcfsi.models.mixed_solid import SolidFields
+from hpcfsi.models.scattering.answer import Answer
+from hpcfsi.models.scattering.fluid import FluidFields
+from hpcfsi.studies.protocol import Estimate
+from partition.boundary import Facets
+from partition.communication import sum_everywhere
+
+# The true relative error over the root of the weighted sum, measured against Bessel series.
+PEERS_CALIBRATION = 0.2
+LIFTED_CALIBRATION = 1.0
+JUMP_WEIGHT = 1.0
+
+TERMS = (
+    "asymmetry", "oscillation", "strain", "curl", "solid_jumps", "gradient", "fluid_jumps",
+    "interface", "outer_boundary", "other_boundaries",
+)  # fmt: skip
+
+
+class Estimator:
+    """Adds up the terms of one state, cell by cell. `estimate` is collective."""
+
+    def __init__(self, answer: Answer) -> None:
+        self.answer, self.spaces, self.mesh = answer, answer.spaces, answer.spaces.mesh
+        self.order = self.spaces.setting.order
+        self.weighted = self.spaces.setting.case.adapt.norm == "energy"
+        self.terms: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(len(self.mesh)))
+        self.energies = np.zeros(len(self.mesh))
+        self.jump_weights = np.ones(len(self.mesh))
+        self.on_interface = np.zeros(self.mesh.cells.shape)
+
+    def estimate(self) -> Estimate:
+        spaces = self.spaces
+        solid_jumps, fluid_jumps = Jumps(self.mesh, spaces.solid), Jumps(self.mesh, spaces.fluid)
+        for cells in self.answer.batches(spaces.solid):
+            self._solid_cells(self.answer.solid(cells), solid_jumps)
+        for cells in self.answer.batches(spaces.fluid):
+            self._fluid_cells(self.answer.fluid(cells), fluid_jumps)
+        factors = self._jump_factor(facet_diameters(self.mesh))
+        for name, jumps in ("solid_jumps", solid_jumps), ("fluid_jumps", fluid_jumps):
+            self.add(name, slice(None), np.einsum("cf,cf->c", factors, jumps.squared_norms()), self.jump_weights)
+        self._solid_boundaries()
+        self._fluid_boundaries()
+        self.terms["interface"] = self._shared_interface_terms().sum(axis=1)
+
+        scale = self._scale()
+        sums = sum_everywhere(self.mesh.comm, [(self.terms[name] * scale).sum() for name in TERMS])
+        indicators = np.sum([self.terms[name] for name in TERMS], axis=0) * scale
+        return Estimate(indicators, float(np.sqrt(sums.sum())), dict(zip(TERMS, np.sqrt(sums).tolist(), strict=True)))
+
+    def add(self, name: str, cells: np.ndarray | slice, values: np.ndarray, weight: complex | np.ndarray) -> None:
+        self.terms[name][cells] += values * np.abs(weight) if self.weighted else values
+
+    def _jump_factor(self, h: np.ndarray) -> np.ndarray:
+        """Order 1 measures the jumps of gradients, and the others those of values."""
+        return h if self.order == 1 else JUMP_WEIGHT * self.order / h
+
+    def _scale(self) -> np.ndarray | float:
+        if not self.weighted:
+            return 1.0
+        medium = self.spaces.solid.astype(int)
+        energies = sum_everywhere(self.mesh.comm, np.bincount(medium, self.energies, 2).astype(float))
+        calibration = PEERS_CALIBRATION if self.order == 1 else LIFTED_CALIBRATION
+        return (calibration**2 / np.where(energies > 0, energies, np.inf))[medium]
+
+    def _shared_interface_terms(self) -> np.ndarray:
+        """The paper gives half of the terms of both sides to each."""
+        if self.weighted:
+            return self.on_interface
+        facets, index = self.mesh.facets
+        halves = facets.collect(index, self.on_interface)[index] / 2
+        return np.where(self.spaces.beyond >= 0, halves, self.on_interface)
+
+    def _solid_cells(self, fields: SolidFields, jumps: Jumps) -> None:
+        solid, cells, points = fields.solid, fields.cells, fields.inside
+        mu, inertia, u = abs(solid.shear_modulus), solid.inertia, fields.displacement(points)
+        self.jump_weights[cells] = mu
+        self.energies[cells] = np.abs(fields.strain_energy()) + inertia * points.squared_norm(u)
+        if self.order == 1:
+            terms = fields.peers_terms(jumps)
+            for name, weight in ("asymmetry", 1 / mu), ("strain", inertia), ("curl", mu):
+                self.add(name, cells, terms[name], weight)
+        else:
+            sigma, around = fields.inner_stress, self.spaces.geometry.around(cells, fields.degree)
+            self.add("asymmetry", cells, points.squared_norm((sigma - transpose(sigma)) / 2), 1 / mu)
+            self.add("curl", cells, points.squared_norm(fields.inner_gradient - fields.lifted_gradient(points)), mu)
+            self.add("strain", cells, points.squared_norm(fields.lifted_displacement(points) - u), inertia)
+            jumps.add(around, jumps.side(around) * fields.lifted_displacement(around))
+        if solid.force is not None:
+            fine = solid.load_points(self.spaces.geometry, cells)
+            residual = solid.force(fine.x) + fields.divergence(fine) + inertia * fields.displacement(fine)
+            static = (self.mesh.diameters[cells] / (np.pi * self.order)) ** 2 / mu
+            weight = 1 / inertia if self.order == 1 else np.minimum(1 / inertia, static)
+            self.add("oscillation", cells, fine.squared_norm(residual), weight)
+
+    def _fluid_cells(self, fields: FluidFields, jumps: Jumps) -> None:
+        cells, points, w = fields.cells, fields.inside, fields.inner_gradient
+        k_squared, p = abs(fields.fluid.wavenumber) ** 2, fields.pressure(points)
+        weight = self.jump_weights[cells] = 1 / (fields.fluid.inertia * fields.stretch())
+        gradient_norm = points.squared_norm(w)
+        if fields.fluid.shifts is None:
+            # A point source has no finite energy, so twice its potential energy stands in for that.
+            source = 2 * points.squared_norm(self.answer.source(points)[0])
+            self.energies[cells] = weight * (gradient_norm + k_squared * (points.squared_norm(p) + source))
+        around = self.spaces.geometry.around(cells, fields.degree)
+        offset = self.spaces.offset[cells]
+        missing = (
+            [values * offset.T[around.sides[:, 0]] for values in self.answer.source(around, offset.any(axis=1))]
+            if offset.any()
+            else None
+        )
+        if self.order == 1:
+            # The paper's term with rot w_h is zero for these elements.
+            self.add("gradient", cells, self.mesh.diameters[cells] ** 2 * gradient_norm, k_squared * weight)
+            values = fields.gradient(around)
+            jumps.add(around, cross(values + missing[1] if missing else values, around.normal))
+        else:
+            self.add("gradient", cells, points.squared_norm(w - fields.lifted_gradient(points)), weight)
+            self.add("gradient", cells, points.squared_norm(fields.lifted_pressure(points) - p), k_squared * weight)
+            values = fields.lifted_pressure(around)
+            jumps.add(around, jumps.side(around) * (values + missing[0] if missing else values))
+
+    def _solid_boundaries(self) -> None:
+        spaces, answer = self.spaces, self.answer
+        mortar = spaces.solid_mortar
+        pressure = self._across(mortar, self._pressures(spaces.wet_facets[1]))[0]
+        for facets, points, p in self._pieces(spaces.facets(spaces.exterior, spaces.solid), mortar, pressure):
+            fields, h = answer.solid(facets.cells), facets.diameters
+            mu, fixed = fields.solid.shear_modulus, spaces.fixed[facets.cells, facets.sides]
+            # sigma n + p n = t
+            residual = dot(fields.stress(points), points.normal) + p * points.normal
+            residual -= answer.load.traction(spaces, facets, points)
+            self._add_on(facets, ~fixed * h / self.order * points.squared_norm(residual), 1 / mu)
+            if self.order > 1:
+                held = points.squared_norm(fields.lifted_displacement(points))
+                self._add_on(facets, fixed * self._jump_factor(h) * held, mu)
+                continue
+            bound = h * (fixed | spaces.interface[facets.cells, facets.sides])
+            phi, slope = answer.multiplier(facets, points, "boundary_displacement")
+            self._add_on(facets, bound * points.squared_norm(phi - fields.displacement(points)), fields.solid.inertia)
+            self._add_on(facets, bound * points.squared_norm(dot(fields.gradient(points), facets.tangents) - slope), mu)
+
+    def _fluid_boundaries(self) -> None:
+        spaces, answer, tone = self.spaces, self.answer, self.answer.tone
+        mortar, walls = spaces.fluid_mortar, spaces.facets(spaces.exterior, spaces.fluid & ~spaces.layer)
+        displacement = self._across(mortar, self._displacements(spaces.wet_facets[0]))
+        if tone.harmonics:
+            self._exact_radiation()
+            walls = walls[~spaces.radiating[walls.cells, walls.sides]] if self.order > 1 else walls
+        for facets, points, u in self._pieces(walls, mortar, displacement):
+            fields, h, (source, source_gradient) = answer.fluid(facets.cells), facets.diameters, answer.source(points)
+            q, fixed = fields.fluid.inertia, spaces.fixed[facets.cells, facets.sides]
+            w = fields.gradient(points) + source_gradient
+            p = answer.facet_element.evaluate(self._pressures(facets)[:, 0], points.on_facet)
+            # w.n - b p - q u.n = g
+            residual = dot(w - q * u, points.normal) - tone.admittance(spaces, facets, points) * p
+            residual -= answer.load.flux(spaces, facets, points)
+            counts = ~fixed & ~(spaces.radiating[facets.cells, facets.sides] & bool(tone.harmonics))
+            self._add_on(facets, counts * h / self.order * points.squared_norm(residual), 1 / q)
+            if self.order > 1:
+                self._add_on(facets, fixed * self._jump_factor(h) * points.squared_norm(p), 1 / q)
+                continue
+            bound = h * (fixed | (spaces.interface | spaces.radiating)[facets.cells, facets.sides])
+            phi, slope = answer.multiplier(facets, points, "boundary_pressure")
+            difference = phi - fields.pressure(points) - source
+            self._add_on(facets, bound * points.squared_norm(difference), fields.fluid.wavenumber**2 / q)
+            self._add_on(facets, bound * points.squared_norm(dot(w, facets.tangents) - slope), 1 / q)
+
+    def _exact_radiation(self) -> None:
+        """The residual of the exact condition, which couples all facets of the outer boundary."""
+        answer, tone = self.answer, self.answer.tone
+        assert tone.harmonics and tone.outer
+        facets, points = self.spaces.on_rim(tone)
+        incident, incident_gradient = answer.load.incident(points.x)
+        scattered = answer.facet_element.evaluate(self._pressures(facets)[:, 0], points.on_facet) - incident
+        residual = answer.on_facets(facets, points)[1] - dot(incident_gradient, points.normal)
+        residual -= 1j * tone.outer.wavenumber * scattered
+        residual -= tone.harmonics.apply(self.mesh.comm, points, tone.harmonics.at(points.x), scattered)
+        self._add_on(facets, facets.diameters / self.order * points.squared_norm(residual), 1 / tone.outer.inertia)
+
+    def _pieces(
+        self, dry: Facets, mortar: Mortar, other: np.ndarray
+    ) -> Iterator[tuple[Facets, FacetPoints, np.ndarray | float]]:
+        """Boundary facets and pieces of the interface, by material, with the other medium's value on them."""
+        for _, chosen in self.spaces.by_material(dry.cells):
+            yield dry[chosen], self.spaces.on(dry[chosen]), 0.0
+        for _, chosen in self.spaces.by_material(mortar.facets.cells):
+            facets = mortar.facets[chosen]
+            points = self.spaces.geometry.on(facets, mortar.points[:, chosen], mortar.weights[:, chosen])
+            yield facets, points, other[..., chosen]
+
+    def _across(self, mortar: Mortar, coefficients: np.ndarray) -> np.ndarray:
+        return self.answer.facet_element.evaluate(mortar.fetch(coefficients), mortar.partner_points)
+
+    def _displacements(self, facets: Facets) -> np.ndarray:
+        """The best displacement on boundary facets, as polynomials: the multiplier at order 1, and else u*."""
+        values = self.answer.traces(facets, "boundary_displacement")
+        for _, chosen in self.spaces.by_material(facets.cells) if self.order > 1 else ():
+            points = self.spaces.on(facets[chosen])
+            values[chosen] = self._project(points, self.answer.solid(points.cells).lifted_displacement(points))
+        return values
+
+    def _pressures(self, facets: Facets) -> np.ndarray:
+        """The same for the whole pressure."""
+        values = self.answer.traces(facets, "boundary_pressure")
+        for _, chosen in self.spaces.by_material(facets.cells) if self.order > 1 else ():
+            points = self.spaces.on(facets[chosen])
+            pressure = self.answer.fluid(points.cells).lifted_pressure(points) + self.answer.source(points)[0]
+            values[chosen] = self._project(points, pressure[None])
+        return values
+
+    def _project(self, points: FacetPoints, values: np.ndarray) -> np.ndarray:
+        return (values * points.reference_weights).transpose(2, 0, 1) @ self.answer.facet_element.tabulate(
+            points.on_facet
+        )
+
+    def _add_on(self, facets: Facets, values: np.ndarray, weight: complex) -> None:
+        where, values = (facets.cells, facets.sides), values * abs(weight) if self.weighted else values
+        wet, outer = self.spaces.interface[where], self.spaces.radiating[where]
+        np.add.at(self.on_interface, where, values * wet)
+        np.add.at(self.terms["outer_boundary"], facets.cells, values * outer)
+        np.add.at(self.terms["other_boundaries"], facets.cells, values * ~(wet | outer))

@@ -1,0 +1,106 @@
+"""Acoustics in the pressure p and its gradient w, cell by cell."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hpcfsi.fem import hybrid
+from hpcfsi.fem.elements import discontinuous
+from hpcfsi.fem.forms import form
+from hpcfsi.fem.mapping import Geometry, Points
+from hpcfsi.fem.tensors import cofactors, dot, squared, transpose
+
+FIELDS = "pressure_gradient", "pressure"
+
+
+@dataclass(frozen=True, eq=False)
+class MixedFluid:
+    """One material: w = grad p, div w + k^2 p = 0. In a matched layer this holds in complex coordinates."""
+
+    dimension: int
+    order: int
+    wavenumber: complex
+    inertia: float  # rho omega^2, by which its equations are divided to make the whole matrix symmetric
+    shifts: np.ndarray | None = None  # the imaginary part of the coordinates of each vertex, in a matched layer
+
+    @property
+    def element(self) -> hybrid.HybridElement:
+        return hybrid.hybrid_element(self.dimension, self.order, enriched=False)
+
+    def map(self, geometry: Geometry, points: Points) -> tuple[np.ndarray, np.ndarray]:
+        """The Jacobian and the volume ratio of the coordinates in which the equations hold."""
+        if self.shifts is None:
+            return points.jacobian, points.volume
+        corners = self.shifts[geometry.mesh.cells[points.cells]].T
+        jacobian = points.jacobian + 1j * (corners[:, 1:] - corners[:, :1])[:, :, None]
+        return jacobian, dot(jacobian[0], cofactors(jacobian)[0]) * np.sign(points.determinant)
+
+    def condense(self, geometry: Geometry, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """`hybrid.eliminate` for these cells."""
+        element = self.element
+        degree = hybrid.quadrature_degree(element, geometry, cells)
+        jacobian, volume = self.map(geometry, geometry.inside(cells, degree))
+        mass = form(element.flux, element.flux, degree)(dot(transpose(jacobian), jacobian) / volume)
+        inertia = self.wavenumber**2 * hybrid.potential_mass(element, volume, degree)
+        fluxes, fields = hybrid.eliminate(element, 1, mass, inertia, element.moments)
+        return fluxes / self.inertia, fields
+
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        """The shape of one cell's coefficients of each field."""
+        return dict(zip(FIELDS, [(len(self.element.flux),), (len(self.element.potential),)], strict=True))
+
+    def unpack(self, recovered: np.ndarray, traces: np.ndarray) -> dict[str, np.ndarray]:
+        """The coefficients of each field, from those of `CondensedCells.recover`."""
+        return dict(zip(FIELDS, np.split(recovered, [len(self.element.flux)], axis=1), strict=True))
+
+
+class FluidFields:
+    """The discrete fields of a batch of cells of one material."""
+
+    def __init__(self, fluid: MixedFluid, geometry: Geometry, cells: np.ndarray, fields: dict) -> None:
+        """`fields[name][cells]` are the coefficients."""
+        self.fluid, self.geometry, self.cells = fluid, geometry, cells
+        self._gradient, self._pressure = (fields[name][cells] for name in FIELDS)
+        self.degree = hybrid.quadrature_degree(fluid.element, geometry, cells)
+
+    def gradient(self, points: Points) -> np.ndarray:
+        """w_h, which stands for the gradient in real coordinates also in a matched layer."""
+        if self.fluid.shifts is None:
+            return points.flux(self.fluid.element.flux, self._gradient)
+        jacobian, volume = self.fluid.map(self.geometry, points)
+        stretched = dot(jacobian, points.value(self.fluid.element.flux, self._gradient)) / volume
+        return dot(dot(stretched, jacobian), points.inverse)
+
+    def divergence(self, points: Points) -> np.ndarray:
+        potential = self.fluid.element.potential
+        return points.value(potential, self._gradient[:, : len(potential)]) / points.volume
+
+    def pressure(self, points: Points) -> np.ndarray:
+        return points.value(self.fluid.element.potential, self._pressure)
+
+    @cached_property
+    def inside(self) -> Points:
+        return self.geometry.inside(self.cells, self.degree)
+
+    @cached_property
+    def inner_gradient(self) -> np.ndarray:
+        return self.gradient(self.inside)
+
+    @cached_property
+    def lifted(self) -> np.ndarray:
+        """The coefficients of p*, which is one order more accurate than p_h."""
+        return hybrid.lift(self.inside, self.degree, self.fluid.order, self.inner_gradient, self.pressure(self.inside))
+
+    def lifted_pressure(self, points: Points) -> np.ndarray:
+        return points.value(discontinuous(self.fluid.dimension, self.fluid.order), self.lifted)
+
+    def lifted_gradient(self, points: Points) -> np.ndarray:
+        return points.gradient(discontinuous(self.fluid.dimension, self.fluid.order), self.lifted)
+
+    def stretch(self) -> np.ndarray | float:
+        """About how many times the layer lengthens each cell."""
+        if self.fluid.shifts is None:
+            return 1.0
+        stretch = dot(self.fluid.map(self.geometry, self.inside)[0], self.inside.inverse)
+        return np.sqrt(np.maximum(squared(stretch).mean(axis=0) - (self.fluid.dimension - 1), 1))

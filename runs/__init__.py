@@ -1,0 +1,1 @@
+"""Examples, reference solutions, the papers' tables and the benchmark."""
