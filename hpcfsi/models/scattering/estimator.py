@@ -95,7 +95,7 @@ class Estimator:
             for name, weight in ("asymmetry", 1 / mu), ("strain", inertia), ("curl", mu):
                 self.add(name, cells, terms[name], weight)
         else:
-            sigma, around = fields.inner_stress, self.spaces.geometry.around(cells, fields.degree)
+            sigma, around = fields.inner_stress, self.spaces.geometry.around(cells, 2 * self.order)
             self.add("asymmetry", cells, points.squared_norm((sigma - transpose(sigma)) / 2), 1 / mu)
             self.add("curl", cells, points.squared_norm(fields.inner_gradient - fields.lifted_gradient(points)), mu)
             self.add("strain", cells, points.squared_norm(fields.lifted_displacement(points) - u), inertia)
@@ -116,7 +116,7 @@ class Estimator:
             # A point source has no finite energy, so twice its potential energy stands in for that.
             source = 2 * points.squared_norm(self.answer.source(points)[0])
             self.energies[cells] = weight * (gradient_norm + k_squared * (points.squared_norm(p) + source))
-        around = self.spaces.geometry.around(cells, fields.degree)
+        around = self.spaces.geometry.around(cells, 2 * self.order)
         offset = self.spaces.offset[cells]
         missing = (
             [values * offset.T[around.sides[:, 0]] for values in self.answer.source(around, offset.any(axis=1))]
