@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 MODELS = {
     "scattering": ("ScatteringCase", "Scattering"),
     "static": ("StaticCase", "Static"),
+    "traction": ("TractionCase", "Traction"),
     "brinkman_darcy": ("BrinkmanDarcyCase", "BrinkmanDarcy"),
 }
 
