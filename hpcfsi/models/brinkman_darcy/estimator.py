@@ -1,0 +1,143 @@
+"""The residual estimator. Each term is a squared norm on the cells or on the faces of each cell.
+
+With r = f - a u - nu curl w, most terms say how far r is from being the gradient of the pressure. Walls have none.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from hpcfsi.errors import together
+from hpcfsi.fem.fields import State
+from hpcfsi.fem.jumps import Jumps, facet_diameters
+from hpcfsi.fem.tensors import cross, dot
+from hpcfsi.models.brinkman_darcy.elements import curl
+from hpcfsi.models.brinkman_darcy.fields import Fields
+from hpcfsi.models.brinkman_darcy.norms import relative_weights
+from hpcfsi.models.brinkman_darcy.problem import Domain, differentiate
+from hpcfsi.studies.protocol import Estimate
+from partition.communication import sum_everywhere
+
+Terms = dict[str, np.ndarray]
+
+# By order: the true error over the root of the weighted terms, as measured on problems with known solutions.
+CALIBRATION = {1: 0.1, 2: 0.08}
+
+
+def estimate(domain: Domain, state: State, norm: str) -> Estimate:
+    """Collective."""
+    mesh = domain.mesh
+    in_cells = _cell_terms(domain, state)
+    on_faces = _jump_terms(domain, state) | _interface_terms(domain, state) | _open_terms(domain, state)
+    if norm == "energy":
+        in_cells, on_faces = _as_dissipation(domain, in_cells, on_faces)
+        weights = CALIBRATION[domain.family.order] ** 2 * relative_weights(domain, state)
+    else:
+        weights = np.ones(len(mesh))
+    diameters = facet_diameters(mesh)
+    terms = in_cells | {name: (diameters * term).sum(axis=1) for name, term in on_faces.items()}
+    squares = weights * np.array(list(terms.values()))
+    sums = sum_everywhere(mesh.comm, squares.sum(axis=1))
+    return Estimate(
+        squares.sum(axis=0), float(np.sqrt(sums.sum())), dict(zip(terms, np.sqrt(sums).tolist(), strict=True))
+    )
+
+
+def _cell_terms(domain: Domain, state: State) -> Terms:
+    terms = {name: np.zeros(len(domain.mesh)) for name in ("div", "res", "curl", "vort", "divw")}
+    with together(domain.mesh.comm):
+        for zone, cells in domain.batches(100 * domain.family.order):
+            points = domain.geometry.inside(cells, domain.problem.degree_in(zone))
+            fields, norm, h = (
+                Fields(domain.problem, zone, state, points),
+                points.squared_norm,
+                domain.mesh.diameters[cells],
+            )
+            terms["div"][cells] = norm(zone.source(points) - fields.div_u)
+            terms["res"][cells] = h**2 * norm(fields.r - fields.grad_p)
+            terms["curl"][cells] = h**2 * norm(fields.curl_r)
+            if zone.brinkman:
+                terms["vort"][cells] = h**2 * norm(curl(fields.grad_u) - fields.w)
+                terms["divw"][cells] = h**2 * norm(fields.div_w)
+    return terms
+
+
+def _jump_terms(domain: Domain, state: State) -> Terms:
+    """[r x n] on the faces within a medium, and [u x n] and [w . n] on those within the Brinkman one."""
+    mesh = domain.mesh
+    r, u, w = Jumps(mesh, np.ones(len(mesh), bool)), Jumps(mesh, domain.brinkman), Jumps(mesh, domain.brinkman)
+    with together(mesh.comm):
+        for zone, cells in domain.batches(100 * domain.family.order):
+            points = domain.geometry.around(cells, domain.family.product_degree)
+            fields = Fields(domain.problem, zone, state, points)
+            r.add(points, cross(fields.r, points.normal))
+            if zone.brinkman:
+                u.add(points, cross(fields.u, points.normal))
+                w.add(points, dot(fields.w, points.normal))
+    return {"jump": r.squared_norms() * domain.inner, "jumpu": u.squared_norms(), "jumpw": w.squared_norms()}
+
+
+def _interface_terms(domain: Domain, state: State) -> Terms:
+    """(r - grad lambda) x n and p - lambda on each side, and the jump of u . n on the Darcy side.
+
+    A discontinuous multiplier has no gradient worth the name. The other side's r takes its place.
+    """
+    problem, rule = domain.problem, domain.face_rule
+    terms = {name: np.zeros(domain.interface.shape) for name in ("tan", "lam", "flux")}
+    faces, index = domain.mesh.facets
+    faces, places = faces.subset(index[domain.interface])
+    place = np.zeros(index.shape, np.int32)
+    place[domain.interface] = places
+    sums = np.zeros((len(faces), 4, len(rule.weights)))  # of r x n and u . n over the two sides, weighted for the norm
+    with together(domain.mesh.comm):
+        for zone, facets, points in domain.faces(domain.interface):
+            fields, n, here = Fields(problem, zone, state, points), points.normal, (facets.cells, facets.sides)
+            r, p, flux = fields.r, fields.p, dot(fields.u, n)
+            if zone.brinkman and problem.exact:
+                r, p = r - differentiate(problem.pressure_jump, points), p - problem.pressure_jump(points.x)
+                flux = flux - problem.flux_jump(points.x, n)
+            multiplier, gradient = fields.multiplier(facets, rule.points)
+            terms["tan"][here] = points.squared_norm(cross(r - gradient, n))
+            terms["lam"][here] = points.squared_norm(p - multiplier)
+            sums[place[here]] += np.moveaxis(np.array([*cross(r, n), flux]) * np.sqrt(points.weights), -1, 0)
+    squares = (faces.reduce(sums) ** 2).sum(axis=2)[places]
+    terms["flux"][domain.interface] = squares[:, 3]
+    terms["flux"][domain.brinkman] = 0
+    if not problem.continuous_multiplier:
+        terms["tan"][domain.interface] = squares[:, :3].sum(axis=1)
+    return terms
+
+
+def _open_terms(domain: Domain, state: State) -> Terms:
+    """(r - grad p0) x n and p - p0."""
+    terms: Terms = {name: np.zeros(domain.open.shape) for name in ("open", "openp")}
+    with together(domain.mesh.comm):
+        for condition, zone, facets, points in domain.boundary_faces(domain.open):
+            fields = Fields(domain.problem, zone, state, points)
+            given = partial(condition.value, zone, points.normal)
+            slip = cross(fields.r - differentiate(given, points), points.normal)
+            terms["open"][facets.cells, facets.sides] = points.squared_norm(slip)
+            terms["openp"][facets.cells, facets.sides] = points.squared_norm(fields.p - given(points.x))
+    return terms
+
+
+def _as_dissipation(domain: Domain, in_cells: Terms, on_faces: Terms) -> tuple[Terms, Terms]:
+    """Each term times what turns it into a power. Those for the pressure go: the lifted one is as good as r."""
+    nu, h = domain.problem.viscosity, domain.mesh.diameters
+    a, beyond = domain.resistance[:, None], domain.resistance_across
+    shared = 4 * a / (a + beyond) ** 2  # a jump of r is an error of velocity in both cells, which the tighter one sets
+    # Where the cells are larger than the Brinkman length, the velocity may slip at little cost.
+    slipping = np.minimum(a, nu / h[:, None] ** 2)
+    cell_weights = {"div": a[:, 0] * h**2, "curl": 1 / a[:, 0], "vort": slipping[:, 0], "divw": nu}
+    face_weights = {
+        "jump": shared,
+        "jumpu": np.minimum(slipping, beyond),
+        "jumpw": nu,
+        "tan": 1 / a if domain.problem.continuous_multiplier else shared,
+        "flux": np.minimum(a, beyond),
+        "open": 1 / a,
+    }
+    return (
+        {name: weight * in_cells[name] for name, weight in cell_weights.items()},
+        {name: weight * on_faces[name] for name, weight in face_weights.items()},
+    )
