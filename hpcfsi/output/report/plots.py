@@ -72,7 +72,7 @@ def polar_plot(caption: str, curves: Curves, span: float = 50) -> str:
         closed = np.append(angles, angles[0] + 2 * np.pi), np.append(radii, radii[0])
         axes.plot(*closed if all_round else (angles, radii, "o"), label=label, clip_on=False)
     axes.set_rlim(floor, top)
-    axes.locator_params(axis="y", nbins=5, steps=[1, 2, 5, 10])
+    axes.set_rticks(np.arange(top, floor, -5 if top - floor <= 25 else -10))
     if len(curves) > 1:
         figure.legend(loc="upper right", fontsize=8)
     return _figure(figure, caption)
