@@ -1,0 +1,94 @@
+"""The first mesh of a case."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+
+from hpcfsi.case.tables import Case
+from hpcfsi.errors import InputError
+from hpcfsi.geometry import checks, shapes
+from hpcfsi.geometry.building import made_on_root
+from hpcfsi.geometry.elements import Listing, join, to_mesh
+from hpcfsi.geometry.files import read_listing
+from hpcfsi.geometry.names import check_names, refuse_missing
+from hpcfsi.geometry.seams import refuse_contacts, sew
+from partition.communication import Communicator
+from partition.mesh import Mesh
+
+POLYGON = "polygon"  # an attachment of meshes that came with straight sides only
+
+
+def load_mesh(case: Case, comm: Communicator) -> Mesh:
+    """The file or built-in shape of a case, checked, with all its cells on rank 0. Collective."""
+    mesh = made_on_root(comm, lambda: _shape(case) if case.mesh.shape else _from_files(case))
+    case.check_dimension(mesh.dimension)
+    return mesh
+
+
+@contextmanager
+def _about(subject: object) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{subject}: {error}") from None
+
+
+def _solid(case: Case, mesh: Mesh) -> np.ndarray:
+    materials = case.material_regions.items()
+    return mesh.in_region(name for path, names in materials if path.startswith("solid") for name in names)
+
+
+def _shape(case: Case) -> Mesh:
+    regions = shapes.region_radii(case.mesh)
+    wanted = case.material_regions | case.other_regions
+    used = {name for names in wanted.values() for name in names}
+    with _about(f"The built-in {case.mesh.shape}"):
+        refuse_missing(wanted, "region", dict.fromkeys(regions, (1,)), {})
+        if "solid" in used and all(path.startswith("solid") for path in wanted) and not used & {"fluid", "layer"}:
+            regions = {name: radii for name, radii in regions.items() if name != "fluid" or "layer" in regions}
+        elif not used & {"solid", "cavity"} and any("interface" in names for names in case.named_boundaries.values()):
+            regions = {name: radii for name, radii in regions.items() if name != "solid" or "cavity" in regions}
+        mesh = shapes.make_shape(case.mesh, regions)
+        check_names(case, mesh)
+        return mesh if case.mesh.matching else sew(mesh, _solid(case, mesh))
+
+
+def _from_files(case: Case) -> Mesh:
+    table = case.mesh
+    if not table.files:
+        raise InputError(f"mesh.divisions makes no mesh for {case.model}. Give mesh.file or mesh.shape.")
+    listings = []
+    for path in table.files:
+        with _about(path):
+            listing = read_listing(path, table.region_array)
+            listings.append(_named(listing, path.stem) if len(table.files) > 1 else listing)
+    with _about(" and ".join(map(str, table.files))):
+        mesh = to_mesh(reduce(join, listings), table.scale)
+        del listing, listings
+        check_names(case, mesh)
+        checks.refuse_flat(mesh)
+        checks.refuse_folds(mesh)
+        checks.refuse_tangled(mesh)
+        solid = _solid(case, mesh)
+        mesh = mesh if table.matching else sew(mesh, solid)
+        refuse_contacts(
+            mesh, solid, mesh.on_boundary(name for names in case.named_boundaries.values() for name in names)
+        )
+    if (mesh.patches < 0).all() and any(path.suffix.lower() != ".geo" for path in table.files):
+        return replace(mesh, atlas=replace(mesh.atlas, attachments={POLYGON: np.ones(1)}))
+    return mesh
+
+
+def _named(listing: Listing, name: str) -> Listing:
+    """With all cells also in the region `name`, unless that exists: two files may well use the same numbers."""
+    dimension = listing.dimension
+    if any(name in block.groups for block in listing.blocks):
+        return listing
+    blocks = [
+        replace(block, groups=(*block.groups, name)) if block.dimension == dimension else block
+        for block in listing.blocks
+    ]
+    return replace(listing, blocks=blocks)
