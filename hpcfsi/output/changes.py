@@ -56,7 +56,8 @@ def _same(old: Any, new: Any) -> bool:
 
 
 def _phrase(path: str, old: Any, new: Any) -> str:
-    texts = ["not given" if value is None else json.dumps(value) for value in (old, new)]
+    values = [value[0] if isinstance(value, list) and len(value) == 1 else value for value in (old, new)]
+    texts = ["not given" if value is None else json.dumps(value) for value in values]
     return "{} was {} and is now {}".format(path, *(text if len(text) < 80 else f"{text[:76]} ..." for text in texts))
 
 

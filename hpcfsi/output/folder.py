@@ -18,7 +18,7 @@ SUMMARY = "summary.json"
 STOP = "STOP"
 LOCK = ".lock"
 CASE_HEADING = "# Written by hpcfsi: the case as it ran, with every default filled in.\n"
-RESULTS = ("probes.csv", "far_field.csv", "modes.csv", "solution.xdmf", "solution.h5", "report.html")
+RESULTS = ("probes.csv", "far_field.csv", "modes.csv", "solution.xdmf", "solution.h5", "report.html", "conventions.txt")
 PATIENCE = 3.0  # seconds to wait for the lock: ranks outlive a killed launcher by a second or two
 
 log = logging.getLogger("hpcfsi")

@@ -108,7 +108,7 @@ def test_uniform_refinement_keeps_shapes(dimension):
 def generations(comm, dimension, seed):
     """Each mesh of a sequence, made on partitions that are in turn scattered and balanced."""
     mesh, found = box(comm, dimension, 4, seed or None, curved=True), []
-    for number, kind in enumerate([KINDS[1], KINDS[0], KINDS[1], KINDS[seed % 3]][: 6 - dimension] + [KINDS[1]]):
+    for number, kind in enumerate([KINDS[1], KINDS[seed % 3], KINDS[1], KINDS[0], KINDS[1]][: 7 - dimension]):
         mesh = refined(mesh, kind, chosen(mesh, seed, 0.2 if dimension == 2 else 0.02))
         mesh = balance(mesh, mesh.cell_tags - 1) if number % 2 else scattered(mesh, seed + number)
         found += whole(mesh, mesh.across(mesh.cell_tags), mesh.positions[mesh.cells].round(11))
