@@ -33,7 +33,7 @@ def elastic_stiffness(
 ) -> np.ndarray:
     """(lambda div u, div v) + (2 mu eps(u), eps(v)), with rows and columns in the order (component, function).
 
-    `dyad` = (c, e), with a symmetric tensor e, adds (c e : eps(u), e : eps(v)), as the tangent of a nonlinear law needs.
+    `dyad` = (c, e), with a symmetric tensor e, adds (c e : eps(u), e : eps(v)), for the tangent of a nonlinear law.
     """
     directions = transpose(points.inverse)
     pairs = _pairs(directions)

@@ -7,8 +7,10 @@ import numpy as np
 
 from hpcfsi.fem import quadrature
 from hpcfsi.fem.elements import Element, discontinuous
+from hpcfsi.fem.fields import Field
 from hpcfsi.fem.mapping import FacetPoints, Geometry
 from hpcfsi.fem.mortar import Mortar
+from hpcfsi.fem.numbering import Numbering
 from hpcfsi.fem.system import Blocks
 from partition.boundary import Facets
 from partition.doubling import double
@@ -108,6 +110,15 @@ class Traces:
         coefficients[bound] = self._hats[place]
         return FacetFunctions(numbers, coefficients, element)
 
+    def values(self, numbering: Numbering, vector: np.ndarray, facets: Facets) -> Field:
+        """A solution on these facets, kept by cell: (cell, facet, row, polynomial). Collective."""
+        functions = self.on(facets)
+        values = numbering.take(vector, functions.numbers) @ functions.coefficients
+        cells, place = np.unique(facets.cells, return_inverse=True)
+        coefficients = np.zeros((len(cells), self.mesh.dimension + 1, *values.shape[1:]), vector.dtype)
+        coefficients[place, facets.sides] = values
+        return Field(cells, coefficients)
+
     def of_cells(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
         """The numbers (cell, unknown); or, beside a multiplier, numbers and weights (cell, unknown, 2)."""
         sides = self.mesh.dimension + 1
@@ -120,6 +131,13 @@ class Traces:
         means = np.tile(functions.coefficients[..., 0].reshape(len(cells), sides, 2), (1, self.rows, 1))
         alone = np.stack([at_vertices, np.full_like(at_vertices, -1)], axis=-1)
         return np.hstack([numbers, alone]), np.hstack([means, alone >= 0])
+
+
+def multiplier(values: Field, facets: Facets, points: FacetPoints) -> tuple[np.ndarray, np.ndarray]:
+    """What `Traces.values` gave at order 1, and its derivative along `facets.tangents`, at points on the facets."""
+    element, coefficients = discontinuous(1, 1), values[facets.cells][np.arange(len(facets)), facets.sides]
+    slope = element.evaluate(coefficients, points.on_facet, 1)[:, 0] / facets.diameters
+    return element.evaluate(coefficients, points.on_facet), slope
 
 
 class CondensedCells:

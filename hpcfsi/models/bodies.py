@@ -11,7 +11,7 @@ from partition.mesh import Mesh
 
 
 def rigid_motions(offset: np.ndarray) -> np.ndarray:
-    """The translations along the axes and then the rotations about them, (motion, axis, ...), at offsets (axis, ...)."""
+    """The translations along the axes, then the rotations about them, (motion, axis, ...), at offsets (axis, ...)."""
     zero = np.zeros_like(offset[0])
     translations = [[zero + (i == j) for j in range(len(offset))] for i in range(len(offset))]
     if len(offset) == 2:

@@ -194,6 +194,20 @@ class SolidFields:
             stress[2, 2] = ratio / (2 * ratio + 2) * trace(sigma)
         return {"displacement": self.lifted_displacement(points), "stress": stress, "von_mises": von_mises(stress)}
 
+    def terms(self, jumps: Jumps) -> dict[str, np.ndarray]:
+        """The estimator's squared cell terms "asymmetry", "strain" and "curl", without weights. Feeds `jumps`."""
+        return self.peers_terms(jumps) if self.solid.order == 1 else self._lifted_terms(jumps)
+
+    def _lifted_terms(self, jumps: Jumps) -> dict[str, np.ndarray]:
+        """How far the fields are from u* and its gradient. Gives u* to `jumps`."""
+        points, sigma, around = self.inside, self.inner_stress, self.geometry.around(self.cells, 2 * self.solid.order)
+        jumps.add(around, jumps.side(around) * self.lifted_displacement(around))
+        return {
+            "asymmetry": points.squared_norm((sigma - transpose(sigma)) / 2),
+            "strain": points.squared_norm(self.lifted_displacement(points) - self.displacement(points)),
+            "curl": points.squared_norm(self.inner_gradient - self.lifted_gradient(points)),
+        }
+
     def peers_terms(self, jumps: Jumps) -> dict[str, np.ndarray]:
         """The squared cell terms of the order-1 estimator, without weights. Gives G s to `jumps`."""
         points, sigma, gradient = self.inside, self.inner_stress, self.inner_gradient

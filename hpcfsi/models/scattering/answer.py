@@ -7,6 +7,7 @@ import numpy as np
 from hpcfsi.fem.elements import discontinuous
 from hpcfsi.fem.fields import State
 from hpcfsi.fem.mapping import FacetPoints, Points
+from hpcfsi.fem.traces import multiplier
 from hpcfsi.models.mixed_solid import MixedSolid, SolidFields
 from hpcfsi.models.scattering.discretisation import Discretisation
 from hpcfsi.models.scattering.fluid import FluidFields, MixedFluid
@@ -61,9 +62,7 @@ class Answer:
 
     def multiplier(self, facets: Facets, points: FacetPoints, name: str) -> tuple[np.ndarray, np.ndarray]:
         """phi and d phi / ds along `facets.tangents`, at order 1."""
-        element, coefficients = self.facet_element, self.traces(facets, name)
-        slope = element.evaluate(coefficients, points.on_facet, 1)[:, 0] / facets.diameters
-        return element.evaluate(coefficients, points.on_facet), slope
+        return multiplier(self.fields[name], facets, points)
 
     def on_facets(self, facets: Facets, points: FacetPoints) -> tuple[np.ndarray, np.ndarray]:
         """The whole pressure and its outward derivative on boundaries of the true fluid, from traces and fluxes."""

@@ -159,13 +159,7 @@ class Assembly:
 
     def _boundary_values(self, traces: Traces, chosen: np.ndarray, vector: np.ndarray) -> Field:
         """The traces or multipliers of the cells along boundaries: (cell, facet, row, polynomial)."""
-        facets = self.spaces.facets(self.spaces.boundary, chosen)
-        functions = traces.on(facets)
-        values = self.numbering.take(vector, functions.numbers) @ functions.coefficients
-        cells, place = np.unique(facets.cells, return_inverse=True)
-        coefficients = np.zeros((len(cells), self.spaces.mesh.dimension + 1, *values.shape[1:]), complex)
-        coefficients[place, facets.sides] = values
-        return Field(cells, coefficients)
+        return traces.values(self.numbering, vector, self.spaces.facets(self.spaces.boundary, chosen))
 
     def _inertia(self, facets: Facets) -> np.ndarray:
         return self.tone.inertias[self.spaces.material[facets.cells]]

@@ -139,7 +139,7 @@ def displacement_space(domain: Domain) -> tuple[Space, np.ndarray]:
 
 
 def fluid_space(domain: Domain, pinned: bool) -> tuple[Space, np.ndarray]:
-    """The space of p, zero on open surfaces; `pinned`, as for phi, it is also zero at a vertex of each closed cavity."""
+    """The space of p, zero on open surfaces; `pinned`, as for phi, also at a vertex of each closed cavity."""
     mesh, cavities = domain.mesh, domain.cavities
     space = Space(mesh, domain.fluid_element, np.flatnonzero(domain.fluid))
     fixed = functions_on(space.element, domain.open[space.cells, None])

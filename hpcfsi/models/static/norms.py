@@ -51,7 +51,7 @@ def scales(domain: Domain, state: State, length: float) -> dict[str, float]:
 
 
 def squared_errors(domain: Domain, state: State, example: Example) -> dict[str, float]:
-    """Of "u", "phi" and "p" in L2, of their gradients "grad_u" and so on, and "energy" = (sigma - sigma_h, eps - eps_h)."""
+    """Of "u", "phi" and "p" in L2, of "grad_u" and so on, and "energy" = (sigma - sigma_h, eps - eps_h)."""
     u, phi, p = (state.fields[name] for name in ("u", "phi", "p"))
     sums, element = np.zeros(7), domain.solid_element
     for solid, points in _inside(domain, domain.problem.solids, domain.degree):

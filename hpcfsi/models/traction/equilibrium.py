@@ -95,14 +95,13 @@ def judge(bodies: Parts, frames: Frames, loads: Resultants, balance: bool) -> li
     if loads.imbalance[worst] <= SUSPICIOUS:
         return []
     radius, gross, per = frames.radii[worst], loads.gross[worst], "/m" if dimension == 2 else ""
-    force, torque = (
-        written(loads.net[worst, :dimension], gross),
-        written(loads.net[worst, dimension:] * radius, gross * radius),
-    )
+    force = written(loads.net[worst, :dimension], gross)
+    torque = written(loads.net[worst, dimension:] * radius, gross * radius)
+    whose = f" on the body {bodies.describe(worst)}" if bodies.count > 1 else ""
     facts = (
-        f"The loads{f' on the body {bodies.describe(worst)}' if bodies.count > 1 else ''} are not in equilibrium: the "
-        f"net force is {force} N{per} and the net torque {torque.strip('()') if per else torque} N m{per} about the "
-        f"centroid {written(frames.centres[worst], radius)}, together {100 * loads.imbalance[worst]:.3g} % of the loads."
+        f"The loads{whose} are not in equilibrium: the net force is {force} N{per} and the net torque "
+        f"{torque.strip('()') if per else torque} N m{per} about the centroid "
+        f"{written(frames.centres[worst], radius)}, together {100 * loads.imbalance[worst]:.3g} % of the loads."
     )
     if balance:
         return [f"{facts} Inertia balances them."]

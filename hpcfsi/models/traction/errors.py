@@ -5,8 +5,8 @@ import numpy as np
 from hpcfsi.fem.fields import State
 from hpcfsi.fem.mapping import Points
 from hpcfsi.fem.tensors import dot, transpose
+from hpcfsi.fem.traces import multiplier
 from hpcfsi.models.traction.domain import Domain
-from hpcfsi.models.traction.estimator import multiplier
 from hpcfsi.models.traction.examples import Example
 from hpcfsi.models.traction.rigid import rigid_moments
 from partition.communication import sum_everywhere
@@ -41,7 +41,8 @@ def errors(domain: Domain, state: State, example: Example) -> tuple[dict[str, fl
         sums[3] += points.squared_norm(domain.rigid(rho, points)).sum()
         sums[4:6] += [points.integral(solid.compliance(stress) * stress).sum() for stress in (miss, sigma)]
     for facets, points in domain.boundary_batches() if domain.order == 1 else ():
-        (u, gradient), (trace, slope) = exact(points), multiplier(state, facets, points)
+        u, gradient = exact(points)
+        trace, slope = multiplier(state.fields["boundary_displacement"], facets, points)
         sums[6:] += [points.squared_norm(miss).sum() for miss in (u - trace, dot(gradient, facets.tangents) - slope)]
 
     *squares, error_energy, energy, of_value, of_slope = sum_everywhere(domain.mesh.comm, sums).tolist()

@@ -7,7 +7,7 @@ G = Cinv sigma_h + gamma_h stands for grad u, s is a unit tangent, and t is the 
     asymmetry     |sigma_h - sigma_h^T|^2         a quarter of it           1 / mu
     rigid_force   |rho|^2                         the same                  0
     curl          h^2 |curl G|^2                  |G - grad u*|^2           mu
-    strain        h^2 |G|^2                                                 0
+    strain        h^2 |G|^2                       |u* - u_h|^2              0
     jumps         h |[G s]|^2                     order |[u*]|^2 / h        the smaller mu of the two sides
     tangent       h |G s - dt/ds|^2                                         mu
     traction      h |g - sigma_h n|^2             the same over the order   1 / mu
@@ -19,11 +19,11 @@ The terms of weight 0 bound the error of u and rho, and have no part in the ener
 import numpy as np
 
 from hpcfsi.errors import together
-from hpcfsi.fem.elements import discontinuous
 from hpcfsi.fem.fields import State
 from hpcfsi.fem.jumps import Jumps, facet_diameters
 from hpcfsi.fem.mapping import FacetPoints
-from hpcfsi.fem.tensors import dot, transpose
+from hpcfsi.fem.tensors import dot
+from hpcfsi.fem.traces import multiplier
 from hpcfsi.models.loads import traction_at
 from hpcfsi.models.mixed_solid import SolidFields
 from hpcfsi.models.traction.domain import Domain
@@ -33,15 +33,7 @@ from partition.communication import sum_everywhere
 
 TERMS = "equilibrium", "asymmetry", "rigid_force", "curl", "strain", "jumps", "tangent", "traction", "trace"
 # The true relative error over the root of the weighted sum, as measured on exact solutions.
-PEERS_CALIBRATION, LIFTED_CALIBRATION = 0.2, 0.75
-
-
-def multiplier(state: State, facets: Facets, points: FacetPoints) -> tuple[np.ndarray, np.ndarray]:
-    """t and dt/ds along `facets.tangents`, at order 1."""
-    element = discontinuous(1, 1)
-    coefficients = state.fields["boundary_displacement"][facets.cells][np.arange(len(facets)), facets.sides]
-    slope = element.evaluate(coefficients, points.on_facet, 1)[:, 0] / facets.diameters
-    return element.evaluate(coefficients, points.on_facet), slope
+PEERS_CALIBRATION, LIFTED_CALIBRATION = 0.25, 0.75
 
 
 class Estimator:
@@ -77,16 +69,7 @@ class Estimator:
         domain, solid, cells, points = self.domain, fields.solid, fields.cells, fields.inside
         mu = abs(solid.shear_modulus)
         self.energy += float(fields.strain_energy().sum())
-        if self.order == 1:
-            terms = fields.peers_terms(jumps)
-        else:
-            sigma, around = fields.inner_stress, domain.geometry.around(cells, 2 * self.order)
-            terms = {
-                "asymmetry": points.squared_norm((sigma - transpose(sigma)) / 2),
-                "curl": points.squared_norm(fields.inner_gradient - fields.lifted_gradient(points)),
-            }
-            jumps.add(around, jumps.side(around) * fields.lifted_displacement(around))
-        for name, values in terms.items():
+        for name, values in fields.terms(jumps).items():
             self._add(name, cells, values, {"asymmetry": 1 / mu, "curl": mu, "strain": 0.0}[name])
 
         points = solid.load_points(domain.geometry, cells) if solid.force else points
@@ -102,7 +85,7 @@ class Estimator:
         residual = traction_at(self.domain.problem.loads, self.mesh, points) - dot(fields.stress(points), points.normal)
         self._add("traction", cells, h / self.order * points.squared_norm(residual), 1 / mu)
         if self.order == 1:
-            trace, slope = multiplier(self.state, facets, points)
+            trace, slope = multiplier(self.state.fields["boundary_displacement"], facets, points)
             self._add(
                 "tangent", cells, h * points.squared_norm(dot(fields.gradient(points), facets.tangents) - slope), mu
             )

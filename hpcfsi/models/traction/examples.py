@@ -8,8 +8,8 @@ from hpcfsi.case.tables import Case
 from hpcfsi.errors import InputError
 from hpcfsi.fem.tensors import identity, trace, transpose
 from hpcfsi.geometry import box_mesh, load_mesh
+from hpcfsi.models.corner import corner_singularity
 from hpcfsi.models.loads import Function, SurfaceLoad
-from hpcfsi.models.scattering.examples import corner_singularity
 from hpcfsi.models.traction.problem import Problem, Solid
 from partition.communication import Communicator
 from partition.mesh import Mesh

@@ -122,10 +122,7 @@ class Assembly:
             for name, coefficients in shapes.unpack(group.recover(traces), traces).items():
                 fields[name].coefficients[group.cells] = coefficients
         if domain.order == 1:
-            values = self.numbering.take(vector, self.functions.numbers) @ self.functions.coefficients
-            cells, place = np.unique(domain.boundary.cells, return_inverse=True)
-            fields["boundary_displacement"] = Field(cells, np.zeros((len(cells), 3, 2, 2)))
-            fields["boundary_displacement"].coefficients[place, domain.boundary.sides] = values
+            fields["boundary_displacement"] = self.traces.values(self.numbering, vector, domain.boundary)
         return fields
 
 
