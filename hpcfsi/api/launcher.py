@@ -1,6 +1,7 @@
 """What can be known about mpiexec or srun before MPI starts."""
 
 import os
+import sys
 
 RANK_VARIABLES = "OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK"
 
@@ -8,6 +9,12 @@ RANK_VARIABLES = "OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK"
 def launched_rank() -> int | None:
     """This process's rank, or None if no launcher started it."""
     return next((int(os.environ[name]) for name in RANK_VARIABLES if name in os.environ), None)
+
+
+def is_speaker() -> bool:
+    """Whether this is the process that prints for the whole job."""
+    mpi = sys.modules.get("mpi4py.MPI")
+    return not (mpi.COMM_WORLD.rank if mpi else launched_rank())
 
 
 def spare_the_network() -> None:

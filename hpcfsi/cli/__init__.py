@@ -7,7 +7,7 @@ import time
 from contextlib import ExitStack, redirect_stderr, redirect_stdout
 
 from hpcfsi.api.failures import describe, exit_code
-from hpcfsi.api.launcher import launched_rank
+from hpcfsi.api.launcher import is_speaker
 from hpcfsi.cli.arguments import parse
 
 
@@ -17,7 +17,7 @@ def main() -> int:
             stream.reconfigure(errors="backslashreplace", line_buffering=True)
     try:
         with ExitStack() as stack:
-            if launched_rank():
+            if not is_speaker():
                 stack.enter_context(redirect_stdout(io.StringIO()))
                 stack.enter_context(redirect_stderr(io.StringIO()))
             options = parse(sys.argv[1:])
@@ -26,10 +26,10 @@ def main() -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except BaseException as failure:
-        if launched_rank() and "mpi4py.MPI" not in sys.modules:
+        if not is_speaker() and "mpi4py.MPI" not in sys.modules:
             time.sleep(1)  # the launcher ends all ranks when one fails, and rank 0 has yet to speak
         if isinstance(failure, SystemExit):
             raise
-        if not launched_rank():
+        if is_speaker():
             print(describe(failure), file=sys.stderr)
         return exit_code(failure)

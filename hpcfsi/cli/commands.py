@@ -9,8 +9,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import hpcfsi
+from hpcfsi.api.diagnosis import require_complex_petsc
 from hpcfsi.api.failures import STOPPED, failing_together
-from hpcfsi.api.launcher import launched_rank, spare_the_network
+from hpcfsi.api.launcher import is_speaker, launched_rank, spare_the_network
 from hpcfsi.output.status import describe
 
 MOST_GROUPS = 40
@@ -48,7 +49,7 @@ def check(options: Namespace) -> int:
 def init(options: Namespace) -> int:
     if not options.name:
         _say(_aligned(hpcfsi.examples()) + "\n\nTo write one here: hpcfsi init NAME")
-    elif not launched_rank():
+    elif is_speaker():
         paths = hpcfsi.init(options.name)
         _say(f"Wrote {' and '.join(map(str, paths))}. Next: hpcfsi run {paths[0]}")
     return 0
@@ -66,7 +67,7 @@ def report(options: Namespace) -> int:
 
 
 def doctor(options: Namespace) -> int:
-    if launched_rank():
+    if not is_speaker():
         return 0
     findings, cures = hpcfsi.doctor(), set[str]()
     for finding in findings:
@@ -85,15 +86,18 @@ def _started(petsc_options: list[str] | None = None) -> Iterator[None]:
     spare_the_network()
     from mpi4py import MPI
 
+    if launched_rank() and MPI.COMM_WORLD.size == 1:
+        raise hpcfsi.Error("The ranks cannot see each other: the launcher is of another MPI. Try `hpcfsi doctor`.")
     with failing_together(MPI.COMM_WORLD):
         import petsc4py
 
         petsc4py.init([sys.argv[0], "-no_signal_handler", *(petsc_options or [])])
+        require_complex_petsc()
         yield
 
 
 def _say(text: str) -> None:
-    if not launched_rank():
+    if is_speaker():
         print(text)
 
 

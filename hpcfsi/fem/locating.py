@@ -88,13 +88,14 @@ def _examine(
     bulges, gaps = _departures(geometry, distinct)
 
     def distances(reference: np.ndarray, index: np.ndarray) -> np.ndarray:
-        return np.maximum(0, -(simplex.barycentric(reference) * heights[index]).min(axis=1))
+        return np.maximum(0, -(_weights(reference) * heights.T[:, index]).min(axis=0))
 
     reference = np.einsum("pa,par->pr", places - corners[index, 0], inverse[index])
     near = np.flatnonzero(distances(reference, index) <= (bulges + gaps + tolerance)[index])
     curved = near[geometry.curved[cells[near]]]
     if len(curved):
-        reference[curved] = _invert(geometry, cells[curved], places[curved], reference[curved])
+        bends = (bulges / heights.min(axis=1))[index[curved]]
+        reference[curved] = _invert(geometry, cells[curved], places[curved], reference[curved], bends)
     misses = distances(reference[near], index[near])
     close = misses <= (gaps + tolerance)[index[near]]
     return near[close], reference[near[close]], misses[close]
@@ -116,24 +117,36 @@ def _departures(geometry: Geometry, cells: np.ndarray) -> tuple[np.ndarray, np.n
     return bulges, gaps
 
 
-def _invert(geometry: Geometry, cells: np.ndarray, places: np.ndarray, guess: np.ndarray) -> np.ndarray:
-    """The reference points of places in curved cells, by Newton's method; NaN where it does not settle."""
+def _invert(
+    geometry: Geometry, cells: np.ndarray, places: np.ndarray, guess: np.ndarray, bends: np.ndarray
+) -> np.ndarray:
+    """The reference points of places in curved cells, by Newton's method; NaN for those that are well outside.
+
+    `bends` is each cell's bulge over its least height, which bounds what one step can miss.
+    """
     reference = np.clip(guess, 0, 1)
     reference /= np.maximum(1, reference.sum(axis=1, keepdims=True))
     result = np.full_like(guess, np.nan)
     active = np.arange(len(cells))
     for _ in range(20):
         points = geometry.at(cells[active], reference[None])
-        step = dot(points.inverse, places[active].T[:, None] - points.x)[:, 0].T
-        length = np.abs(step).max(axis=1, keepdims=True)
-        reference = reference + step / np.maximum(1, 2 * length)  # the map is wild far from its cell
-        settled = length[:, 0] < 1e-8
+        step = dot(points.inverse, places[active].T[:, None] - points.x)[:, 0]
+        length = np.abs(step).max(axis=0)
+        reference = reference + (step / np.maximum(1, 2 * length)).T  # the map is wild far from its cell
+        settled = length < 1e-7
         result[active[settled]] = reference[settled]
-        going = ~settled & (simplex.barycentric(reference).min(axis=1) > -1)
+        doubt = length + bends[active] * (0.2 + 4 * length**2)
+        going = ~settled & (-_weights(reference).min(axis=0) < doubt + 1e-3)
         active, reference = active[going], reference[going]
         if not len(active):
             break
     return result
+
+
+def _weights(reference: np.ndarray) -> np.ndarray:
+    """Barycentric coordinates as (vertex, place), the layout in which NumPy reduces over vertices quickly."""
+    axes = np.ascontiguousarray(reference.T)
+    return np.vstack([1 - axes.sum(axis=0), axes])
 
 
 def _least(comm: Communicator, indices: np.ndarray, keys: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:

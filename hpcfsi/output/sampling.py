@@ -58,12 +58,25 @@ class Sampler:
         return [locate(self.geometry, x, physical & (self.media == medium)) for medium in range(self.media_count)]
 
     def batches(self, location: Location) -> Iterator[tuple[np.ndarray, Points]]:
-        """This rank's places, in lots of one medium: their rows in `location`, and their points (1, place). Local."""
-        lots = 2 * self.media[location.cells] + self.geometry.curved[location.cells]
+        """This rank's places in lots of one medium: their indices (point, cell), with repeats, and points. Local."""
+        order = np.argsort(location.cells, kind="stable")
+        cells, firsts, counts = np.unique(location.cells[order], return_index=True, return_counts=True)
+        # A model does some work once for each cell, so places go together in columns, filled up with repeats.
+        heights = np.select([counts >= 48, counts >= 12, counts >= 3], [32, 8, 3], 1)
+        lots = (2 * self.media[cells] + self.geometry.curved[cells]) * 64 + heights
         for lot in np.unique(lots):
-            alike = np.flatnonzero(lots == lot)
-            for rows in np.array_split(alike, len(alike) // 2000 + 1):
-                yield rows, self.geometry.at(location.cells[rows], location.reference[None, rows])
+            alike, height = np.flatnonzero(lots == lot), lot % 64
+            owners = np.repeat(alike, -(-counts[alike] // height))
+            starts = height * (np.arange(len(owners)) - np.searchsorted(owners, owners))
+            rows = order[firsts[owners] + np.minimum(starts + np.arange(height)[:, None], counts[owners] - 1)]
+            for part in np.array_split(rows, rows.size // 4000 + 1, axis=1):
+                yield location.indices[part], self.geometry.at(location.cells[part[0]], location.reference[part])
+
+    def sample(self, state: State, points: Points) -> dict[str, np.ndarray]:
+        """The model's fields, each with the full shape (component..., point, cell). Local."""
+        shape = len(points.reference), len(points.cells)
+        fields = self.model.sample(self.mesh, state, points)
+        return {name: np.broadcast_to(values, values.shape[:-2] + shape) for name, values in fields.items()}
 
     def at(self, state: State, x: np.ndarray, locations: list[Location] | None = None) -> dict[str, np.ndarray]:
         """All fields (component..., place) at x (axis, place), on every rank; NaN where one does not exist.
@@ -77,10 +90,10 @@ class Sampler:
         givers = {name: np.take(kind.media, misses[list(kind.media)].argmin(axis=0)) for name, kind in kinds.items()}
         pieces = []
         for medium, location in enumerate(locations):
-            for rows, points in self.batches(location):
-                for name, values in self.model.sample(self.mesh, state, points).items():
-                    given = givers[name][location.indices[rows]] == medium
-                    pieces.append((name, location.indices[rows][given], values[..., 0, given]))
+            for indices, points in self.batches(location):
+                for name, values in self.sample(state, points).items():
+                    given = givers[name][indices] == medium
+                    pieces.append((name, indices[given], values[..., given]))
         fields = {name: kind.blank(x.shape[1]) for name, kind in kinds.items()}
         for name, indices, values in self.mesh.comm.allreduce(pieces):
             fields[name][..., indices] = values

@@ -93,8 +93,7 @@ def _node_arrays(sampler: Sampler, grid: Subdivision, states: dict[str, State]) 
             rows = grid.rows[cells[cell], node]
             arrays["points"][rows, : mesh.dimension] = points.x[:, node, cell].T
             for suffix, state in states.items():
-                for name, values in sampler.model.sample(mesh, state, points).items():
-                    values = np.broadcast_to(values, (*values.shape[:-2], len(grid.reference), len(cells)))
+                for name, values in sampler.sample(state, points).items():
                     padded = np.zeros(
                         (*(3,) * (values.ndim - 2), len(rows)), complex if kinds[name].is_complex else float
                     )

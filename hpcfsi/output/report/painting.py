@@ -39,9 +39,8 @@ def field_figure(layers: list[tuple[Raster, np.ndarray]], caption: str, logarith
     images = []
     for raster, values in layers:
         painted = colours(np.nan_to_num((values - low) / (high - low or 1)).clip(0, 1), bytes=True)[..., :3]
+        painted[np.isnan(values)] = 226, 230, 235
         painted[_outline(raster.media)] = INK
-        present = ~np.isnan(values)
-        painted[~present] = 226, 230, 235
         images.append(_image(raster.window, painted, np.isfinite(raster.media), caption))
     stops = ",".join(to_hex(colour) for colour in colours(np.linspace(0, 1, 17)))
     ticks = "".join(f"<span>{10**tick if logarithmic else tick:.3g}</span>" for tick in (low, (low + high) / 2, high))

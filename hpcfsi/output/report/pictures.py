@@ -73,7 +73,7 @@ def rasters(model: Model, solution: Solution, indicators: np.ndarray, states: li
     planes = [(0, 1)] if mesh.dimension == 2 else [(0, 1), (0, 2), (1, 2)]
     chosen = {index: solution.states[index] for index in states}
     found = [
-        _raster(sampler, window, indicators, chosen, shown)
+        _raster(sampler, window, medium, indicators, chosen, shown)
         for medium, shown in views.items()
         for axes in planes
         for window in [Window.on(whole if medium is None else boxes[medium], axes, through, pixels)]
@@ -91,21 +91,28 @@ def _box(sampler: Sampler, chosen: np.ndarray) -> np.ndarray:
 
 
 def _raster(
-    sampler: Sampler, window: Window, indicators: np.ndarray, states: dict[int, State], kinds: dict[str, FieldKind]
+    sampler: Sampler,
+    window: Window,
+    medium: int | None,
+    indicators: np.ndarray,
+    states: dict[int, State],
+    kinds: dict[str, FieldKind],
 ) -> Raster | None:
-    location = locate(sampler.geometry, window.x)
+    location = locate(sampler.geometry, window.x, None if medium is None else sampler.media == medium)
     pieces: list[tuple[object, np.ndarray, np.ndarray]] = [
         ("media", location.indices, sampler.media[location.cells]),
         ("indicators", location.indices, np.sqrt(indicators[location.cells])),
     ]
-    for rows, points in sampler.batches(location):
-        pixels = location.indices[rows]
+    wanted = {number for kind in kinds.values() for number in kind.media}
+    for pixels, points in sampler.batches(location):
         pieces.append(("edges", pixels, _edge_distances(points, window)))
-        for index, state in states.items() if kinds else ():
-            fields = sampler.model.sample(sampler.mesh, state, points)
+        for index, state in states.items() if sampler.media[points.cells[0]] in wanted else ():
+            fields = sampler.sample(state, points)
             for name in kinds.keys() & fields.keys():
-                for aspect, values in _aspects(fields[name][..., 0, :], kinds[name]).items():
+                for aspect, values in _aspects(fields[name], kinds[name]).items():
                     pieces.append(((index, name, aspect), pixels, values))
+    artificial = location.indices[sampler.model.artificial_cells(sampler.mesh)[location.cells]]
+    pieces += [(key, artificial, np.array(np.nan)) for key in {key for key, *_ in pieces if isinstance(key, tuple)}]
     gathered = sampler.mesh.comm.reduce(pieces)
     if gathered is None:
         return None
@@ -116,14 +123,14 @@ def _raster(
 
 
 def _edge_distances(points: Points, window: Window) -> np.ndarray:
-    gradients = points.inverse[:, list(window.axes), 0]
+    gradients = points.inverse[:, list(window.axes)]
     slopes = np.linalg.norm(np.concatenate([gradients.sum(axis=0, keepdims=True), gradients]), axis=1)
-    weights = np.abs(simplex.barycentric(points.reference[0]).T)
+    weights = np.abs(np.moveaxis(simplex.barycentric(points.reference), -1, 0))
     return (weights / np.maximum(slopes, 1e-100)).min(axis=0) / window.pixel
 
 
 def _aspects(values: np.ndarray, kind: FieldKind) -> dict[str, np.ndarray]:
-    """What is worth a picture of a field (component..., place). Tensors have their invariants as other fields."""
+    """What is worth a picture of a field (component..., point, cell). Tensors have their invariants as other fields."""
     if len(kind.shape) == 1:
         return {"magnitude": np.linalg.norm(values, axis=0)}
     if kind.shape:

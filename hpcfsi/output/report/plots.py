@@ -2,6 +2,7 @@
 
 import base64
 import io
+import warnings
 from collections.abc import Mapping, Sequence
 from html import escape
 from typing import Any
@@ -80,6 +81,8 @@ def polar_plot(caption: str, curves: Curves, span: float = 50) -> str:
 
 def _figure(figure: Figure, caption: str) -> str:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser has its own fonts
+        figure.savefig(buffer, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
     source = "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
     return f'<figure><figcaption>{escape(caption)}</figcaption><img alt="{escape(caption)}" src="{source}"></figure>'

@@ -87,17 +87,18 @@ def mesh(contents: Contents) -> str:
 def far_field(contents: Contents) -> str:
     if not (rows := contents.tables.get("far_field")):
         return ""
-    others = [name for name in rows[0] if not name.startswith(("angle", "amplitude", "target_strength"))]
+    angle = max(("angle", "elevation"), key=lambda name: len({row.get(name) for row in rows}))
+    others = [name for name in rows[0] if not name.startswith((angle, "amplitude", "target_strength"))]
     varying = [name for name in others if len({row[name] for row in rows}) > 1]
     groups: dict[str, Table] = {}
     for row in rows:
         groups.setdefault(_described({name: row[name] for name in varying}), []).append(row)
     labels = [label for label, group in groups.items() if len(group) > 2]
     curves = {
-        label: ([row["angle"] for row in groups[label]], [row["target_strength"] for row in groups[label]])
+        label: ([row[angle] for row in groups[label]], [row["target_strength"] for row in groups[label]])
         for label in (labels[index] for index in evenly(len(labels), MOST_CURVES))
     }
-    plot = polar_plot("Target strength (dB) against angle", curves) if curves else ""
+    plot = polar_plot(f"Target strength (dB) against {angle}", curves) if curves else ""
     return section("Far field", _paragraph(TIME_CONVENTION) + f'<div class="grid">{plot}{table(rows)}</div>')
 
 
