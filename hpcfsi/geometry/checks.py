@@ -22,7 +22,8 @@ def refuse_flat(mesh: Mesh) -> None:
     if flat.any():
         raise InputError(
             f"{flat.sum()} of its cells {'is' if flat.sum() == 1 else 'are'} flat (degenerate), with no "
-            f"{'area' if mesh.dimension == 2 else 'volume'}; one is at {place(mesh.points[mesh.cells[flat.argmax()]])}. "
+            f"{'area' if mesh.dimension == 2 else 'volume'}; "
+            f"one is at {place(mesh.points[mesh.cells[flat.argmax()]])}. "
             "Remove slivers and doubled points from the geometry there, and mesh it again."
         )
 

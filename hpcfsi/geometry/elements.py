@@ -58,6 +58,19 @@ class Listing:
         return max((block.dimension for block in self.blocks if len(block.nodes)), default=0)
 
 
+def places(tags: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """Where the wanted node numbers are among the ascending `tags`; out of range for those that are not."""
+    if len(tags) and tags[-1] - tags[0] == len(tags) - 1:
+        return wanted - tags[0]
+    found = np.searchsorted(tags, wanted)
+    return np.where(np.append(tags, -1)[found] == wanted, found, -1)
+
+
+def vtk_to_gmsh(shape: str, nodes: np.ndarray) -> np.ndarray:
+    """Elements of order 1 or 2 in Gmsh's order, from that of VTK and Abaqus."""
+    return nodes[:, [*range(8), 9, 8]] if (shape, nodes.shape[1]) == ("tetrahedra", 10) else nodes
+
+
 def join(first: Listing, second: Listing) -> Listing:
     """Two listings side by side, with no node in common."""
     if first.dimension != second.dimension:
@@ -75,7 +88,7 @@ def join(first: Listing, second: Listing) -> Listing:
 def to_mesh(listing: Listing, scale: float) -> Mesh:
     """The mesh, on this rank alone. Quadrilaterals are cut in two, and nodes inside edges and faces curve the cells."""
     dimension = listing.dimension
-    blocks = [block for block in listing.blocks if block.dimension >= dimension - 1 and len(block.nodes)]
+    blocks = [block for block in listing.blocks if block.dimension and len(block.nodes)]
     _refuse_unusable(listing, blocks)
     points = _in_space(listing.points, [block for block in blocks if block.dimension == dimension]) * scale
     cells: list[np.ndarray] = []
@@ -91,7 +104,7 @@ def to_mesh(listing: Listing, scale: float) -> Mesh:
         for name in {unicodedata.normalize("NFC", name): None for name in block.groups}:
             if block.dimension == dimension:
                 regions[name].append(np.arange(count, count + len(simplices)))
-            else:
+            elif block.dimension == dimension - 1:
                 boundaries[name].append(simplices)
         if block.dimension == dimension:
             cells.append(simplices)

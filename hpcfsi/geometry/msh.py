@@ -13,7 +13,7 @@ import numpy as np
 
 from hpcfsi.case.reading import decode
 from hpcfsi.errors import InputError
-from hpcfsi.geometry.elements import DIMENSIONS, Block, Listing
+from hpcfsi.geometry.elements import DIMENSIONS, Block, Listing, places
 
 Entity = tuple[int, int]  # dimension and tag
 Elements = tuple[int, np.ndarray, list[int]]  # type, node tags (element, node) and physical tags
@@ -144,7 +144,7 @@ def read_tagged(raw: bytes) -> tuple[Listing, np.ndarray]:
     for (kind, numbers), parts in merged.items():
         shape, order, _ = TYPES[kind]
         labels = _labels(names[DIMENSIONS.get(shape, 3)], numbers)
-        blocks.append(Block(shape, order, _places(tags, np.concatenate(parts)), labels))
+        blocks.append(Block(shape, order, places(tags, np.concatenate(parts)), labels))
     lost = version < 4 and any(names.values()) and not any(block.groups for block in blocks)
     return Listing(points, blocks, advice=_SAVE_ALL if lost else _NO_GROUPS), tags
 
@@ -194,25 +194,18 @@ def _labels(names: dict[int, str], numbers: tuple[int, ...]) -> tuple[str, ...]:
     return (*named, *(str(number) for number in numbers if number not in names or str(number) not in names.values()))
 
 
-def _places(tags: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    if len(tags) and tags[-1] - tags[0] == len(tags) - 1:
-        return wanted - tags[0]
-    places = np.searchsorted(tags, wanted)
-    return np.where(np.append(tags, -1)[places] == wanted, places, -1)
-
-
 def _entities(section: _Section, version: float) -> dict[Entity, list[int]]:
     """The physical tags of each entity."""
-    partitioned, groups, parts_seen = section.name == "PartitionedEntities", {}, set()
+    partitioned, groups = section.name == "PartitionedEntities", {}
     if partitioned:
-        parts, ghosts = section.take("size", 2) if version > 4 else (*section.take("int", 1), *section.take("size", 1))
-        section.take("int", 2 * ghosts)
+        section.take("size" if version > 4 else "int", 1)
+        section.take("int", 2 * section.take("size", 1)[0])  # the ghost entities
     for dimension, count in enumerate(section.take("size", 4)):
         for _ in range(count):
             tag, parent_dimension = section.take("int", 1)[0], dimension
             if partitioned:
                 parent_dimension, _ = section.take("int", 2)
-                parts_seen.update(section.counted())
+                section.counted()
             section.take("real", 3 if dimension == 0 and version > 4 else 6)
             physical = section.counted()
             groups[dimension, tag] = physical if parent_dimension == dimension else []  # not a cut between parts

@@ -1,0 +1,134 @@
+"""Gmsh scripts (.geo), meshed on the true geometry."""
+
+import json
+import logging
+import os
+import re
+import signal
+import subprocess
+import sys
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from hpcfsi.case.reading import decode
+from hpcfsi.errors import InputError
+from hpcfsi.geometry.bending import FULL_DEGREE, least_jacobians
+from hpcfsi.geometry.building import MAX_CELLS
+from hpcfsi.geometry.elements import CORNERS, Block, Listing, to_mesh
+from hpcfsi.geometry.msh import read_tagged
+
+READING_SECONDS = 30  # of processor time, to run a script and mesh its curves
+MESHING_SECONDS = 900
+PER_CIRCLE = (16, 24, 32, 48, 64, 96, 128, 192, 256, 384)  # tried in turn while curved cells tangle
+SOUND_JACOBIAN = 0.05
+MAX_FILES = 200
+
+# Comments, and strings with the word before them: a path if that word reads a file.
+_PIECES = re.compile(
+    r'//[^\n]*|/\*.*?\*/|(\b(?:Include|Merge\w*|ShapeFromFile|Save|Print)[\s(]*)?"([^"\n]*)"', re.DOTALL
+)
+
+
+def read_script(path: Path) -> Listing:
+    """The mesh of a script. Where cells are too large for a thin curved wall, it is made again, finer."""
+    listing = _mesh(path, 0)
+    for per_circle in PER_CIRCLE:
+        if all(block.order == 1 for block in listing.blocks):
+            break
+        if least_jacobians(to_mesh(listing, 1.0).atlas.curvature).min(initial=1) > SOUND_JACOBIAN:
+            break
+        listing = _mesh(path, per_circle)
+        logging.getLogger("hpcfsi").info(f"{path.name}: curved cells tangled; meshed again, {per_circle} to a circle.")
+    return listing
+
+
+def _mesh(path: Path, per_circle: int) -> Listing:
+    with tempfile.TemporaryDirectory(prefix="hpcfsi-") as name:
+        folder, copies = Path(name), dict[Path, Path]()
+        script = _copy(path, folder, copies, ())
+        meshes_itself = any(re.search(r"\bMesh\s+[123]\s*;", copy.read_text("utf-8")) for copy in copies.values())
+        task = {
+            "script": str(script),
+            "folder": name,
+            "per_circle": per_circle,
+            "degrees": FULL_DEGREE,
+            "most_cells": MAX_CELLS,
+            "reading_seconds": MESHING_SECONDS if meshes_itself else READING_SECONDS,
+            "meshing_seconds": MESHING_SECONDS,
+            "bytes": os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 2,
+        }
+        if problem := _run(task, folder):
+            for original, copy in copies.items():
+                problem = problem.replace(str(copy), original.name)
+            raise InputError(f"Gmsh cannot mesh it: {problem.rstrip('.')}.")
+        return _with_skin(*(read_tagged((folder / file).read_bytes()) for file in ("cells.msh", "skin.msh")))
+
+
+def _copy(path: Path, folder: Path, copies: dict[Path, Path], within: tuple[Path, ...]) -> Path:
+    """A copy of a script and those it includes, in UTF-8 and with absolute paths, that neither saves nor exits."""
+    path = path.resolve()
+    if path in within or len(copies) > MAX_FILES:
+        raise InputError(f"{path.name} includes itself, or more than {MAX_FILES} scripts are included.")
+    if path in copies:
+        return copies[path]
+    try:
+        text = decode(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    copy = copies[path] = folder / f"script{len(copies)}.geo"
+
+    def rewritten(piece: re.Match) -> str:
+        command, target = piece[1], path.parent / (piece[2] or "").replace("\\", "/")
+        if piece[2] is None:
+            return "\n" * piece[0].count("\n")
+        if not command:
+            return piece[0]
+        if command.startswith(("Save", "Print")):
+            return f'{command}"{folder / "unused.msh"}"'
+        is_script = command.startswith("Include") or target.suffix.lower() == ".geo"
+        return f'{command}"{_copy(target, folder, copies, (*within, path)) if is_script else target}"'
+
+    text = _PIECES.sub(rewritten, text)
+    if call := re.search(r"\b(?:NonBlocking)?System(?:Call)?\b(?!\s*[=;,)}\[])|\bOnelabRun\b", _PIECES.sub("", text)):
+        raise InputError(
+            f"{path.name} runs another program, with {call[0]}. Mesh it with Gmsh, and name the .msh file."
+        )
+    # A name that is computed is still relative to the original.
+    text = re.sub(r"\bCurrentDir(?:ectory)?\b", lambda _: f'"{path.parent}/"', text)
+    copy.write_text(re.sub(r"\bExit\b\s*\d*\s*;", "Abort;", text) + "\n", "utf-8")
+    return copy
+
+
+def _run(task: dict, folder: Path) -> str:
+    """What went wrong, if anything."""
+    command = [sys.executable, "-P", str(Path(__file__).with_name("mesher.py")), json.dumps(task)]
+    quiet = subprocess.DEVNULL
+    try:
+        code = subprocess.run(command, stdin=quiet, stdout=quiet, stderr=quiet, timeout=2 * MESHING_SECONDS).returncode
+    except subprocess.TimeoutExpired:
+        code = -signal.SIGXCPU
+    if (folder / "error.txt").exists():
+        return (folder / "error.txt").read_text(errors="replace")[:500]
+    if code == -signal.SIGXCPU:
+        return (
+            f"it passed the limit of {READING_SECONDS} s for the script or {MESHING_SECONDS} s for the mesh. Look for "
+            "an endless loop or a tiny mesh size; or mesh it with Gmsh itself, and name the .msh file"
+        )
+    if code or not (folder / "skin.msh").exists():
+        return f"it ended with code {code}, perhaps for lack of memory. Check the mesh sizes, and try it in Gmsh"
+    return ""
+
+
+def _with_skin(cells: tuple[Listing, np.ndarray], skin: tuple[Listing, np.ndarray]) -> Listing:
+    """The straight mesh, with the curves and surfaces of high degree as further blocks, in no group."""
+    (listing, tags), (curved, skin_tags) = cells, skin
+    blocks = []
+    for block in curved.blocks:
+        if block.shape in CORNERS and block.dimension < listing.dimension:
+            corners, inner = np.split(block.nodes, [CORNERS[block.shape]], axis=1)
+            nodes = np.hstack([np.searchsorted(tags, skin_tags[corners]), len(tags) + inner])
+            blocks.append(Block(block.shape, block.order, nodes[np.isin(skin_tags[corners], tags).all(axis=1)], ()))
+    return replace(listing, points=np.concatenate([listing.points, curved.points]), blocks=listing.blocks + blocks)
