@@ -36,8 +36,8 @@ if ((count == 0 || SLURM_ARRAY_TASK_ID >= count)); then
     exit 2
 fi
 
-script=$0
-[[ $SLURM_JOB_ID && $0 == */slurm_script ]] && script=$(squeue -h -j "$SLURM_JOB_ID" -o %o | head -n 1)
+script=$0 # SLURM runs a copy, but remembers the command
+[[ $0 == */slurm_script ]] && script=$(squeue -h -j "$SLURM_JOB_ID" -o %o | head -n 1) && script=${script%" ${arguments[*]}"}
 if [[ ! $SLURM_ARRAY_TASK_ID ]]; then
     limit=${SLURM_JOB_ID:+$(squeue -h -j "$SLURM_JOB_ID" -o %l)}
     exec sbatch --array=0-$((count - 1)) ${SLURM_NTASKS:+-n "$SLURM_NTASKS"} ${limit:+-t "$limit"} \

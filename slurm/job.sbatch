@@ -23,8 +23,9 @@ site
 job=${SLURM_JOB_ID:?Submit this script with sbatch}
 # The plain id of an array's last task stands for the whole array.
 [[ $SLURM_ARRAY_JOB_ID ]] && job=${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID
-here=$(dirname "$(squeue -h -j "$job" -o %o)")
-[[ $HPCFSI ]] || HPCFSI=$(command -v hpcfsi || echo "$here/../.venv/bin/hpcfsi")
+script=${BASH_SOURCE[0]} # SLURM runs a copy, but remembers the command
+[[ $script == */slurm_script ]] && script=$(squeue -h -j "$job" -o %o) && script=${script%" $*"}
+[[ $HPCFSI ]] || HPCFSI=$(command -v hpcfsi || echo "$(dirname "$script")/../.venv/bin/hpcfsi")
 [[ $LAUNCHER ]] || LAUNCHER=$(srun --mpi=list 2>&1 | grep -q pmix_v && echo 'srun --mpi=pmix' || echo mpiexec)
 if ! command -v "$HPCFSI" > /dev/null; then
     echo "Cannot find the command hpcfsi. Load it, or set HPCFSI, at the top of job.sbatch." >&2

@@ -12,7 +12,8 @@
 FEWEST_RANKS=${FEWEST_RANKS:-1} # raise it if the case does not fit on one rank
 # ---- End of the site settings.
 
-here=$(dirname "$(squeue -h -j "${SLURM_JOB_ID:?Submit this script with sbatch}" -o %o)")
+command=$(squeue -h -j "${SLURM_JOB_ID:?Submit this script with sbatch}" -o %o) # SLURM runs a copy of the script
+here=$(dirname "${command%" $*"}")
 case_file=${1:?Name the case first: sbatch scaling.sbatch CASE [--out DIR] [options of hpcfsi run]}
 out=results/$(basename "$1" .toml)-scaling options=() histories=()
 while shift && (($#)); do

@@ -4,6 +4,7 @@ import errno
 import fcntl
 import json
 import logging
+import os
 import time
 from contextlib import suppress
 from itertools import count
@@ -31,6 +32,9 @@ def lock(folder: Path) -> IO[str]:
     """
     folder.mkdir(parents=True, exist_ok=True)
     file = (folder / LOCK).open("a")
+    if not os.access(folder, os.W_OK):
+        file.close()
+        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
     deadline = time.monotonic() + PATIENCE
     while True:
         try:

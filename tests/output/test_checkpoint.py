@@ -129,7 +129,7 @@ def on_a_small_disk(folder, kilobytes, then):
     ("then", "code", "said"),
     [
         ("true", 1, "checkpoint.h5: No space left on device"),
-        ('mount -o remount,ro "$5"', 2, "Read-only file system"),
+        ('mount -o remount,bind,ro "$5"', 2, "Read-only file system"),
     ],
 )
 def test_a_disk_that_takes_no_more_gives_one_message_and_spoils_nothing(tmp_path, then, code, said):

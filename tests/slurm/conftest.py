@@ -3,12 +3,12 @@
 import os
 import subprocess
 import tempfile
-import time
 from pathlib import Path
 
 import pytest
 
 from tests.parallel import ENVIRONMENT, ROOT
+from tests.studies.runs import wait_until
 
 
 class Cluster:
@@ -26,11 +26,12 @@ class Cluster:
     def submit(self, script, *arguments, cwd, options=(), **variables):
         return self.call("sbatch", "--parsable", *options, ROOT / "slurm" / script, *arguments, cwd=cwd, **variables)
 
+    def poll(self):
+        """As for a process: None while there are jobs."""
+        return None if self.call("squeue", "-h") else 0
+
     def wait(self, timeout=240):
-        deadline = time.monotonic() + timeout
-        while queue := self.call("squeue", "-h"):
-            assert time.monotonic() < deadline, queue
-            time.sleep(0.3)
+        wait_until(lambda: self.poll() is not None, pause=0.3, timeout=timeout)
 
     def fact(self, job, name):
         """Such as JobState, ExitCode or Restarts."""

@@ -1,6 +1,11 @@
+import os
+import shutil
+import sys
+
 import pytest
 
 from hpcfsi.output.files import read_csv
+from tests.parallel import ROOT
 from tests.studies.runs import CASE, assert_same_history, history, options, summary, unbroken, wait_until
 
 STEPS = "adapt.max_steps=24", "adapt.fraction=0.9"
@@ -9,7 +14,7 @@ STEPS = "adapt.max_steps=24", "adapt.fraction=0.9"
 def test_a_job_is_warned_requeues_itself_and_finishes(cluster, tmp_path):
     job = cluster.submit("job.sbatch", CASE, "--fresh", *options(*STEPS), cwd=tmp_path)
     folder = tmp_path / "results" / "bracket"
-    wait_until(lambda: history(folder))
+    assert wait_until(lambda: history(folder), cluster, pause=0.05)
     cluster.call("scancel", "--batch", "--signal=USR1", job)
     expected = unbroken(*STEPS)
     cluster.wait()
@@ -23,7 +28,7 @@ def test_a_job_is_warned_requeues_itself_and_finishes(cluster, tmp_path):
 def test_one_task_of_an_array_requeues_and_leaves_the_other_alone(cluster, tmp_path):
     arguments = CASE, 200, 300, "--out", "band", *options(*STEPS)
     job = cluster.submit("array.sbatch", *arguments, cwd=tmp_path, options=["--array=0-1", "-n1"], LAUNCHER="mpiexec")
-    wait_until(lambda: history(tmp_path / "band" / "bracket-300Hz"))
+    assert wait_until(lambda: history(tmp_path / "band" / "bracket-300Hz"), cluster, pause=0.05)
     cluster.call("scancel", "--batch", "--signal=USR1", f"{job}_1")
     cluster.wait()
     for task, frequency in enumerate([200, 300]):
@@ -33,6 +38,21 @@ def test_one_task_of_an_array_requeues_and_leaves_the_other_alone(cluster, tmp_p
         )
         expected = unbroken(*STEPS, *[f"excitation.frequency={frequency}"] * (frequency != 300))
         assert_same_history(history(tmp_path / "band" / f"bracket-{frequency}Hz"), expected)
+
+
+def test_an_array_over_cases_from_a_checkout_that_is_not_on_the_path(cluster, tmp_path):
+    checkout = tmp_path / "my checkout"
+    shutil.copytree(ROOT / "slurm", checkout / "slurm")
+    (checkout / ".venv").symlink_to(sys.prefix)
+    for name in "a", "b":
+        shutil.copytree(CASE.parent, tmp_path / name)
+    more = options("adapt.max_steps=1", "output.probes=[[1.0, 0.0]]")
+    submit = "sbatch", "-n1", "my checkout/slurm/array.sbatch", "a/bracket.toml", "b/bracket.toml", *more
+    cluster.call(*submit, cwd=tmp_path, PATH=os.defpath)
+    cluster.call("sbatch", "-n1", "my checkout/slurm/job.sbatch", CASE, *more, cwd=tmp_path, PATH=os.defpath)
+    cluster.wait()
+    for name in "a-bracket", "b-bracket", "bracket":
+        assert len(history(tmp_path / "results" / name)) == 1, [path.read_text() for path in tmp_path.glob("*.log")]
 
 
 def test_the_scaling_study(cluster, tmp_path):
@@ -65,7 +85,7 @@ def test_a_job_that_fails_or_gets_nowhere_is_not_requeued(cluster, tmp_path, cod
 @pytest.mark.slow
 def test_a_chain_driven_by_the_time_limit_alone(cluster, tmp_path):
     steps = "adapt.max_steps=10000", "adapt.fraction=0.99", "adapt.max_unknowns=10000000"
-    job = cluster.submit("job.sbatch", CASE, "--out", ".", *options(*steps), cwd=tmp_path, options=["--time=1"])
+    job = cluster.submit("job.sbatch", CASE, "--out", ".", *options(*steps), cwd=tmp_path, options=["--time=1", "-n1"])
     wait_until(lambda: cluster.fact(job, "Restarts") == "2", pause=2, timeout=300)
     cluster.call("scancel", job)
     cluster.wait()
