@@ -105,18 +105,22 @@ def _fit(bend: Bend, known: list[Bubbles], degree: int) -> Iterable[Bubbles]:
             yield vertices, inverse @ (bend.shifts[chosen] - _spread(vertices, nodes, known, degree))
 
 
+def slopes(curvature: Curvature, samples: np.ndarray, patches: np.ndarray) -> np.ndarray:
+    """The derivatives (patch, sample, reference axis, axis) of the shifts of some patches."""
+    table = simplex.orthonormal_polynomials(curvature.degree, samples, 1)[1:].transpose(2, 0, 1)
+    result = table.reshape(-1, table.shape[2]) @ curvature.coefficients[patches]
+    return result.reshape(len(patches), *table.shape[:2], table.shape[1])
+
+
 def least_jacobians(curvature: Curvature) -> np.ndarray:
     """For each patch, the least ratio of true to straight-sided volume at many points. Not positive: it is tangled."""
     patches, _, dimension = curvature.corners.shape
-    samples = simplex.lattice(dimension, curvature.degree + (6 if dimension == 2 else 3))
-    slopes = simplex.orthonormal_polynomials(curvature.degree, samples, 1)[1:].transpose(2, 0, 1)
-    edges = curvature.corners[:, 1:] - curvature.corners[:, :1]
+    samples = simplex.lattice(dimension, curvature.degree + (6 if dimension == 2 else 2))
+    edges = curvature.corners[:, None, 1:] - curvature.corners[:, None, :1]
     result = np.empty(patches)
-    for start in range(0, patches, 256):
-        batch = slice(start, start + 256)
-        shifts = slopes.reshape(-1, slopes.shape[2]) @ curvature.coefficients[batch]
-        jacobians = edges[batch, None] + shifts.reshape(-1, len(samples), dimension, dimension)
-        result[batch] = (determinants(jacobians) / determinants(edges[batch, None])).min(axis=1)
+    for batch in np.split(np.arange(patches), range(512, patches, 512)):
+        jacobians = edges[batch] + slopes(curvature, samples, batch)
+        result[batch] = (determinants(jacobians) / determinants(edges[batch])).min(axis=1)
     return result
 
 

@@ -8,6 +8,7 @@ from mpi4py import MPI
 
 from hpcfsi.errors import InputError, together
 from hpcfsi.geometry.bending import Bend, bend
+from hpcfsi.geometry.caps import cut_caps
 from hpcfsi.geometry.rows import find_parts
 from partition.communication import Communicator
 from partition.curvature import Curvature
@@ -55,7 +56,9 @@ def build(
         np.full(len(cells), -1, np.int32),
     )
     kept = ((part, used[part.vertices].all(axis=1)) for part in bends)
-    return bend(mesh, (Bend(number[part.vertices[on]], part.nodes, part.shifts[on]) for part, on in kept))
+    bends = [Bend(number[part.vertices[on]], part.nodes, part.shifts[on]) for part, on in kept]
+    bent_edges = np.concatenate([cells[:0, :2], *(part.vertices for part in bends if part.nodes.shape[1] == 2)])
+    return bend(cut_caps(mesh, bent_edges), bends)
 
 
 def tag(count: int, groups: Mapping[str, np.ndarray]) -> tuple[np.ndarray, Groups]:

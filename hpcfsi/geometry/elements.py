@@ -12,6 +12,7 @@ from hpcfsi.errors import InputError
 from hpcfsi.geometry.bending import Bend, determinants
 from hpcfsi.geometry.building import build, limit_cells
 from hpcfsi.geometry.rows import place
+from hpcfsi.geometry.untangling import untangle
 from partition import simplex
 from partition.entities import unique_rows
 from partition.mesh import Mesh
@@ -114,13 +115,14 @@ def to_mesh(listing: Listing, scale: float) -> Mesh:
     limit_cells(count, "Make it coarser")
     all_cells = np.concatenate(cells)
     spanned = {name: nodes for name, nodes in listing.node_sets.items() if name not in regions | boundaries}
-    return build(
+    mesh = build(
         points,
         all_cells,
         {name: np.concatenate(parts) for name, parts in regions.items()},
         {name: np.concatenate(parts) for name, parts in boundaries.items()} | _spanned(all_cells, spanned),
         bends,
     )
+    return untangle(mesh)
 
 
 def _refuse_unusable(listing: Listing, blocks: list[Block]) -> None:

@@ -41,16 +41,21 @@ def _solid(case: Case, mesh: Mesh) -> np.ndarray:
     return mesh.in_region(name for path, names in materials if path.startswith("solid") for name in names)
 
 
+def _boundary_names(case: Case) -> list[str]:
+    return [name for names in case.named_boundaries.values() for name in names]
+
+
 def _shape(case: Case) -> Mesh:
     regions = shapes.region_radii(case.mesh)
     wanted = case.material_regions | case.other_regions
     used = {name for names in wanted.values() for name in names}
     with _about(f"The built-in {case.mesh.shape}"):
         refuse_missing(wanted, "region", dict.fromkeys(regions, (1,)), {})
-        if "solid" in used and all(path.startswith("solid") for path in wanted) and not used & {"fluid", "layer"}:
-            regions = {name: radii for name, radii in regions.items() if name != "fluid" or "layer" in regions}
-        elif not used & {"solid", "cavity"} and any("interface" in names for names in case.named_boundaries.values()):
-            regions = {name: radii for name, radii in regions.items() if name != "solid" or "cavity" in regions}
+        in_vacuum = "solid" in used and not used & {"fluid", "layer"} and "layer" not in regions
+        if in_vacuum and all(path.startswith("solid") or names == ("cavity",) for path, names in wanted.items()):
+            del regions["fluid"]
+        elif "solid" not in used and "cavity" not in regions and "interface" in _boundary_names(case):
+            del regions["solid"]
         mesh = shapes.make_shape(case.mesh, regions)
         check_names(case, mesh)
         return mesh if case.mesh.matching else sew(mesh, _solid(case, mesh))
@@ -74,9 +79,7 @@ def _from_files(case: Case) -> Mesh:
         checks.refuse_tangled(mesh)
         solid = _solid(case, mesh)
         mesh = mesh if table.matching else sew(mesh, solid)
-        refuse_contacts(
-            mesh, solid, mesh.on_boundary(name for names in case.named_boundaries.values() for name in names)
-        )
+        refuse_contacts(mesh, solid, mesh.on_boundary(_boundary_names(case)))
     if (mesh.patches < 0).all() and any(path.suffix.lower() != ".geo" for path in table.files):
         return replace(mesh, atlas=replace(mesh.atlas, attachments={POLYGON: np.ones(1)}))
     return mesh

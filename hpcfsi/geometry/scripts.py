@@ -22,7 +22,7 @@ from hpcfsi.geometry.msh import read_tagged
 
 READING_SECONDS = 30  # of processor time, to run a script and mesh its curves
 MESHING_SECONDS = 900
-PER_CIRCLE = (16, 24, 32, 48, 64, 96, 128, 192, 256, 384)  # tried in turn while curved cells tangle
+PER_CIRCLE = (0, 10, 13, 17, 22, 29, 38, 50, 70, 100, 150, 250)  # tried in turn while curved cells tangle
 SOUND_JACOBIAN = 0.05
 MAX_FILES = 200
 
@@ -32,16 +32,27 @@ _PIECES = re.compile(
 )
 
 
+class _CrossedSurfaces(InputError):
+    """Surface meshes cut through each other, as they do on a thin curved wall if they are coarse."""
+
+
 def read_script(path: Path) -> Listing:
-    """The mesh of a script. Where cells are too large for a thin curved wall, it is made again, finer."""
-    listing = _mesh(path, 0)
+    """The mesh of a script. Where cells are too large for a curved surface or wall, it is made again, finer."""
     for per_circle in PER_CIRCLE:
-        if all(block.order == 1 for block in listing.blocks):
+        try:
+            listing = _mesh(path, per_circle)
+        except _CrossedSurfaces:
+            if per_circle > 50:  # no wall is that thin in 3D: the surfaces themselves cross
+                raise
+            continue
+        is_straight = all(block.order == 1 for block in listing.blocks)
+        if is_straight or least_jacobians(to_mesh(listing, 1.0).atlas.curvature).min(initial=1) > SOUND_JACOBIAN:
             break
-        if least_jacobians(to_mesh(listing, 1.0).atlas.curvature).min(initial=1) > SOUND_JACOBIAN:
-            break
-        listing = _mesh(path, per_circle)
-        logging.getLogger("hpcfsi").info(f"{path.name}: curved cells tangled; meshed again, {per_circle} to a circle.")
+    if per_circle:
+        logging.getLogger("hpcfsi").info(
+            f"The cells of {path.name} were too large for its curved surfaces, "
+            f"so it was meshed with Mesh.MeshSizeFromCurvature = {per_circle}."
+        )
     return listing
 
 
@@ -63,7 +74,8 @@ def _mesh(path: Path, per_circle: int) -> Listing:
         if problem := _run(task, folder):
             for original, copy in copies.items():
                 problem = problem.replace(str(copy), original.name)
-            raise InputError(f"Gmsh cannot mesh it: {problem.rstrip('.')}.")
+            kind = _CrossedSurfaces if re.search("PLC Error|overlapping facets|intersect", problem) else InputError
+            raise kind(f"Gmsh cannot mesh it: {problem.rstrip('.')}.")
         return _with_skin(*(read_tagged((folder / file).read_bytes()) for file in ("cells.msh", "skin.msh")))
 
 
