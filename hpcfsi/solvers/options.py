@@ -6,7 +6,11 @@ from typing import Any
 
 from petsc4py import PETSc
 
+from hpcfsi.errors import InputError
+
 Options = Mapping[str, Any]
+# PETSc's codes for what is unsupported, wrong, out of range, in the wrong state, incompatible, unknown or missing.
+OPTION_ERRORS = (56, 62, 63, 73, 75, 86, 92)
 
 
 @contextmanager
@@ -21,6 +25,16 @@ def petsc_options(*layers: Options) -> Iterator[None]:
                 added.append(name)
     try:
         yield
+    except PETSc.Error as error:
+        if error.ierr not in OPTION_ERRORS:
+            raise
+        # Only the first layer is the user's.
+        ours = {name for name in added if all(name != key.lstrip("-") for key in layers[0])}
+        given = " ".join(f"-{name} {value}" for name, value in database.getAll().items() if name not in ours)
+        if not given:
+            raise
+        cause = str(error).splitlines()[-1].removeprefix("[0] ")
+        raise InputError(f"PETSc refused its options ({given}): {cause}. Mend them in [solver] or after --.") from None
     finally:
         for name in added:
             del database[name]

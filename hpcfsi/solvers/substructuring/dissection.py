@@ -1,28 +1,12 @@
 """A binary tree of one rank's blocks, and the place in it where each unknown is eliminated."""
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from hpcfsi.solvers.operator import Operator
+from hpcfsi.solvers.substructuring.tree import bisect, smooth
 
 LEAF_ENTRIES = 300  # of the blocks in a leaf, roughly
 LEFT_TO_PETSC = 100  # unknowns of each split
-
-
-def bisect(centres: np.ndarray, height: int) -> np.ndarray:
-    """The leaf of each point, after halving them `height` times across their longest side."""
-    count, dimension = centres.shape
-    if not height:
-        return np.zeros(count, int)
-    # A slight shear and a trace of noise break the ties of a structured mesh, so that its cuts stay straight.
-    points = (centres - centres[0]) @ (np.eye(dimension) + 1e-5 * np.arange(dimension**2).reshape(dimension, -1))
-    points += 1e-12 * (np.abs(points).max() or 1) * np.random.default_rng(0).random(points.shape)
-    sizes = np.array([count])
-    for _ in range(height):
-        sizes = np.column_stack([sizes // 2, sizes - sizes // 2]).ravel()
-    leaves = np.empty(count, int)
-    leaves[cKDTree(points, leafsize=max(sizes.min(), 1)).indices] = np.repeat(np.arange(len(sizes)), sizes)
-    return leaves
 
 
 def meeting_height(lowest: np.ndarray, highest: np.ndarray) -> np.ndarray:
@@ -58,7 +42,9 @@ class Dissection:
         counts = [len(slots) for slots in operator.slots]
         self.height = int(np.log2(max(min(self.entries / LEAF_ENTRIES, sum(counts) / 3), 1)))
         centres = np.concatenate([np.zeros((0, operator.system.dimension)), *(b.centres for b in operator.blocks)])
-        self.leaves = np.split(bisect(centres, self.height), np.cumsum(counts))[:-1]
+        leaves = bisect(centres, self.height)
+        smooth(leaves, operator.slots, operator.slot_count)
+        self.leaves = np.split(leaves, np.cumsum(counts))[:-1]
         self.lowest, self.highest = (
             np.full(operator.slot_count, (1 << self.height) - 1),
             np.zeros(operator.slot_count, int),
@@ -77,7 +63,7 @@ class Dissection:
             if is_late:
                 late[slots] = True
         # Waiting makes a dense front of the late unknowns, which should cost less than the rest of the work.
-        affordable = max(np.sqrt(self.entries) / 2, 2 * self.columns, 500)
+        affordable = max(np.sqrt(self.entries) / 4, 2 * self.columns, 1)
         self.late_height = max(self.height - int(np.ceil(np.log2(max(late.sum() / affordable, 1)))), 0)
         turns[late] = np.maximum(turns[late], 2 * self.late_height + 1)
         return turns[:-1]

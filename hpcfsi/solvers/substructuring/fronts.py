@@ -24,12 +24,12 @@ class Strip(NamedTuple):
 def unknowns_of(strips: list[Strip]) -> np.ndarray:
     """All that the strips touch."""
     # Most strips continue the one before, and bring nothing new.
-    heads = [strip.unknowns for before, strip in pairwise([None, *strips]) if not _continues(before, strip)]
-    return np.unique(np.concatenate([np.zeros(0, np.int64), *heads]))
+    heads = strips[:1] + [strip for before, strip in pairwise(strips) if not _continues(before, strip)]
+    return np.unique(np.concatenate([np.zeros(0, np.int64), *(strip.unknowns for strip in heads)]))
 
 
-def _continues(before: Strip | None, strip: Strip) -> bool:
-    return before is not None and np.array_equal(before.unknowns[len(before.values) :], strip.unknowns)
+def _continues(before: Strip, strip: Strip) -> bool:
+    return np.array_equal(before.unknowns[len(before.values) :], strip.unknowns)
 
 
 def _cuts(start: int, stop: int) -> list[int]:
@@ -45,7 +45,7 @@ class Front:
         size = len(unknowns)
         self.starts = [*_cuts(0, pivots), *_cuts(pivots, size), size]
         self.pivot_strips = self.starts.index(pivots)
-        self.rows = {
+        self.rows: dict[int, np.ndarray] = {
             number: np.zeros((stop - start, size - start), dtype)
             for number, (start, stop) in enumerate(pairwise(self.starts))
             if self.owner(number) == comm.rank

@@ -8,7 +8,7 @@ from hpcfsi.solvers.substructuring.fronts import HEIGHT, Front, Strip, cut_into_
 from hpcfsi.solvers.substructuring.patches import Batch, Stage
 from hpcfsi.solvers.substructuring.steps import Step
 
-BATCHED_ENTRIES = 30_000  # of the blocks below the largest front that is batched, roughly
+BATCHED_ENTRIES = 12_000  # of the blocks below the largest front that is batched, roughly
 PATCH_ENTRIES = 400_000  # of the blocks that are worked on together, so that their fronts stay in the cache
 
 

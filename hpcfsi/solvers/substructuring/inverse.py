@@ -1,10 +1,12 @@
 """The substructured inverse: each rank's interior, the skeleton between ranks, the remainder, and back."""
 
+import logging
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from hpcfsi.errors import InputError
 from hpcfsi.solvers.krylov import Breakdown
 from hpcfsi.solvers.operator import Operator
 from hpcfsi.solvers.options import Options
@@ -14,6 +16,8 @@ from hpcfsi.solvers.substructuring.interior import Interior, sparse_strips
 from hpcfsi.solvers.substructuring.remainder import Remainder
 from hpcfsi.solvers.substructuring.skeleton import Skeleton
 from partition.communication import sum_everywhere
+
+log = logging.getLogger("hpcfsi")
 
 
 class Substructured:
@@ -32,6 +36,8 @@ class Substructured:
             strips += sparse_strips(tree.border, tree.border, -1 / operator.system.low_rank.factors)
         strips[:] = [Strip(tree.keys[unknowns - self.kept.start], values) for unknowns, values in strips]
         self.skeleton = skeleton = Skeleton(comm, tree.keys, scale[self.kept], strips)
+        counts = {"kept": len(tree.keys), "widest": skeleton.widest}
+        log.debug("This rank keeps %(kept)d unknowns; its widest shared front has %(widest)d.", counts)
         self.places = np.searchsorted(skeleton.keys, tree.keys)
         self.last = slice(len(skeleton.keys) - len(skeleton.last), None)
         flags = np.zeros(self.size + 1)
@@ -40,7 +46,7 @@ class Substructured:
         self.remainder: Remainder | None = None
         try:
             self._on_root(self._split, skeleton.remainder, skeleton.scale[self.last], second, options)
-        except Breakdown:
+        except (Breakdown, InputError):
             self.close()
             raise
 
@@ -50,10 +56,10 @@ class Substructured:
     def _on_root(self, function: Callable, *arguments: Any) -> Any:
         try:
             result = function(*arguments) if self.comm.rank == 0 else None
-        except Breakdown as failure:
+        except (Breakdown, InputError) as failure:
             result = failure
         result = self.comm.bcast(result)
-        if isinstance(result, Breakdown):
+        if isinstance(result, Exception):
             raise result
         return result
 

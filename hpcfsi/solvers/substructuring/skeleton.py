@@ -42,10 +42,10 @@ class Skeleton:
 
     def __init__(self, comm: Communicator, keys: np.ndarray, scale: np.ndarray, strips: list[Strip]) -> None:
         self.groups: list[Communicator] = []
-        self.keys, self.scale = keys, scale
+        self.keys, self.scale, self.widest = keys, scale, 0
         top, steps = (comm.size - 1).bit_length(), []
         for height in range(min(top, 1), top + 1):
-            self.groups.append(comm.Split(comm.rank >> height))
+            self.groups.append(Communicator(comm.Split(comm.rank >> height)))
             merged, strips = self._merge(self.groups[-1], height, strips)
             steps += merged
         self.steps = [self._placed(step) for step in steps]
@@ -64,6 +64,7 @@ class Skeleton:
         share = active[group.rank % half :: members]
         unknowns, first = np.unique(gather_everywhere(group, self.keys[share]), return_index=True)
         scale = gather_everywhere(group, self.scale[share])[first]
+        self.widest = max(self.widest, len(unknowns))
         done = len(self.keys) - len(active)
         self.keys, self.scale = np.append(self.keys[:done], unknowns), np.append(self.scale[:done], scale)
         is_complex = any_everywhere(group, [np.iscomplexobj(strip.values) for strip in strips])
