@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 from hpcfsi.case import formulas
 from hpcfsi.case.tables import Boundary, Case, Discretisation, Material
 from hpcfsi.case.values import Positive, Several, ValueOrVector, VectorValue, Whole
+from hpcfsi.errors import InputError
 
 # Beyond this ratio, the pressure differences that drive the flow in the most permeable region are lost to rounding.
 MAX_CONTRAST = 1e11
@@ -99,6 +100,14 @@ class BrinkmanDarcyCase(Case):
     @property
     def material_regions(self) -> dict[str, tuple[str, ...]]:
         return {"brinkman": ("brinkman",), "darcy": ("darcy",)} if self.exact else super().material_regions
+
+    def check_dimension(self, dimension: int) -> None:
+        if dimension != 3:
+            raise InputError(
+                f"{self.mesh.files[0]}: its cells are triangles, and this model needs tetrahedra. Mesh a volume and "
+                "put it in a physical group; for a plane flow, extrude the section into a slab between walls."
+            )
+        super().check_dimension(dimension)
 
 
 def _real(value: Any) -> Any:

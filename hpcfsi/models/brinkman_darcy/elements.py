@@ -50,7 +50,7 @@ class Family:
     def onto_face_pressure(self, values: np.ndarray, points: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """The projections (face, function) of values (point, face) at a rule of the reference triangle."""
         tests = self.face_pressure.tabulate(points).T * weights
-        return values.T @ tests.T / tests.sum(axis=1)
+        return values[:1].T + (values - values[0]).T @ tests.T / tests.sum(axis=1)  # keeps a constant to the last bit
 
     @cached_property
     def vorticity_moments(self) -> tuple[np.ndarray, np.ndarray]:

@@ -4,6 +4,7 @@ With r = f - a u - nu curl w, most terms say how far r is from being the gradien
 """
 
 from functools import partial
+from math import hypot
 
 import numpy as np
 
@@ -13,34 +14,38 @@ from hpcfsi.fem.jumps import Jumps, facet_diameters
 from hpcfsi.fem.tensors import cross, dot
 from hpcfsi.models.brinkman_darcy.elements import curl
 from hpcfsi.models.brinkman_darcy.fields import Fields
-from hpcfsi.models.brinkman_darcy.norms import relative_weights
+from hpcfsi.models.brinkman_darcy.norms import energies, relative_weights
 from hpcfsi.models.brinkman_darcy.problem import Domain, differentiate
 from hpcfsi.studies.protocol import Estimate
+from partition import simplex
 from partition.communication import sum_everywhere
 
 Terms = dict[str, np.ndarray]
 
 # By order: the true error over the root of the weighted terms, as measured on problems with known solutions.
-CALIBRATION = {1: 0.1, 2: 0.08}
+CALIBRATION = {1: 0.14, 2: 0.08}
 
 
 def estimate(domain: Domain, state: State, norm: str) -> Estimate:
     """Collective."""
-    mesh = domain.mesh
     in_cells = _cell_terms(domain, state)
     on_faces = _jump_terms(domain, state) | _interface_terms(domain, state) | _open_terms(domain, state)
-    if norm == "energy":
-        in_cells, on_faces = _as_dissipation(domain, in_cells, on_faces)
-        weights = CALIBRATION[domain.family.order] ** 2 * relative_weights(domain, state)
+    if norm == "paper":
+        terms = _by_cell(domain, in_cells, on_faces)
     else:
-        weights = np.ones(len(mesh))
-    diameters = facet_diameters(mesh)
-    terms = in_cells | {name: (diameters * term).sum(axis=1) for name, term in on_faces.items()}
-    squares = weights * np.array(list(terms.values()))
-    sums = sum_everywhere(mesh.comm, squares.sum(axis=1))
-    return Estimate(
-        squares.sum(axis=0), float(np.sqrt(sums.sum())), dict(zip(terms, np.sqrt(sums).tolist(), strict=True))
-    )
+        energy = energies(domain, state)
+        weights = relative_weights(domain, energy)
+        terms = _by_cell(domain, *_as_dissipation(domain, in_cells, on_faces))
+        terms = {name: CALIBRATION[domain.family.order] ** 2 * weights * term for name, term in terms.items()}
+        terms["shape"] = _shape_term(domain, weights * energy)
+    squares = np.array(list(terms.values()))
+    roots = np.sqrt(sum_everywhere(domain.mesh.comm, squares.sum(axis=1))).tolist()
+    return Estimate(squares.sum(axis=0), hypot(*roots), dict(zip(terms, roots, strict=True)))
+
+
+def _by_cell(domain: Domain, in_cells: Terms, on_faces: Terms) -> Terms:
+    diameters = facet_diameters(domain.mesh)
+    return in_cells | {name: (diameters * term).sum(axis=1) for name, term in on_faces.items()}
 
 
 def _cell_terms(domain: Domain, state: State) -> Terms:
@@ -119,6 +124,17 @@ def _open_terms(domain: Domain, state: State) -> Terms:
             terms["open"][facets.cells, facets.sides] = points.squared_norm(slip)
             terms["openp"][facets.cells, facets.sides] = points.squared_norm(fields.p - given(points.x))
     return terms
+
+
+def _shape_term(domain: Domain, shares: np.ndarray) -> np.ndarray:
+    """Flat faces cut slivers off curved regions. To first order, the flow is wrong by their share of the energy."""
+    mesh, slivers = domain.mesh, np.zeros(len(domain.mesh))
+    curved = (mesh.patches >= 0)[:, None] & (domain.zones_across != domain.zones[:, None])
+    for _, facets, points in domain.faces(curved & (domain.problem.exact is None)):
+        straight = simplex.barycentric(domain.face_rule.points) @ mesh.points[facets.vertices]
+        gaps = dot(mesh.atlas.curvature.bend(mesh.patches[facets.cells], straight).T - points.x, points.normal)
+        np.add.at(slivers, facets.cells, abs(points.integral(gaps)) / points.volume[0] * 6)
+    return shares * slivers * mesh.comm.allreduce(shares @ slivers)
 
 
 def _as_dissipation(domain: Domain, in_cells: Terms, on_faces: Terms) -> tuple[Terms, Terms]:

@@ -15,13 +15,9 @@ from partition.communication import sum_everywhere
 ROUNDING = 1e-11  # the share of the body force that drives no more than noise
 
 
-def relative_weights(domain: Domain, state: State) -> np.ndarray:
-    """What turns each cell's error in energy into its share of the squared relative error.
-
-    The energy is a |u|^2 + nu |w|^2 + |nu curl w|^2 / a. Alone it would overlook the open fluid before a tight filter,
-    so the relative error is the mean of two: in the energy, and in the energy over a, which is the squared velocity.
-    """
-    energy, a = np.zeros(len(domain.mesh)), domain.resistance
+def energies(domain: Domain, state: State) -> np.ndarray:
+    """The integral of a |u|^2 + nu |w|^2 + |nu curl w|^2 / a over each cell, in watts."""
+    energy = np.zeros(len(domain.mesh))
     with together(domain.mesh.comm):
         for zone, cells in domain.batches(50 * domain.family.order):
             points = domain.geometry.inside(cells, domain.family.product_degree)
@@ -32,6 +28,16 @@ def relative_weights(domain: Domain, state: State) -> np.ndarray:
                 energy[cells] += _viscous_energy(
                     points, domain.problem.viscosity, zone.resistance, fields.w, fields.curl_w
                 )
+    return energy
+
+
+def relative_weights(domain: Domain, energy: np.ndarray) -> np.ndarray:
+    """What turns each cell's error in energy into its share of the squared relative error.
+
+    Energy alone would overlook the open fluid before a tight filter. So the relative error is the mean of two: in the
+    energy, and in the energy over a, which is the squared velocity.
+    """
+    a = domain.resistance
     totals = sum_everywhere(domain.mesh.comm, [energy.sum(), (energy / a).sum()])
     return (1 / totals[0] + 1 / (a * totals[1])) / 2 if totals.all() else np.zeros(len(a))
 
@@ -67,7 +73,7 @@ def errors(domain: Domain, state: State, norm: str) -> dict[str, float]:
     if problem.continuous_multiplier:
         result["error_multiplier"] = _multiplier_error(domain, state)
     if norm == "energy":
-        return {"error": sqrt(comm.allreduce(energy @ relative_weights(domain, state)))} | result
+        return {"error": sqrt(comm.allreduce(energy @ relative_weights(domain, energies(domain, state))))} | result
     return {"error": hypot(*result.values())} | result
 
 

@@ -7,7 +7,6 @@ from itertools import pairwise
 import numpy as np
 
 from hpcfsi.case import formulas
-from hpcfsi.errors import InputError
 from hpcfsi.fem.tensors import dot
 from hpcfsi.geometry import box_mesh, load_mesh
 from hpcfsi.geometry.grids import Selector
@@ -52,13 +51,7 @@ def first_mesh_of(case: BrinkmanDarcyCase, problem: Problem, comm: Communicator)
     """Collective."""
     if case.mesh.divisions:
         return grid(problem, comm, exact.BREAKS, case.mesh.divisions, exact.in_column)
-    mesh = load_mesh(case, comm)
-    if mesh.dimension != 3:
-        raise InputError(
-            f"{case.mesh.files[0]}: its cells are triangles, and this model needs tetrahedra. Mesh a volume and put it "
-            "in a physical group; for a plane flow, extrude the section into a slab between walls."
-        )
-    return mesh
+    return load_mesh(case, comm)
 
 
 def grid(

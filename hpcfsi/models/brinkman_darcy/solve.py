@@ -10,6 +10,7 @@ from hpcfsi.models.brinkman_darcy.iterate import Iterate
 from hpcfsi.models.brinkman_darcy.problem import Domain
 from hpcfsi.models.brinkman_darcy.unknowns import count_unknowns, vorticity_coupling
 from hpcfsi.solvers import Solver, factorise
+from hpcfsi.solvers.options import prefixed
 from hpcfsi.stopwatch import Stopwatch
 
 IMBALANCE = 1e-8  # allowed between the two sides of the faces, relative to the flow through them
@@ -17,6 +18,14 @@ MAX_CORRECTIONS = 10
 # By order, bytes for each cell and each cell with vorticity, and the like for the powers 4/3 of their numbers.
 MEMORY = {1: (3e3, 2e3, 85, 180), 2: (19e3, 35e3, 650, 1300)}
 
+CHOLESKY = {"pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 100}
+MULTIGRID = {
+    "pc_type": "gamg",
+    "pc_gamg_coarse_eq_limit": 3000,  # on coarser levels, aggregates would reach across thin filters
+    "pc_gamg_use_parallel_coarse_grid_solver": True,
+    **prefixed("mg_coarse_", CHOLESKY),
+    **prefixed("mg_levels_", {"ksp_type": "richardson", "ksp_max_it": 1, "pc_type": "sor"}),
+}
 # Split 0 is the vorticity. Split 1, the pressure, is like a Laplacian. It is its own Schur complement unless the
 # permeability jumps within the Brinkman medium; then it is a poor stand-in, and the system is factorised whole.
 RECIPE = {
@@ -27,16 +36,9 @@ RECIPE = {
     "pc_fieldsplit_schur_fact_type": "diag",
     "pc_fieldsplit_schur_scale": 1,
     "pc_fieldsplit_schur_precondition": "a11",
-    "fieldsplit_0_ksp_type": "cg",  # takes one step, and none while only the pressure is corrected
-    "fieldsplit_0_ksp_norm_type": "unpreconditioned",
-    "fieldsplit_0_pc_type": "cholesky",
-    "fieldsplit_0_pc_factor_mat_solver_type": "mumps",
-    "fieldsplit_0_mat_mumps_icntl_14": 100,
-    "fieldsplit_1_ksp_type": "preonly",
-    "fieldsplit_1_pc_type": "gamg",
-    "fieldsplit_1_mg_levels_ksp_type": "richardson",
-    "fieldsplit_1_mg_levels_ksp_max_it": 1,
-    "fieldsplit_1_mg_levels_pc_type": "sor",
+    # The inner CG takes one step, and none while only the pressure is corrected.
+    **prefixed("fieldsplit_0_", {"ksp_type": "cg", "ksp_norm_type": "unpreconditioned", **CHOLESKY}),
+    **prefixed("fieldsplit_1_", {"ksp_type": "preonly", **MULTIGRID}),
 }
 
 

@@ -13,6 +13,7 @@ from partition import simplex
 from partition.boundary import Facets
 from partition.communication import any_everywhere
 from partition.entities import Entities
+from partition.mesh import Mesh
 
 # Whether each face of a tetrahedron holds each edge, (face, edge).
 HOLDS_EDGE = (simplex.parts(3, 1) != np.arange(4)[:, None, None]).all(axis=2)
@@ -32,19 +33,9 @@ class Unknowns:
         self.expansion = family.projection @ self.restriction  # (tied face, face pressure, multiplier function)
         self.coupled, self.has_vorticity = vorticity_coupling(domain)
 
-        around = domain.brinkman[:, None] & ~domain.inner
-        swirling = domain.brinkman[:, None] & self.has_vorticity
         parts = [(2, ~domain.open & ~tied, len(family.face_pressure))]
-        if self.has_vorticity:
-            edges, index = mesh.entities(1)
-            on_rim = edges.collect(index, (around @ HOLDS_EDGE).view(np.int8), np.maximum)[index] > 0
-            layout = family.vorticity.layout
-            parts += [
-                part for part in [(1, swirling & ~on_rim, layout[1]), (2, swirling & ~around, layout[2])] if part[2]
-            ]
-        subsets = [
-            mesh.entities(dimension)[0].subset(mesh.entities(dimension)[1][free]) for dimension, free, _ in parts
-        ]
+        parts += _free_vorticity(domain) if self.has_vorticity else []
+        subsets = [_in_order_of_cells(mesh, dimension, free) for dimension, free, _ in parts]
         multiplier, places = Entities.named_in(mesh.comm, nodes[..., None])
         groups = [(entities, width) for (entities, _), (_, _, width) in zip(subsets, parts, strict=True)]
         self.numbering = Numbering(mesh.comm, [(multiplier, 1), *groups])
@@ -136,6 +127,22 @@ class Unknowns:
         return np.hstack([numbers, self.multiplier[places].reshape(count, -1)]), change.swapaxes(
             1, 2
         ) @ matrices @ change
+
+
+def _free_vorticity(domain: Domain) -> list[tuple[int, np.ndarray, int]]:
+    """For edges and faces: their dimension, which of each cell's lie within the Brinkman medium, and their unknowns."""
+    (edges, index), layout, brinkman = domain.mesh.entities(1), domain.family.vorticity.layout, domain.brinkman[:, None]
+    on_rim = edges.collect(index, ((brinkman & ~domain.inner) @ HOLDS_EDGE).view(np.int8), np.maximum)[index] > 0
+    return [part for part in [(1, brinkman & ~on_rim, layout[1]), (2, brinkman & domain.inner, layout[2])] if part[2]]
+
+
+def _in_order_of_cells(mesh: Mesh, dimension: int, chosen: np.ndarray) -> tuple[Entities, np.ndarray]:
+    """Like `Entities.subset`. Refinement keeps neighbouring cells together in memory, but not their vertices."""
+    entities, index = mesh.entities(dimension)
+    used, first, places = np.unique(index[chosen], return_index=True, return_inverse=True)
+    order = np.argsort(first)
+    subset = Entities(mesh.comm, entities.keys[used[order]], entities.holders[used[order]] > 1)
+    return subset, np.argsort(order)[places]
 
 
 def vorticity_coupling(domain: Domain) -> tuple[bool, bool]:
