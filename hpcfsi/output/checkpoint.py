@@ -17,6 +17,7 @@ from partition.communication import Communicator
 
 FORMAT = "hpcfsi checkpoint"
 VERSION = 1
+PLAIN_KEYS = "history", "case", "first_mesh", "timings", "ranks", "study", "memory_correction"
 
 log = logging.getLogger("hpcfsi")
 
@@ -31,6 +32,7 @@ class Checkpoint:
     timings: dict[str, float]
     ranks: int  # that solved the last step
     study: dict[str, Any] = field(default_factory=dict)  # a study's own progress, in the types of JSON
+    memory_correction: float = 1.0  # what the last step took, over the model's forecast
 
 
 def write_checkpoint(folder: Path, checkpoint: Checkpoint) -> None:
@@ -38,7 +40,7 @@ def write_checkpoint(folder: Path, checkpoint: Checkpoint) -> None:
     solution, estimate = checkpoint.solution, checkpoint.estimate
     mesh = solution.mesh
     description = {
-        **{key: getattr(checkpoint, key) for key in ("history", "case", "first_mesh", "timings", "ranks", "study")},
+        **{key: getattr(checkpoint, key) for key in PLAIN_KEYS},
         "unknowns": solution.unknowns,
         "iterations": solution.iterations,
         "estimate": {"total": estimate.total, "terms": estimate.terms, "trusted": estimate.trusted},
@@ -79,7 +81,7 @@ def read_checkpoint(comm: Communicator, path: Path) -> Checkpoint:
         return Checkpoint(
             Solution(mesh, states, description["unknowns"], description["iterations"]),
             Estimate(reader.share("indicators"), *(description["estimate"][k] for k in ("total", "terms", "trusted"))),
-            *(description[key] for key in ("history", "case", "first_mesh", "timings", "ranks", "study")),
+            **{key: description[key] for key in PLAIN_KEYS},
         )
 
 

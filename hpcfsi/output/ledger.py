@@ -43,6 +43,7 @@ class Ledger:
         self.history: Table = []
         self.summary: dict[str, Any] = {}
         self.saves = 0  # checkpoints that this run has written
+        self.memory_correction = 1.0  # kept for the next run
         self._earlier_timings: dict[str, float] = {}
         self._files: list[str] = []
         self._fingerprint = fingerprint(model.first_mesh)
@@ -102,6 +103,7 @@ class Ledger:
                 "choose another folder with --out, or add --fresh to move the old results aside and start over."
             )
         self.history, self._earlier_timings = list(checkpoint.history), checkpoint.timings
+        self.memory_correction = checkpoint.memory_correction
         self._files = on_root(self.comm, lambda: layout.read_summary(folder).get("files", []))
         if self.comm.rank == 0 and path.name != layout.CHECKPOINT:
             with suppress(OSError):  # or the next step would keep the damaged file in place of the sound one
@@ -114,7 +116,9 @@ class Ledger:
         if self.folder:
             with self.stopwatch("write"):
                 known = self.model.case.to_dict(), self._fingerprint, self._timings(), self.comm.size, study or {}
-                write_checkpoint(self.folder, Checkpoint(solution, estimate, self.history, *known))
+                write_checkpoint(
+                    self.folder, Checkpoint(solution, estimate, self.history, *known, self.memory_correction)
+                )
         self.report("running")
 
     def write_results(self, solution: Solution, estimate: Estimate) -> None:

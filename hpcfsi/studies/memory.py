@@ -14,7 +14,7 @@ from hpcfsi.errors import InputError, together
 from hpcfsi.studies.stopping import OutOfResources
 from partition.communication import Communicator
 
-MARGIN = 1.1
+MARGIN = 1.15
 MEASURABLE = 100e6  # bytes a rank; below this, start-up costs hide what a step takes
 CONTROL_GROUPS = Path("/sys/fs/cgroup")
 
@@ -24,18 +24,26 @@ class MemoryGuard:
 
     def __init__(self, comm: Communicator) -> None:
         self.comm = comm
-        self.correction = 1.0
-        self._forecast = self._resident = self._peak = 0.0
+        self.correction = 1.0  # what the last step took, over its forecast
+        self._at_rest = self._total("VmRSS")
+        self._forecast = self._peak = 0.0
+
+    def _total(self, key: str) -> float:
+        return self.comm.allreduce(_own(key))
+
+    def record(self) -> None:
+        """Learns from the step that was last checked, if it was large and set a new peak."""
+        peak = self._total("VmHWM")
+        if self._forecast > MEASURABLE * self.comm.size and peak > self._peak:
+            self.correction = (peak - self._at_rest) / self._forecast
 
     def check(self, forecast: float, unknowns: int) -> None:
-        """Raises if a step for which the model expects `forecast` more bytes, over all ranks, would not fit."""
-        resident, peak = (self.comm.allreduce(_own(key)) for key in ("VmRSS", "VmHWM"))
-        if self._forecast > MEASURABLE * self.comm.size and peak > self._peak:
-            self.correction = (peak - self._resident) / self._forecast
-        self._forecast, self._resident, self._peak = forecast, resident, peak
-        needed = MARGIN * self.correction * forecast
+        """Raises if a step for which the model expects `forecast` bytes, over all ranks, would not fit."""
+        self._forecast, self._peak = forecast, self._total("VmHWM")
+        # The peak grows with the mesh, and includes what earlier steps have left in the heap.
+        needed = MARGIN * self.correction * forecast - max(self._total("VmRSS") - self._at_rest, 0)
         free, limit = available_memory(self.comm)
-        if needed > free:
+        if needed > max(free, 0):
             raise OutOfResources(
                 f"The next step ({unknowns:,} unknowns) needs about {needed / 1e9:.2f} GB more memory, but {limit} "
                 f"leaves {max(free, 0) / 1e9:.2f} GB. Run again with more memory or more nodes, or accept the last "

@@ -80,6 +80,7 @@ class AdaptiveRun:
         for earlier in checkpoint.history:
             self.progress.show(earlier)
         self.clock.recall(row["unknowns"], row["seconds"], checkpoint.ranks)
+        self.memory.correction = checkpoint.memory_correction
         self.last = Step(checkpoint.solution, checkpoint.estimate, row)
         return checkpoint.study
 
@@ -87,6 +88,8 @@ class AdaptiveRun:
         """Takes steps and saves each, until a rule of [adapt] ends that or `before_solve` raises."""
         for step in adaptive.steps(self.model, self.ledger.stopwatch, self.last, self.before_solve):
             self.last = step
+            self.memory.record()
+            self.ledger.memory_correction = self.memory.correction
             self.ledger.history.append(step.row)
             self.ledger.save(step.solution, step.estimate)
             self.clock.record(step.row["unknowns"], step.row["seconds"])
