@@ -1,12 +1,4 @@
-"""Hybridised mixed elements of any order and dimension, and the elimination of their cell unknowns.
-
-A cell holds rows of a flux w, a potential p of degree order - 1 for each row, and perhaps constraints r. Given the
-traces t of the potential on its facets, they solve
-
-    A w + C r + (p, div .) = B^T t,      C^T w = 0,      (div w, .) + inertia (p, .) = -load,
-
-and B w, the moments of the outward flux, is what the cell adds to the equations of the traces.
-"""
+"""Hybridised mixed elements of any order and dimension."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -14,20 +6,22 @@ from functools import cache
 import numpy as np
 
 from hpcfsi.fem import quadrature
-from hpcfsi.fem.elements import Element, discontinuous, raviart_thomas
+from hpcfsi.fem.elements import Element, discontinuous, lagrange, raviart_thomas
 from hpcfsi.fem.forms import form
 from hpcfsi.fem.mapping import Geometry, Points
-from hpcfsi.fem.tensors import dot, transpose
+from hpcfsi.fem.tensors import dot, solve, transpose
 from partition import simplex
 
 
 @dataclass(frozen=True, eq=False)
 class HybridElement:
-    """The divergence of flux function i is potential function i, and that of all later ones is zero."""
+    """The flux basis is orthonormal. It begins with the potentials times each axis in turn, the plain fluxes."""
 
     flux: Element
-    potential: Element
-    moments: np.ndarray  # B for one row: (facet and trace function, flux function)
+    potential: Element  # of degree order - 1
+    constraint: Element  # for weak symmetry: the same, but continuous and linear at order 1
+    divergence: np.ndarray  # D: (potential, flux function)
+    moments: np.ndarray  # B: (facet and trace function, flux function)
 
 
 @cache
@@ -35,18 +29,28 @@ def hybrid_element(dimension: int, order: int, enriched: bool) -> HybridElement:
     """Raviart-Thomas fluxes, or `enriched` ones that can bear weak symmetry: PEERS at order 1, BDFM above."""
     potential = discontinuous(dimension, order - 1)
     span = _enriched_fluxes(dimension, order) if enriched else raviart_thomas(dimension, order - 1)
+    flux = _canonical_basis(span, len(potential))
     points, weights = quadrature.rule(dimension, 2 * order)
-    rows = span.coefficients.swapaxes(0, 1)
-    orthonormal = np.linalg.qr(rows.reshape(len(span), -1).T)[0].T.reshape(rows.shape).swapaxes(0, 1)
-    gradients = Element(dimension, span.degree, orthonormal).tabulate(points, 1)
-    divergence = np.einsum("q,qj,aaqi->ji", weights, potential.tabulate(points), gradients)
-    change = np.vstack([np.linalg.pinv(divergence).T, _null_space(divergence)])
-    flux = Element(dimension, span.degree, change @ orthonormal)
-    return HybridElement(flux, potential, _normal_moments(flux, order - 1).reshape(-1, len(flux)))
+    divergence = np.einsum("qj,aaqi->ji", weights[:, None] * potential.tabulate(points), flux.tabulate(points, 1))
+    constraint = lagrange(dimension, 1) if order == 1 else potential
+    return HybridElement(
+        flux, potential, constraint, divergence, _normal_moments(flux, order - 1).reshape(-1, len(flux))
+    )
 
 
-def _null_space(independent_rows: np.ndarray) -> np.ndarray:
-    return np.linalg.svd(independent_rows)[2][len(independent_rows) :]
+def _canonical_basis(span: Element, plain: int) -> Element:
+    """Gram-Schmidt on the projections of the orthonormal vector polynomials, the `plain` lowest of each axis first.
+
+    Checkpoints hold coefficients in this basis, so it must not depend on any choice that LAPACK is free to make.
+    """
+    dimension, _, size = span.coefficients.shape
+    rows = span.coefficients.swapaxes(0, 1).reshape(len(span), -1)
+    remainder, basis = np.linalg.pinv(rows) @ rows, []
+    for index in np.argsort(np.tile(np.arange(size) >= plain, dimension), kind="stable"):
+        if remainder[index, index] > 1e-6:
+            basis.append(remainder[index] / np.sqrt(remainder[index, index]))
+            remainder = remainder - np.outer(basis[-1], basis[-1])
+    return Element(dimension, span.degree, np.reshape(basis, (len(span), dimension, size)).swapaxes(0, 1))
 
 
 def _normal_moments(flux: Element, degree: int) -> np.ndarray:
@@ -68,53 +72,12 @@ def _enriched_fluxes(dimension: int, order: int) -> Element:
     size = len(discontinuous(dimension, order))
     full = Element(dimension, order, np.eye(dimension * size).reshape(-1, dimension, size).swapaxes(0, 1))
     highest = _normal_moments(full, order)[:, len(discontinuous(dimension - 1, order - 1)) :]
-    return Element(dimension, order, _null_space(highest.reshape(-1, len(full))) @ full.coefficients)
-
-
-def eliminate(
-    element: HybridElement,
-    rows: int,
-    matrix: np.ndarray,
-    inertia: np.ndarray,
-    couplings: np.ndarray,
-    load: np.ndarray | None = None,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Solves each cell for every trace and for its load. Nothing divides by the inertia, which may be zero.
-
-    `matrix` is [[A, C], [C^T, 0]] and is overwritten; `inertia` is (cell, function, function), or (cell, 1, 1) for a
-    multiple of the identity; `couplings` is B, ([cell,] trace, flux); `load` is (cell, row, function).
-    Returns B w as (cell, trace, column), and (w, r, p) as (cell, coefficient, column). There is a column for each
-    trace, then one for the real and one for any imaginary part of the load.
-    """
-    cells, size, _ = matrix.shape
-    traces, fluxes = couplings.shape[-2:]
-    potentials = len(element.potential)
-    weigh = np.multiply if inertia.shape[-1] == 1 else np.matmul
-    matrix = matrix.astype(np.result_type(matrix, inertia), copy=False)
-    parts = np.zeros((cells, rows, potentials, 0))
-    if load is not None:
-        parts = np.stack([load.real, load.imag] if np.iscomplexobj(load) else [load], axis=-1)
-    right = np.zeros((cells, size, traces + parts.shape[-1]), matrix.dtype)
-    right[:, :fluxes, :traces] = couplings.swapaxes(-1, -2)
-
-    # The last equation gives the first functions of each row of w in terms of p, which takes their place.
-    firsts = [slice(start, start + potentials) for start in range(0, fluxes, len(element.flux))]
-    for row, first in enumerate(firsts):
-        if load is not None:
-            right[:, :, traces:] += matrix[:, :, first] @ parts[:, row]
-        matrix[:, :, first] = weigh(matrix[:, :, first], -inertia)
-        matrix[:, first, first] += np.eye(potentials)
-    fields = np.empty((cells, size + rows * potentials, right.shape[-1]), matrix.dtype)
-    fields[:, :size] = np.linalg.solve(matrix, right)
-    for row, first in enumerate(firsts):
-        fields[:, size + row * potentials :][:, :potentials] = fields[:, first]
-        fields[:, first] = weigh(-inertia, fields[:, first])
-        fields[:, first, traces:] -= parts[:, row]
-    return couplings @ fields[:, :fluxes], fields
+    conditions = highest.reshape(-1, len(full))
+    return Element(dimension, order, np.linalg.svd(conditions)[2][len(conditions) :] @ full.coefficients)
 
 
 def potential_mass(element: HybridElement, volume: np.ndarray, degree: int) -> np.ndarray:
-    """The mass matrices that `eliminate` takes, from the volume ratio at `Geometry.inside(cells, degree)`."""
+    """From the volume ratio at `Geometry.inside(cells, degree)`; (cell, 1, 1) for multiples of the identity."""
     if len(volume) == 1:
         return volume.T[:, :, None]
     return form(element.potential, element.potential, degree)(volume)
@@ -134,11 +97,7 @@ def lift(points: Points, degree: int, order: int, gradient: np.ndarray, potentia
     metric = dot(points.inverse, transpose(points.inverse)) * points.volume
     stiffness = form(element, element, degree, 1, 1)(metric)[:, 1:, 1:]
     moments = points.moments(element.tabulate(points.reference, 1), dot(gradient, transpose(points.inverse)))
-    right = np.ascontiguousarray(moments.reshape(len(moments), -1, len(element))[..., 1:].swapaxes(1, 2))
-    if np.iscomplexobj(right) and not np.iscomplexobj(stiffness):
-        solved = np.linalg.solve(stiffness, right.view(float)).view(complex)
-    else:
-        solved = np.linalg.solve(stiffness, right)
+    solved = solve(stiffness, moments.reshape(len(moments), -1, len(element))[..., 1:].swapaxes(1, 2))
     means = points.moments(element.tabulate(points.reference), np.ones(1))
     total = np.moveaxis(points.integral(potential), -1, 0).reshape(len(moments), 1, -1)
     constant = (total - means[:, None, 1:] @ solved) / means[:, :1, None]

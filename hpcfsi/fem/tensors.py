@@ -54,3 +54,29 @@ def multiply(matrix: np.ndarray, values: np.ndarray) -> np.ndarray:
     if np.iscomplexobj(values) and not np.iscomplexobj(matrix):
         return (matrix @ np.ascontiguousarray(values).view(float)).view(complex)
     return matrix @ values
+
+
+def apply(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """Each of the matrices (cell, i, j) times its vector (cell, j)."""
+    if matrices[:1].size <= 16:  # a BLAS call for each would cost more than the arithmetic
+        return np.einsum("cij,cj->ci", matrices, vectors)
+    return multiply(matrices, vectors[..., None])[..., 0]
+
+
+def invert(matrices: np.ndarray) -> np.ndarray:
+    """The inverses of matrices (cell, i, j), the smallest in closed form."""
+    if matrices.shape[1] == 1:
+        return 1 / matrices
+    if matrices.shape[1] > 2:
+        return np.linalg.inv(matrices)
+    (a, b), (c, d) = matrices.transpose(1, 2, 0)
+    return (np.stack([d, -b, -c, a], axis=1) / (a * d - b * c)[:, None]).reshape(matrices.shape)
+
+
+def solve(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Solves for right sides (cell, i, column), in real arithmetic where the matrices are real."""
+    if matrices.shape[1] <= 2:
+        return invert(matrices) * right if matrices.shape[1] == 1 else multiply(invert(matrices), right)
+    if np.iscomplexobj(right) and not np.iscomplexobj(matrices):
+        return np.linalg.solve(matrices, np.ascontiguousarray(right).view(float)).view(complex)
+    return np.linalg.solve(matrices, right)

@@ -7,6 +7,7 @@ import numpy as np
 
 from hpcfsi.fem import quadrature
 from hpcfsi.fem.elements import Element, discontinuous
+from hpcfsi.fem.elimination import Elimination
 from hpcfsi.fem.fields import Field
 from hpcfsi.fem.mapping import FacetPoints, Geometry
 from hpcfsi.fem.mortar import Mortar
@@ -148,22 +149,25 @@ class CondensedCells:
         geometry: Geometry,
         traces: Traces,
         chosen: np.ndarray,
-        condense: Callable[[Geometry, np.ndarray], tuple[np.ndarray, np.ndarray]],
+        condense: Callable[[Geometry, np.ndarray], Elimination],
     ) -> None:
-        """`condense` gives, for a batch of cells, what `hybrid.eliminate` gives. `chosen` is not empty."""
+        """`condense` is called with batches of the cells of the mask `chosen`, which is not empty."""
         self.cells = np.flatnonzero(chosen)
         self.numbers, self.weights = traces.of_cells(self.cells)
         count, size = self.numbers.shape[:2]
-        for index, batch in enumerate(geometry.batches(chosen, size * size)):
-            fluxes, fields = condense(geometry, batch)
-            if index == 0:
-                self.matrices = np.empty((count, size, size), fluxes.dtype)
-                self.load_fluxes = np.empty((count, size, fluxes.shape[-1] - size), fluxes.dtype)
-                self.fields = np.empty((count, *fields.shape[1:]), fields.dtype)
-            place = np.searchsorted(self.cells, batch)
-            self.matrices[place] = (fluxes[..., :size] + fluxes[..., :size].swapaxes(1, 2)) / 2
-            self.load_fluxes[place], self.fields[place] = fluxes[..., size:], fields
-        self._load_parts = np.array([1, 1j]) if self.load_fluxes.shape[-1] == 2 else np.ones(self.load_fluxes.shape[-1])
+        self._batches: list[tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]] = []
+        for batch in geometry.batches(chosen, size * size):
+            place, eliminated = np.searchsorted(self.cells, batch), condense(geometry, batch)
+            if not self._batches:
+                self.matrices = np.empty((count, size, size), eliminated.matrices.dtype)
+                loads = eliminated.load_fluxes
+                self.load_fluxes = (
+                    None if loads is None else np.empty((count, size), complex if np.iscomplexobj(loads) else float)
+                )
+            self.matrices[place] = eliminated.matrices
+            if self.load_fluxes is not None:
+                self.load_fluxes[place] = eliminated.load_fluxes
+            self._batches.append((place, eliminated.recover))
         corners = geometry.mesh.cells[self.cells].T
         self.centres = sum(geometry.mesh.positions[corner] for corner in corners) / len(corners)
 
@@ -176,7 +180,7 @@ class CondensedCells:
 
     def right_side(self, added: np.ndarray | float = 0.0) -> tuple[np.ndarray, np.ndarray]:
         """Numbers and values for `Numbering.assemble`: the cells' loads, plus any values (cell, unknown)."""
-        values = added - self.load_fluxes @ self._load_parts
+        values = np.broadcast_to(added - (0 if self.load_fluxes is None else self.load_fluxes), self.numbers.shape[:2])
         return self.numbers, values if self.weights is None else values[..., None] * self.weights
 
     def traces(self, values: np.ndarray) -> np.ndarray:
@@ -185,7 +189,6 @@ class CondensedCells:
 
     def recover(self, traces: np.ndarray) -> np.ndarray:
         """The eliminated coefficients, (cell, coefficient)."""
-        columns = np.hstack([traces, np.broadcast_to(self._load_parts, (len(traces), len(self._load_parts)))])
-        if np.iscomplexobj(columns) and not np.iscomplexobj(self.fields):
-            return (self.fields @ np.ascontiguousarray(columns)[..., None].view(float)).view(complex)[..., 0]
-        return (self.fields @ columns[..., None])[..., 0]
+        parts = np.concatenate([recover(traces[place]) for place, recover in self._batches])
+        order = np.concatenate([place for place, _ in self._batches])
+        return parts if (np.diff(order) > 0).all() else parts[np.argsort(order)]

@@ -11,8 +11,8 @@ from itertools import combinations
 import numpy as np
 
 from hpcfsi.fem import hybrid, quadrature
-from hpcfsi.fem.elements import Element, discontinuous, lagrange
-from hpcfsi.fem.forms import form
+from hpcfsi.fem.elements import discontinuous
+from hpcfsi.fem.elimination import CellProblem, Elimination, eliminate
 from hpcfsi.fem.jumps import Jumps
 from hpcfsi.fem.mapping import Geometry, Points
 from hpcfsi.fem.tensors import cross, dot, identity, multiply, squared, trace, transpose
@@ -43,10 +43,6 @@ class MixedSolid:
         return hybrid.hybrid_element(self.dimension, self.order, enriched=True)
 
     @property
-    def rotation_element(self) -> Element:
-        return lagrange(2, 1) if self.order == 1 else self.element.potential
-
-    @property
     def trace_share(self) -> float:
         return self.lame_ratio / (self.dimension * self.lame_ratio + 2)
 
@@ -66,47 +62,26 @@ class MixedSolid:
     def load_points(self, geometry: Geometry, cells: np.ndarray) -> Points:
         return geometry.inside(cells, 2 * self.order + 4)
 
-    def condense(self, geometry: Geometry, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """`hybrid.eliminate` for these cells. It works with sigma / mu, so that units play no part in it."""
-        element, dimension, mu = self.element, self.dimension, self.shear_modulus
+    def condense(self, geometry: Geometry, cells: np.ndarray) -> Elimination:
+        """It works with sigma / mu, so that units play no part in it. Each row of sigma is J w / volume."""
+        element, mu = self.element, self.shear_modulus
         degree = hybrid.quadrature_degree(element, geometry, cells)
         points = geometry.inside(cells, degree)
-        size = dimension * len(element.flux)
-        compliance = self._compliance_matrices(points, degree).reshape(len(cells), size, size)
-        asymmetry = self._asymmetry_matrices(points, degree).reshape(len(cells), size, -1)
-        couplings = np.kron(np.eye(dimension), element.moments)
-        if self.order == 1:
-            matrix = compliance
-            couplings = np.hstack([np.broadcast_to(couplings, (len(cells), 6, size)), -asymmetry.swapaxes(1, 2)])
-        else:
-            matrix = np.zeros((len(cells), *(size + asymmetry.shape[-1],) * 2))
-            matrix[:, :size, :size], matrix[:, :size, size:] = compliance, asymmetry
-            matrix[:, size:, :size] = asymmetry.swapaxes(1, 2)
+        jacobian, rows = points.jacobian, identity(self.dimension)[:, :, None, None]
+        traces = jacobian[:, None, :, None] * jacobian[None, :, None, :]
+        compliance = (rows * dot(transpose(jacobian), jacobian) - self.trace_share * traces) / (2 * points.volume)
+        asymmetry = np.tensordot(skew_basis(self.dimension).swapaxes(0, 1), jacobian, 1)
         load = None
         if self.force is not None:
             fine = self.load_points(geometry, cells)
             load = fine.moments(element.potential.tabulate(fine.reference), self.force(fine.x)) / mu
-        inertia = self.inertia / mu * hybrid.potential_mass(element, points.volume, degree)
-        fluxes, fields = hybrid.eliminate(element, dimension, matrix, inertia, couplings, load)
-        fields[:, :size] *= mu
-        return mu * fluxes, fields
-
-    def _compliance_matrices(self, points: Points, degree: int) -> np.ndarray:
-        """mu (Cinv sigma, tau), as (cell, row, function, row, function)."""
-        jacobian, rows = points.jacobian, identity(self.dimension)[:, :, None, None]
-        traces = jacobian[:, None, :, None] * jacobian[None, :, None, :]
-        coefficient = (rows * dot(transpose(jacobian), jacobian) - self.trace_share * traces) / (2 * points.volume)
-        return form(self.element.flux, self.element.flux, degree)(coefficient, rows=2).swapaxes(2, 3)
-
-    def _asymmetry_matrices(self, points: Points, degree: int) -> np.ndarray:
-        """(gamma, tau), as (cell, row, function, rotation, function)."""
-        coefficient = np.tensordot(skew_basis(self.dimension).swapaxes(0, 1), points.jacobian, 1)
-        return form(self.element.flux, self.rotation_element, degree)(coefficient, rows=2).swapaxes(2, 3)
+        inertia, rubbery = self.inertia / mu * points.volume, self.lame_ratio > 100
+        return eliminate(CellProblem(element, degree, compliance, inertia, asymmetry, load, mu, rubbery))
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
         """The shape of one cell's coefficients of each field."""
         element, dimension = self.element, self.dimension
-        rotation = len(skew_basis(dimension)), len(self.rotation_element)
+        rotation = len(skew_basis(dimension)), len(element.constraint)
         return dict(
             zip(FIELDS, [(dimension, len(element.flux)), rotation, (dimension, len(element.potential))], strict=True)
         )
@@ -117,7 +92,7 @@ class MixedSolid:
         stress, rotation, displacement = np.split(
             recovered, [np.prod(shapes["stress"]), -np.prod(shapes["displacement"])], 1
         )
-        parts = stress, traces[:, -3:] if self.order == 1 else rotation, displacement
+        parts = self.shear_modulus * stress, traces[:, -3:] if self.order == 1 else rotation, displacement
         return {name: part.reshape(-1, *shapes[name]) for name, part in zip(FIELDS, parts, strict=True)}
 
 
@@ -135,7 +110,7 @@ class SolidFields:
 
     def divergence(self, points: Points) -> np.ndarray:
         potential = self.solid.element.potential
-        return points.value(potential, self._stress[..., : len(potential)]) / points.volume
+        return points.value(potential, self._stress @ self.solid.element.divergence.T) / points.volume
 
     def displacement(self, points: Points) -> np.ndarray:
         return points.value(self.solid.element.potential, self._displacement)
@@ -148,7 +123,7 @@ class SolidFields:
         return self._add_rotation(self.solid.compliance(self.stress(points) if stress is None else stress), points)
 
     def _add_rotation(self, tensor: np.ndarray, points: Points) -> np.ndarray:
-        rotations = points.value(self.solid.rotation_element, self._rotation)
+        rotations = points.value(self.solid.element.constraint, self._rotation)
         for (i, j), rotation in zip(combinations(range(len(tensor)), 2), rotations, strict=True):
             tensor[i, j] += rotation
             tensor[j, i] -= rotation
@@ -196,7 +171,7 @@ class SolidFields:
 
     def terms(self, jumps: Jumps) -> dict[str, np.ndarray]:
         """The estimator's squared cell terms "asymmetry", "strain" and "curl", without weights. Feeds `jumps`."""
-        return self.peers_terms(jumps) if self.solid.order == 1 else self._lifted_terms(jumps)
+        return self._peers_terms(jumps) if self.solid.order == 1 else self._lifted_terms(jumps)
 
     def _lifted_terms(self, jumps: Jumps) -> dict[str, np.ndarray]:
         """How far the fields are from u* and its gradient. Gives u* to `jumps`."""
@@ -208,7 +183,7 @@ class SolidFields:
             "curl": points.squared_norm(self.inner_gradient - self.lifted_gradient(points)),
         }
 
-    def peers_terms(self, jumps: Jumps) -> dict[str, np.ndarray]:
+    def _peers_terms(self, jumps: Jumps) -> dict[str, np.ndarray]:
         """The squared cell terms of the order-1 estimator, without weights. Gives G s to `jumps`."""
         points, sigma, gradient = self.inside, self.inner_stress, self.inner_gradient
         around = self.geometry.around(self.cells, 4)

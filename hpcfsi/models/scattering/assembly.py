@@ -59,6 +59,7 @@ class Assembly:
         points = self.spaces.on(facets)
         functions = self.fluid.on(facets)
         factor = -self.tone.admittance(self.spaces, facets, points) / self._inertia(facets)
+        factor = factor if factor.imag.any() else factor.real
         psi, used = functions.at(points.on_facet), factor.any(axis=0)
         matrices = _products(points, factor, psi, psi)
         return Blocks(functions.numbers[used, 0], matrices[used], points.x.mean(axis=1).T[used])
@@ -121,7 +122,7 @@ class Assembly:
             if len(rows := np.flatnonzero(offset[cells.cells].any(axis=1))):
                 traces, fluxes = self._offsets(load, cells.cells[rows])
                 added[rows] = np.einsum("cij,cj->ci", cells.matrices[rows], traces) - fluxes / medium.inertia
-            if len(rows) or cells.load_fluxes.size:
+            if len(rows) or cells.load_fluxes is not None:
                 parts.append(cells.right_side(added))
         return self.numbering.assemble(parts)
 

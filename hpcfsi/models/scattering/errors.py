@@ -8,7 +8,7 @@ from hpcfsi.fem.tensors import dot, squared, trace, transpose
 from hpcfsi.models.scattering.answer import Answer
 from hpcfsi.models.scattering.examples import Exact
 from partition.boundary import Facets
-from partition.communication import sum_everywhere
+from partition.communication import any_everywhere, sum_everywhere
 
 FIELDS = "stress", "pressure_gradient", "rotation", "displacement", "pressure"
 MULTIPLIERS = "interface_displacement", "interface_pressure", "outer_pressure"
@@ -71,6 +71,8 @@ def _add_fluid(sums: dict[str, float], answer: Answer, exact: Exact, cells: np.n
 
 def _multiplier_error(answer: Answer, exact: Exact, name: str, facets: Facets) -> float:
     """The root of the product of the L2 and H1 norms, which stands in for the norm of H^(1/2)."""
+    if not any_everywhere(facets.mesh.comm, len(facets)):
+        return 0.0
     points, in_solid = answer.spaces.on(facets), name.endswith("displacement")
     value, gradient = (exact.displacement if in_solid else exact.pressure)(points.x)
     phi, slope = answer.multiplier(facets, points, "boundary_displacement" if in_solid else "boundary_pressure")

@@ -12,18 +12,20 @@ import numpy as np
 from hpcfsi.fem.jumps import Jumps, facet_diameters
 from hpcfsi.fem.mapping import FacetPoints
 from hpcfsi.fem.mortar import Mortar
-from hpcfsi.fem.tensors import cross, dot, transpose
+from hpcfsi.fem.tensors import cross, dot
 from hpcfsi.models.mixed_solid import SolidFields
 from hpcfsi.models.scattering.answer import Answer
 from hpcfsi.models.scattering.fluid import FluidFields
+from hpcfsi.models.scattering.resolution import phase_extent
 from hpcfsi.studies.protocol import Estimate
 from partition.boundary import Facets
 from partition.communication import sum_everywhere
 
-# The true relative error over the root of the weighted sum, measured against Bessel series.
+# At order 1, the true relative error over the root of the weighted sum. The lifted terms need no factor.
 PEERS_CALIBRATION = 0.2
-LIFTED_CALIBRATION = 1.0
-JUMP_WEIGHT = 1.0
+# Waves carry errors along, which no local term sees. That adds up to about 0.3 k L estimate^2, where k L is
+# the mesh's extent in radians, so the estimate counts only once k L times it is below this.
+TRUSTED_PHASE = 3.0
 
 TERMS = (
     "asymmetry", "oscillation", "strain", "curl", "solid_jumps", "gradient", "fluid_jumps",
@@ -60,21 +62,23 @@ class Estimator:
         scale = self._scale()
         sums = sum_everywhere(self.mesh.comm, [(self.terms[name] * scale).sum() for name in TERMS])
         indicators = np.sum([self.terms[name] for name in TERMS], axis=0) * scale
-        return Estimate(indicators, float(np.sqrt(sums.sum())), dict(zip(TERMS, np.sqrt(sums).tolist(), strict=True)))
+        total = float(np.sqrt(sums.sum()))
+        trusted = not self.weighted or total * phase_extent(self.answer.tone) < TRUSTED_PHASE
+        return Estimate(indicators, total, dict(zip(TERMS, np.sqrt(sums).tolist(), strict=True)), trusted)
 
     def add(self, name: str, cells: np.ndarray | slice, values: np.ndarray, weight: complex | np.ndarray) -> None:
         self.terms[name][cells] += values * np.abs(weight) if self.weighted else values
 
     def _jump_factor(self, h: np.ndarray) -> np.ndarray:
         """Order 1 measures the jumps of gradients, and the others those of values."""
-        return h if self.order == 1 else JUMP_WEIGHT * self.order / h
+        return h if self.order == 1 else self.order / h
 
     def _scale(self) -> np.ndarray | float:
         if not self.weighted:
             return 1.0
         medium = self.spaces.solid.astype(int)
         energies = sum_everywhere(self.mesh.comm, np.bincount(medium, self.energies, 2).astype(float))
-        calibration = PEERS_CALIBRATION if self.order == 1 else LIFTED_CALIBRATION
+        calibration = PEERS_CALIBRATION if self.order == 1 else 1.0
         return (calibration**2 / np.where(energies > 0, energies, np.inf))[medium]
 
     def _shared_interface_terms(self) -> np.ndarray:
@@ -90,16 +94,9 @@ class Estimator:
         mu, inertia, u = abs(solid.shear_modulus), solid.inertia, fields.displacement(points)
         self.jump_weights[cells] = mu
         self.energies[cells] = np.abs(fields.strain_energy()) + inertia * points.squared_norm(u)
-        if self.order == 1:
-            terms = fields.peers_terms(jumps)
-            for name, weight in ("asymmetry", 1 / mu), ("strain", inertia), ("curl", mu):
-                self.add(name, cells, terms[name], weight)
-        else:
-            sigma, around = fields.inner_stress, self.spaces.geometry.around(cells, 2 * self.order)
-            self.add("asymmetry", cells, points.squared_norm((sigma - transpose(sigma)) / 2), 1 / mu)
-            self.add("curl", cells, points.squared_norm(fields.inner_gradient - fields.lifted_gradient(points)), mu)
-            self.add("strain", cells, points.squared_norm(fields.lifted_displacement(points) - u), inertia)
-            jumps.add(around, jumps.side(around) * fields.lifted_displacement(around))
+        terms = fields.terms(jumps)
+        for name, weight in ("asymmetry", 1 / mu), ("strain", inertia), ("curl", mu):
+            self.add(name, cells, terms[name], weight)
         if solid.force is not None:
             fine = solid.load_points(self.spaces.geometry, cells)
             residual = solid.force(fine.x) + fields.divergence(fine) + inertia * fields.displacement(fine)
@@ -188,7 +185,7 @@ class Estimator:
         incident, incident_gradient = answer.load.incident(points.x)
         scattered = answer.facet_element.evaluate(self._pressures(facets)[:, 0], points.on_facet) - incident
         residual = answer.on_facets(facets, points)[1] - dot(incident_gradient, points.normal)
-        residual -= 1j * tone.outer.wavenumber * scattered
+        residual -= tone.harmonics.local * scattered
         residual -= tone.harmonics.apply(self.mesh.comm, points, tone.harmonics.at(points.x), scattered)
         self._add_on(facets, facets.diameters / self.order * points.squared_norm(residual), 1 / tone.outer.inertia)
 

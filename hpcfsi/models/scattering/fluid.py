@@ -7,7 +7,7 @@ import numpy as np
 
 from hpcfsi.fem import hybrid
 from hpcfsi.fem.elements import discontinuous
-from hpcfsi.fem.forms import form
+from hpcfsi.fem.elimination import CellProblem, Elimination, eliminate
 from hpcfsi.fem.mapping import Geometry, Points
 from hpcfsi.fem.tensors import cofactors, dot, squared, transpose
 
@@ -36,15 +36,12 @@ class MixedFluid:
         jacobian = points.jacobian + 1j * (corners[:, 1:] - corners[:, :1])[:, :, None]
         return jacobian, dot(jacobian[0], cofactors(jacobian)[0]) * np.sign(points.determinant)
 
-    def condense(self, geometry: Geometry, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """`hybrid.eliminate` for these cells."""
-        element = self.element
-        degree = hybrid.quadrature_degree(element, geometry, cells)
+    def condense(self, geometry: Geometry, cells: np.ndarray) -> Elimination:
+        degree = hybrid.quadrature_degree(self.element, geometry, cells)
         jacobian, volume = self.map(geometry, geometry.inside(cells, degree))
-        mass = form(element.flux, element.flux, degree)(dot(transpose(jacobian), jacobian) / volume)
-        inertia = self.wavenumber**2 * hybrid.potential_mass(element, volume, degree)
-        fluxes, fields = hybrid.eliminate(element, 1, mass, inertia, element.moments)
-        return fluxes / self.inertia, fields
+        mass = dot(transpose(jacobian), jacobian) / volume
+        inertia = self.wavenumber**2 * volume
+        return eliminate(CellProblem(self.element, degree, mass[None, None], inertia, factor=1 / self.inertia))
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
         """The shape of one cell's coefficients of each field."""
@@ -74,7 +71,7 @@ class FluidFields:
 
     def divergence(self, points: Points) -> np.ndarray:
         potential = self.fluid.element.potential
-        return points.value(potential, self._gradient[:, : len(potential)]) / points.volume
+        return points.value(potential, self._gradient @ self.fluid.element.divergence.T) / points.volume
 
     def pressure(self, points: Points) -> np.ndarray:
         return points.value(self.fluid.element.potential, self._pressure)

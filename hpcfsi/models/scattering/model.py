@@ -22,6 +22,7 @@ from hpcfsi.models.scattering.tables import far_field_rows, power_row
 from hpcfsi.models.scattering.tone import Tone
 from hpcfsi.stopwatch import Stopwatch
 from hpcfsi.studies.protocol import Estimate, Model, Table
+from partition import refinement
 from partition.communication import Communicator, sum_everywhere
 from partition.mesh import Mesh
 from partition.surfaces import is_enclosed
@@ -71,6 +72,10 @@ class Scattering(Model):
         if self.setting.order == 1 and mesh.total_cells == self.first_mesh.total_cells:
             mesh = resolution.stabilise_multipliers(self.setting, mesh)
         return resolution.resolve_waves(self._highest_tone(), mesh, self.notes) if self.frequencies else mesh
+
+    def refine(self, mesh: Mesh, marked: np.ndarray) -> Mesh:
+        """Halving all edges makes eight tetrahedra of one, too long a stride where a solve costs N^2."""
+        return refinement.bisect(mesh, marked, all_edges=mesh.dimension == 2)
 
     def _highest_tone(self) -> Tone:
         return Tone(self.setting, max(self.frequencies))

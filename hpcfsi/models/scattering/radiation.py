@@ -22,23 +22,32 @@ class Sphere:
     reach: float  # how far from the centre there is anything but the outer fluid
 
     def highest_harmonic(self, wavenumber: complex, negligible: float) -> int:
-        """The first harmonic that falls by the factor `negligible` on its way from the body to the boundary."""
+        """The first harmonic that falls by the factor `negligible` on its way from the body to the boundary.
+
+        It is beyond k R in any case, so that no wave that can travel is left out.
+        """
         dimension = len(self.centre)
         count = int(abs(wavenumber) * self.radius) + MOST_EVANESCENT[dimension]
         outer, inner = (_hankel_ratios(dimension, wavenumber * r, count) for r in (self.radius, self.reach))
         decay = np.cumsum(np.log(np.abs(outer / inner)))
-        return min(count, 1 + int(np.count_nonzero(decay > np.log(negligible))))
+        return int(
+            np.clip(1 + np.count_nonzero(decay > np.log(negligible)), count - MOST_EVANESCENT[dimension] + 1, count)
+        )
 
 
 class Harmonics:
-    """What the exact condition adds to the first-order one: dp/dr = i k p + sum of excess_n (Y_n, p) Y_n."""
+    """The exact condition up to some harmonic: dp/dr = local p + sum of excess_n (Y_n, p) Y_n."""
 
     def __init__(self, sphere: Sphere, wavenumber: complex, highest: int) -> None:
         self.sphere, self.highest = sphere, highest
-        dimension, degrees = len(sphere.centre), np.arange(highest + 1)
-        ratios = _hankel_ratios(dimension, wavenumber * sphere.radius, highest + 1)
+        dimension, degrees = len(sphere.centre), np.arange(highest + 2)
+        ratios = _hankel_ratios(dimension, wavenumber * sphere.radius, highest + 2)
         copies = np.minimum(degrees + 1, 2) if dimension == 2 else 2 * degrees + 1
-        self.excess = np.repeat(degrees / sphere.radius - wavenumber * ratios - 1j * wavenumber, copies)
+        symbols = degrees / sphere.radius - wavenumber * ratios
+        # The harmonics left out get the condition of the first of them. Beyond k R that is all but real, and taking
+        # it so keeps the whole sparse matrix real.
+        self.local = symbols[-1].real if highest >= abs(wavenumber) * sphere.radius else 1j * wavenumber
+        self.excess = np.repeat(symbols[:-1] - self.local, copies[:-1])
 
     def at(self, x: np.ndarray) -> np.ndarray:
         """The real harmonics Y_n (..., harmonic), orthonormal on the boundary, in the directions of x (axis, ...)."""

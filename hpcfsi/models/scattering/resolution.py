@@ -28,6 +28,13 @@ def cells_per_wavelength(tone: Tone, layout: Layout) -> np.ndarray:
     return 2 * np.pi / (wavenumbers(tone)[layout.material] * layout.mesh.diameters)
 
 
+def phase_extent(tone: Tone) -> float:
+    """The radians that a wave turns through on its way across one material, or before it dies out; the most of any."""
+    tables, extents = tone.setting.materials, tone.setting.extents
+    decays = [2 / table.loss_factor if table.loss_factor else np.inf for table in tables]
+    return float(np.minimum(wavenumbers(tone)[: len(tables)] * extents, decays).max())
+
+
 def resolve_waves(tone: Tone, mesh: Mesh, notes: list[str]) -> Mesh:
     """The mesh, refined where its cells are too large for the waves. Says so in `notes`."""
     setting, first = tone.setting, mesh

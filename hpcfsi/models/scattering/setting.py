@@ -26,7 +26,9 @@ class Setting:
     def __init__(self, case: ScatteringCase, mesh: Mesh) -> None:
         self.dimension, self.notes = mesh.dimension, list[str]()
         self.order = _order(case, mesh.dimension)
-        self.case = case.filled({"discretisation.order": self.order})
+        # The paper's threshold of 1/2 takes in cells within a factor sqrt(2) in size. This does so at any order.
+        fraction = 2 ** (-(self.order + self.dimension / 2) / 2) if case.adapt.marking == "maximum" else None
+        self.case = case.filled({"discretisation.order": self.order, "adapt.fraction": fraction and round(fraction, 2)})
         self._take_materials()
 
         self.pool_count: int | None = None
@@ -43,6 +45,7 @@ class Setting:
         layout = Layout(self, mesh)
         self.pool_count = connected_parts(mesh, layout.fluid)[1]
         self.body_count = connected_parts(mesh, layout.solid)[1]
+        self.extents = np.array([_extent(mesh, layout.material == index) for index in range(len(self.materials))])
         self._check_boundaries(layout)
         self.mesh = self._set_up_radiation(layout)
         self._place_excitation(Layout(self, self.mesh))
@@ -208,6 +211,12 @@ def _order(case: ScatteringCase, dimension: int) -> int:
     if dimension == 3 and order > HIGHEST_ORDER_IN_3D:
         raise InputError(f"discretisation.order = {order} is too high for a 3D mesh. Use order 2, 3 or 4.")
     return order
+
+
+def _extent(mesh: Mesh, cells: np.ndarray) -> float:
+    """The longest side of the box round these cells. Collective."""
+    corners = mesh.positions[mesh.cells[cells]].T
+    return max(0.0, *(max_everywhere(mesh.comm, axis) + max_everywhere(mesh.comm, -axis) for axis in corners))
 
 
 def _place(layout: Layout, mask: np.ndarray) -> str:

@@ -83,7 +83,8 @@ class Tone:
         """The factor b of the fluid's condition w.n - b p = g."""
         material, x = layout.material[facets.cells], points.x
         result = np.zeros(x.shape[1:], complex)
-        result += 1j * self.wavenumbers[material] * layout.radiating[facets.cells, facets.sides]
+        local = self.harmonics.local if self.harmonics else 1j * self.wavenumbers[material]
+        result += local * layout.radiating[facets.cells, facets.sides]
         for chosen, impedance in _values(layout, facets, x, "impedance"):
             result[:, chosen] = 1j * self.inertias[material[chosen]] / (self.omega * impedance)
         return result

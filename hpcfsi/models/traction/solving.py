@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import qr
 
 from hpcfsi.errors import together
+from hpcfsi.fem.elimination import Elimination
 from hpcfsi.fem.fields import Field, State
 from hpcfsi.fem.mapping import Geometry
 from hpcfsi.fem.system import Blocks, System
@@ -77,7 +78,7 @@ class Assembly:
         self.springs = Springs(domain)
         self.points, self.functions = domain.on(domain.boundary), self.traces.on(domain.boundary)
 
-        def condense(geometry: Geometry, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        def condense(geometry: Geometry, cells: np.ndarray) -> Elimination:
             return domain.solid(cells, rho if rho.any() else None).condense(geometry, cells)
 
         beside = self.traces.multiplier.any(axis=1)
