@@ -8,6 +8,9 @@ from mpi4py import MPI
 
 from hpcfsi.api.failures import failing_together
 from hpcfsi.api.running import CaseSource, checked_model, messages
+from hpcfsi.errors import InputError
+from hpcfsi.geometry.advice import likely_mistakes, polygon_notes
+from hpcfsi.geometry.names import labels
 from hpcfsi.models import Overrides
 from hpcfsi.studies.adaptive import balanced
 from partition.communication import Communicator, max_everywhere
@@ -20,8 +23,8 @@ RANK_MEMORY = 130e6  # bytes that the libraries take in each rank
 class Review:
     """What `check` found. The sizes are those of the first solve; refinement adds to them."""
 
-    regions: dict[str, int]  # cells, by name and by number
-    boundaries: dict[str, int]  # facets, by name and by number
+    regions: dict[str, int]  # cells, by name, or by number where there is no name
+    boundaries: dict[str, int]  # facets, likewise
     cells: int
     unknowns: int
     memory: float  # bytes, on all ranks together
@@ -31,15 +34,20 @@ class Review:
 
 
 def check(case: CaseSource, *, overrides: Overrides = (), comm: Communicator = MPI.COMM_WORLD) -> Review:
-    """Reads a case and its mesh, raises the InputError that a run would, and warns of likely mistakes. Collective."""
+    """Reads a case and its mesh, raises an InputError if either is faulty, and warns of likely mistakes. Collective."""
     with failing_together(comm), messages(comm, verbose=False):
         model = checked_model(case, overrides, comm)
-        first, adapt = model.first_mesh, model.case.adapt
-        mesh = model.prepare(balanced(model, first))
-        unknowns = model.count_unknowns(mesh)
+        first, limit, refusals = model.first_mesh, model.case.adapt.max_unknowns, []
+        mesh = balanced(model, first)
+        try:
+            mesh = model.prepare(mesh)
+        except InputError as refusal:  # most often from a slip in the units, which the other warnings will name
+            refusals.append(f"A run will be refused. {refusal}")
+        if (unknowns := model.count_unknowns(mesh)) > limit:
+            refusals.append(f"A run will be refused, since adapt.max_unknowns is only {limit:,}.")
         facts, warnings = model.review(mesh)
-        if unknowns > adapt.max_unknowns:
-            warnings = [*warnings, f"A run will be refused: adapt.max_unknowns is only {adapt.max_unknowns:,}."]
+        # A model may have given the same advice already, with more detail.
+        slips = [slip for slip in likely_mistakes(model.case, first) if slip.split(". ")[-1] not in " ".join(warnings)]
         general = {"model": f"{model.case.model}, {mesh.dimension}D, order {model.case.discretisation.order}"}
         return Review(
             regions=_count(first, first.atlas.regions, first.cell_tags),
@@ -48,14 +56,14 @@ def check(case: CaseSource, *, overrides: Overrides = (), comm: Communicator = M
             unknowns=unknowns,
             memory=model.expected_memory(mesh) + RANK_MEMORY * comm.size,
             facts=general | {"extent": _extent(first)} | facts,
-            notes=list(dict.fromkeys(model.notes)),
-            warnings=warnings,
+            notes=list(dict.fromkeys(model.notes + polygon_notes(first))),
+            warnings=slips + warnings + refusals,
         )
 
 
 def _count(mesh: Mesh, groups: dict[str, tuple[int, ...]], tags: np.ndarray) -> dict[str, int]:
     counts = mesh.comm.allreduce(Counter(dict(np.transpose(np.unique(tags, return_counts=True)).tolist())))
-    return {name: sum(counts[tag] for tag in members) for name, members in groups.items()}
+    return {name: sum(counts[tag] for tag in groups[name]) for name in labels(groups)}
 
 
 def _facet_tags(mesh: Mesh) -> np.ndarray:

@@ -14,6 +14,7 @@ from hpcfsi.api.failures import failing_together
 from hpcfsi.api.reporting import write_report
 from hpcfsi.api.results import Record, Result, Solved, read_tables
 from hpcfsi.errors import Error, InputError, on_root
+from hpcfsi.geometry.advice import likely_mistakes
 from hpcfsi.models import Overrides, create_model, load_case
 from hpcfsi.output.conventions import TIME_CONVENTION
 from hpcfsi.output.probes import refuse_stray_probes
@@ -50,6 +51,8 @@ def run(
         with stopwatch("mesh"):
             model = checked_model(case, overrides, comm)
         logger.info(_heading(model))
+        for slip in likely_mistakes(model.case, model.first_mesh):
+            logger.warning(slip)
         outcome = _study(model, folder, fresh=fresh, walltime=seconds, stopwatch=stopwatch)
         record = _record(model, outcome, folder)
         if folder and outcome.solution:

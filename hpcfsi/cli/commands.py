@@ -42,7 +42,8 @@ def check(options: Namespace) -> int:
     _say("\nFirst solve\n" + textwrap.indent(_aligned(sizes), "  ") + "\n")
     for line in [f"Note: {note}" for note in review.notes] + [f"Warning: {text}" for text in review.warnings]:
         _say(line)
-    _say(f"{options.case} is valid{', but see above' if review.warnings else ''}.")
+    count = len(review.warnings)
+    _say(f"{options.case} has {count} warning{'s' * (count > 1)}." if count else f"{options.case} is ready to run.")
     return 0
 
 
