@@ -33,14 +33,14 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 
 
 @lru_cache(maxsize=1024)
-def parse(text: str) -> Function:
-    """The formula as a function of x (axis, ...). A ValueError says what is wrong with it."""
+def parse(text: str, variables: tuple[str, ...] = AXES) -> Function:
+    """The formula as a function of an array (variable, ...). A ValueError says what is wrong with it."""
     if len(text) > MAX_LENGTH:
         raise ValueError(f"a formula may have at most {MAX_LENGTH} characters, and this one has {len(text)}")
     source = " ".join(text.replace("^", "**").replace("\N{MINUS SIGN}", "-").split())
     source = re.sub(r"(?<=[\d.])i\b", "j", source)
     try:
-        return _compile(ast.parse(source, mode="eval").body, 0)
+        return _compile(ast.parse(source, mode="eval").body, variables, 0)
     except (RecursionError, MemoryError):
         problem = "it is nested too deeply"
     except SyntaxError:
@@ -50,9 +50,9 @@ def parse(text: str) -> Function:
     raise ValueError(f'cannot read "{text if len(text) < 80 else text[:77] + "..."}": {problem}')
 
 
-def _compile(node: ast.expr, depth: int) -> Function:
+def _compile(node: ast.expr, variables: tuple[str, ...], depth: int) -> Function:
     def call(function: Callable[..., Any], *operands: ast.expr) -> Function:
-        parts = [_compile(operand, depth + 1) for operand in operands]
+        parts = [_compile(operand, variables, depth + 1) for operand in operands]
         return lambda x: function(*(part(x) for part in parts)) * 1.0  # a comparison counts as 0 or 1
 
     if depth > MAX_DEPTH:
@@ -61,8 +61,8 @@ def _compile(node: ast.expr, depth: int) -> Function:
         case ast.Constant(value=int() | float() | complex() as number) if not isinstance(number, bool):
             constant = number * 1.0  # integers could grow without bound
             return lambda x: constant
-        case ast.Name(id=name) if name in AXES:
-            axis = AXES.index(name)
+        case ast.Name(id=name) if name in variables:
+            axis = variables.index(name)
             return lambda x: x[axis] if axis < len(x) else 0.0
         case ast.Name(id=name) if name in CONSTANTS:
             return lambda x: CONSTANTS[name]
@@ -79,14 +79,14 @@ def _compile(node: ast.expr, depth: int) -> Function:
                 raise ValueError(f"{name} takes {_ARGUMENTS.get(name, 1)} argument(s), not {len(arguments)}")
             return call(FUNCTIONS[name], *arguments)
         case ast.Name(id=name) | ast.Call(func=ast.Name(id=name)):
-            raise ValueError(_misused(name))
+            raise ValueError(_misused(name, variables))
         case ast.Tuple():
             raise ValueError("use a decimal point, not a comma; write a vector as a list with an entry for each axis")
-    raise ValueError("a formula may hold only numbers, x, y, z, + - * / ^, comparisons, brackets and functions")
+    raise ValueError(f"a formula may hold only numbers, {', '.join(variables)}, + - * / ^, comparisons and functions")
 
 
-def _misused(name: str) -> str:
-    known = [*AXES, *CONSTANTS, *FUNCTIONS]
+def _misused(name: str, variables: tuple[str, ...]) -> str:
+    known = [*variables, *CONSTANTS, *FUNCTIONS]
     if name in known:
         return f"write {name}(...)" if name in FUNCTIONS else f"{name} is no function; write {name}*(...)"
     nearest = get_close_matches(name.lower(), known, 1)

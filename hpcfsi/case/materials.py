@@ -25,14 +25,16 @@ class Material(Table):
 class Elastic(Material):
     """An isotropic material. Give `young` and `poisson`, or `lame_lambda` and `shear_modulus`, or both speeds."""
 
-    density: Positive | None = Field(None, description="In kg/m^3.")
-    young: Positive | None = Field(None, description="Young's modulus, in Pa.")
-    poisson: Number | None = Field(None, gt=-1, lt=0.5, description="Poisson's ratio.")
-    lame_lambda: Number | None = Field(None, description="Lamé's first parameter, in Pa.")
-    shear_modulus: Positive | None = Field(None, description="In Pa.")
-    longitudinal_speed: Positive | None = Field(None, description="The speed of pressure waves in bulk, in m/s.")
-    shear_speed: Positive | None = Field(None, description="The speed of shear waves, in m/s.")
-    body_force: VectorValue | None = Field(None, description="A force on each unit of volume, in N/m^3.")
+    density: Positive | None = Field(default=None, description="In kg/m^3.")
+    young: Positive | None = Field(default=None, description="Young's modulus, in Pa.")
+    poisson: Number | None = Field(default=None, gt=-1, lt=0.5, description="Poisson's ratio.")
+    lame_lambda: Number | None = Field(default=None, description="Lamé's first parameter, in Pa.")
+    shear_modulus: Positive | None = Field(default=None, description="In Pa.")
+    longitudinal_speed: Positive | None = Field(
+        default=None, description="The speed of pressure waves in bulk, in m/s."
+    )
+    shear_speed: Positive | None = Field(default=None, description="The speed of shear waves, in m/s.")
+    body_force: VectorValue | None = Field(default=None, description="A force on each unit of volume, in N/m^3.")
 
     @model_validator(mode="after")
     def _one_elasticity(self) -> Self:
@@ -65,7 +67,9 @@ class Solid(Elastic):
     """An isotropic elastic solid. Give `young` and `poisson`, or `lame_lambda` and `shear_modulus`, or both speeds."""
 
     density: Positive = Field(description="In kg/m^3.")
-    loss_factor: LossFactor = Field(0.0, description="Damping: the moduli are multiplied by 1 - i `loss_factor`.")
+    loss_factor: LossFactor = Field(
+        default=0.0, description="Damping: the moduli are multiplied by 1 - i `loss_factor`."
+    )
 
 
 class Fluid(Material):
@@ -73,4 +77,6 @@ class Fluid(Material):
 
     density: Positive = Field(description="In kg/m^3.")
     sound_speed: Positive = Field(description="In m/s.")
-    loss_factor: LossFactor = Field(0.0, description="Damping: the squared speed is multiplied by 1 - i `loss_factor`.")
+    loss_factor: LossFactor = Field(
+        default=0.0, description="Damping: the squared speed is multiplied by 1 - i `loss_factor`."
+    )

@@ -29,8 +29,8 @@ def nearest(word: str, known: Iterable[str]) -> str:
     """A sentence, after a space, that suggests the known word closest to this one; empty if none is close."""
     by_spelling = {spelling(name): name for name in known}
     word = spelling(word)[:100]
-    close = get_close_matches(word, by_spelling, 1, 0.65)
-    close = close or [name for name in by_spelling if min(len(name), len(word)) > 3 and (name in word or word in name)]
+    within = [name for name in by_spelling if min(len(name), len(word)) > 3 and (name in word or word in name)]
+    close = get_close_matches(word, by_spelling, 1, 0.8) or within or get_close_matches(word, by_spelling, 1, 0.65)
     return f' Did you mean "{by_spelling[close[0]]}"?' if close else ""
 
 

@@ -1,5 +1,6 @@
 """The tables that all models share, and the case that each model extends."""
 
+import re
 from collections.abc import Mapping
 from itertools import pairwise
 from pathlib import Path
@@ -13,7 +14,20 @@ from hpcfsi.case.materials import Elastic, Fluid, Material, Solid
 from hpcfsi.case.messages import explain
 from hpcfsi.case.reading import assign, plain
 from hpcfsi.case.schema import Table, parts
-from hpcfsi.case.values import MAX_POINTS, File, Kind, Names, Number, Positive, Several, Vectors, Whole, shown
+from hpcfsi.case.values import (
+    MAX_POINTS,
+    File,
+    Kind,
+    Names,
+    Number,
+    Positive,
+    Several,
+    Unlisted,
+    Vectors,
+    Whole,
+    listed,
+    shown,
+)
 from hpcfsi.errors import InputError
 
 __all__ = [
@@ -38,22 +52,27 @@ _RADII = ("inner_radius", "radius", "outer_radius", "layer_radius")
 class MeshTable(Table):
     """Where the first mesh comes from: a `file`, a built-in `shape`, or `divisions` of an exact solution's domain."""
 
-    file: Annotated[Several[File], Kind("path, or a list of two")] | None = Field(
-        None, min_length=1, max_length=2, description="A mesh or a Gmsh .geo file, relative to the case file."
+    file: Annotated[Several[File], Unlisted, Kind("path, or a list of them")] | None = Field(
+        default=None, min_length=1, max_length=2, description="A mesh or a Gmsh .geo file, relative to the case file."
     )
-    scale: Positive = Field(1.0, description="Multiplies the coordinates: 0.001 for a mesh in millimetres.")
-    region_array: str | None = Field(None, description="The cell array that holds the region numbers.")
-    matching: bool = Field(True, description="False if solid and fluid were meshed separately (2D only).")
-    shape: Literal["disc", "sphere"] | None = Field(None, description="A round body in a round fluid, at the origin.")
-    radius: Positive | None = Field(None, description="Of the body, region `solid`; the boundary `interface`.")
-    outer_radius: Positive | None = Field(None, description="Of the region `fluid`. By default 1.5 `radius`.")
-    inner_radius: Positive | None = Field(None, description="Of a hollow in the body; the boundary `inner`.")
-    filled: bool = Field(False, description="Whether the hollow is meshed too, as the region `cavity`.")
-    layer_radius: Positive | None = Field(None, description="Of a further ring round the fluid, the region `layer`.")
+    scale: Positive = Field(default=1.0, description="Multiplies the coordinates: 0.001 for a mesh in millimetres.")
+    region_array: str | None = Field(default=None, description="The cell array that holds the region numbers.")
+    matching: bool = Field(default=True, description="False if solid and fluid were meshed separately (2D only).")
+    shape: Literal["disc", "sphere"] | None = Field(
+        default=None, description="A round body in a round fluid, at the origin."
+    )
+    radius: Positive | None = Field(default=None, description="Of the body, region `solid`; the boundary `interface`.")
+    outer_radius: Positive | None = Field(default=None, description="Of the region `fluid`. By default 1.5 `radius`.")
+    inner_radius: Positive | None = Field(default=None, description="Of a hollow in the body; the boundary `inner`.")
+    filled: bool = Field(default=False, description="Whether the hollow is meshed too, as the region `cavity`.")
+    layer_radius: Positive | None = Field(
+        default=None, description="Of a further ring round the fluid, the region `layer`."
+    )
     size: Positive | None = Field(
-        None, description="The length of the shape's edges. By default `radius` / 4 in 2D and `radius` / 2 in 3D."
+        default=None,
+        description="The length of the shape's edges. By default `radius` / 4 in 2D and `radius` / 2 in 3D.",
     )
-    divisions: Whole | None = Field(None, ge=1, le=5000, description="Cells along a side, with `exact`.")
+    divisions: Whole | None = Field(default=None, ge=1, le=5000, description="Cells along a side, with `exact`.")
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -83,23 +102,30 @@ class MeshTable(Table):
 class Discretisation(Table):
     """The finite elements."""
 
-    order: Whole | None = Field(None, ge=1, le=6, description="Their order, from 1. By default the model chooses.")
+    order: Whole | None = Field(
+        default=None, ge=1, le=6, description="Their order, from 1. By default the model chooses."
+    )
 
 
 class Adapt(Table):
     """How the mesh is refined, and when that ends."""
 
-    tolerance: Number = Field(0.01, ge=0, description="Stop when the estimate falls below this.")
-    max_steps: Whole = Field(30, ge=1, le=10_000, description="The most solves; 1 means no refinement.")
-    max_unknowns: Whole = Field(2_000_000, ge=1, le=10**12, description="Never solve on a larger mesh.")
+    tolerance: Number = Field(default=0.01, ge=0, description="Stop when the estimate falls below this.")
+    max_steps: Whole = Field(default=30, ge=1, le=10_000, description="The most solves; 1 means no refinement.")
+    max_unknowns: Whole = Field(default=2_000_000, ge=1, le=10**12, description="Never solve on a larger mesh.")
     marking: Literal["maximum", "bulk", "uniform"] = Field(
-        "maximum", description="Refine the cells near the largest indicator, those that hold most error, or all."
+        default="maximum",
+        description="Refine the cells near the largest indicator, those that hold most error, or all.",
     )
     fraction: Number | None = Field(
-        None, gt=0, le=1, description="The threshold of `maximum` or the share of `bulk`. By default the model's."
+        default=None,
+        gt=0,
+        le=1,
+        description="The threshold of `maximum` or the share of `bulk`. By default the model's.",
     )
     norm: Literal["energy", "paper"] = Field(
-        "energy", description="Estimate the relative error in energy, or the unweighted error of the model's paper."
+        default="energy",
+        description="Estimate the relative error in energy, or the unweighted error of the model's paper.",
     )
 
 
@@ -107,10 +133,10 @@ class Solver(Table):
     """How the linear systems are solved."""
 
     method: Literal["schur", "direct"] = Field(
-        "schur", description="A Krylov method with a Schur-complement preconditioner, or one factorisation."
+        default="schur", description="A Krylov method with a Schur-complement preconditioner, or one factorisation."
     )
     options: Annotated[dict[str, Any], Kind("table")] = Field(
-        {}, max_length=1000, description="PETSc options, as in `{ ksp_rtol = 1e-10 }`."
+        default={}, max_length=1000, description="PETSc options, as in `{ ksp_rtol = 1e-10 }`."
     )
 
     @field_validator("options")
@@ -141,15 +167,20 @@ Angles = Annotated[
 class Output(Table):
     """What is written beside the history and the summary."""
 
-    probes: Vectors = Field((), max_length=MAX_POINTS, description="Points at which the fields are written, in m.")
+    probes: Vectors = Field(
+        default=(), max_length=MAX_POINTS, description="Points at which the fields are written, in m."
+    )
     far_field: Angles = Field(
-        (),
+        default=(),
         description="Angles from the x axis in the x-y plane, or how many to spread over the circle. "
         "In 3D an entry may be `[azimuth, elevation]`. Only for scattering.",
     )
-    fields: bool = Field(True, description="False skips solution.xdmf.")
+    fields: bool = Field(default=True, description="False skips solution.xdmf.")
     subdivision: Whole | None = Field(
-        None, ge=1, le=16, description="Pieces along each edge in solution.xdmf. By default it follows the order."
+        default=None,
+        ge=1,
+        le=16,
+        description="Pieces along each edge in solution.xdmf. By default it follows the order.",
     )
 
     @property
@@ -163,8 +194,8 @@ class Output(Table):
 class Modes(Table):
     """Asks for resonances, in place of a response."""
 
-    count: Whole = Field(6, ge=1, le=1000, description="How many.")
-    near: Number = Field(0.0, ge=0, description="Those nearest to this frequency, in Hz.")
+    count: Whole = Field(default=6, ge=1, le=1000, description="How many.")
+    near: Number = Field(default=0.0, ge=0, description="Those nearest to this frequency, in Hz.")
 
 
 class Boundary(Table):
@@ -185,7 +216,9 @@ class Case(Table):
     exact_defaults: ClassVar[dict[str, Any]] = {"discretisation.order": 1, "adapt.norm": "paper"}
 
     model: str = Field(description="The kind of physics.")
-    exact: str | None = Field(None, description="An exact solution that supplies all data; true errors are reported.")
+    exact: str | None = Field(
+        default=None, description="An exact solution that supplies all data; true errors are reported."
+    )
     mesh: MeshTable
     discretisation: Discretisation = Discretisation()
     adapt: Adapt = Adapt()
@@ -219,7 +252,15 @@ class Case(Table):
         return plain(self.model_dump(exclude_none=True, warnings=False))
 
     def to_toml(self) -> str:
-        return tomli_w.dumps(self.to_dict())
+        data = self.model_dump(mode="json", exclude_none=True, warnings=False)
+        tables = [key for key, value in data.items() if any(isinstance(item, dict) for item in listed(value))]
+        sections = [tomli_w.dumps({key: value for key, value in data.items() if key not in tables and value != []})]
+        for key in tables:  # one by one, or short ones would be written inline
+            heading = f"[[{key}]]" if isinstance(data[key], list) else f"[{key}]"
+            sections += [tomli_w.dumps({key: table}).replace(f"[{key}]", heading, 1) for table in listed(data[key])]
+        text = "\n".join(sections)
+        # A list of plain values reads better on one line.
+        return re.sub(r"\[\n((?: +[^\s\[\]{].*,\n)+) *\]", lambda found: _on_one_line(found[1]), text)
 
     def updated(self, values: Mapping[str, Any], overwrite: bool = True) -> Self:
         """A checked copy with new values for some dotted keys, such as {"adapt.tolerance": 1e-3}."""
@@ -259,3 +300,7 @@ class Case(Table):
                                 f"{path}.{key}: {shown(vector)} has {len(vector)} entries, but the mesh is ".lstrip(".")
                                 + f"{dimension}D. Give {dimension}, written with decimal points, not commas."
                             )
+
+
+def _on_one_line(items: str) -> str:
+    return "[" + " ".join(line.strip() for line in items[:-2].split("\n")) + "]"

@@ -2,12 +2,21 @@
 
 import math
 import re
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, PlainValidator, ValidationInfo
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    ValidationInfo,
+    WrapSerializer,
+)
 
 from hpcfsi.case import formulas
 from hpcfsi.errors import InputError
@@ -91,7 +100,7 @@ def _complex(value: Any) -> complex:
 def _name(value: Any) -> str:
     if isinstance(value, bool) or not isinstance(value, str | int) or value == "":
         raise ValueError(f"must be a name or a whole number, not {shown(value)}")
-    return str(value)
+    return unicodedata.normalize("NFC", str(value))  # an accent may be stored apart from its letter
 
 
 def _path(value: Any, info: ValidationInfo) -> Path:
@@ -120,6 +129,9 @@ def _listed_vectors(value: Any) -> Any:
     return [value] if isinstance(value, list | tuple) and value and not isinstance(value[0], list | tuple) else value
 
 
+# For the case file that is written out: a list of one goes back to being that one.
+Unlisted = WrapSerializer(lambda items, dump: dump(items)[0] if len(items) == 1 else dump(items), when_used="json")
+
 Number = Annotated[float, BeforeValidator(_number), Kind("number")]
 Positive = Annotated[Number, AfterValidator(_positive), Kind("positive number")]
 Whole = Annotated[int, BeforeValidator(_whole), Kind("whole number")]
@@ -142,6 +154,7 @@ Names = Annotated[
     tuple[Annotated[str, PlainValidator(_name)], ...],
     Field(min_length=1, max_length=MAX_NAMES),
     BeforeValidator(listed),
+    Unlisted,
     Kind("name or number, or a list of them"),
 ]
 File = Annotated[Path, PlainValidator(_path), PlainSerializer(str), Kind("path")]

@@ -58,7 +58,7 @@ def overlap(mesh: Mesh, first: int, second: int, where: np.ndarray) -> InputErro
 
 def regions_of(mesh: Mesh, *cells: int) -> str:
     """In words, the narrowest region of each of these cells."""
-    names = {}
+    names: dict[str, None] = {}
     for cell in cells:
         holding = [name for name, tags in mesh.atlas.regions.items() if mesh.cell_tags[cell] in tags]
         best = min(holding, key=lambda name: (len(mesh.atlas.regions[name]), name.isdecimal()), default=None)

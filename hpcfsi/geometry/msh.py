@@ -60,7 +60,7 @@ class _Section:
             return
         try:
             with warnings.catch_warnings(action="error"):
-                self.data = np.fromstring(body, np.int64 if name == "Elements" else float, sep=" ")  # type: ignore
+                self.data = np.fromstring(body, np.int64 if name == "Elements" else float, sep=" ")
         except (DeprecationWarning, ValueError):
             word = re.search(rb"[^\s\d.eE+-]", body)
             near = decode(body[body.rfind(b"\n", 0, word.start()) + 1 :][:80]).split("\n")[0] if word else ""

@@ -104,7 +104,7 @@ def _copy(path: Path, folder: Path, copies: dict[Path, Path], within: tuple[Path
         return f'{command}"{_copy(target, folder, copies, (*within, path)) if is_script else target}"'
 
     text = _PIECES.sub(rewritten, text)
-    if call := re.search(r"\b(?:NonBlocking)?System(?:Call)?\b(?!\s*[=;,)}\[])|\bOnelabRun\b", _PIECES.sub("", text)):
+    if call := re.search(r"\b(?:NonBlocking)?System(?:Call)?\b(?!\s*[=;,)}\[])|\bOnelabRun\b", _PIECES.sub('""', text)):
         raise InputError(
             f"{path.name} runs another program, with {call[0]}. Mesh it with Gmsh, and name the .msh file."
         )

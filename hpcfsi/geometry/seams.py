@@ -75,7 +75,7 @@ class _Exterior:
         points = (weights @ self.corners[chosen]).reshape(-1, dimension)
         points += STEP * np.minimum(self.heights, self.sizes)[facets, None] * self.normals[facets]
         result = np.full(len(self.cells), -1)
-        centres = sum(mesh.points[column] for column in mesh.cells.T) / (dimension + 1)
+        centres = mesh.points[mesh.cells.T].mean(axis=0)
         for near, cells in _near(points, centres, mesh.diameters * dimension / (dimension + 1)):
             corners = mesh.points[mesh.cells[cells]]
             reference = _coordinates(corners[:, 1:] - corners[:, :1], points[near] - corners[:, 0])

@@ -55,7 +55,7 @@ def make_shape(table: MeshTable, regions: dict[str, tuple[float, float]]) -> Mes
 
     curved = [facets_at(radius) for radius in sorted({radius for pair in regions.values() for radius in pair} - {0})]
     for (low, parts), (high, _) in pairwise(levels):
-        if _is_thin(low, high, parts):
+        if low and (_is_thin(low, high, parts) or (low, high) in regions.values()):  # a wall one cell thick
             curved.append(cells[inner == low])
     boundaries = {"inner": table.inner_radius, "interface": table.radius, "outer": levels[-1][0]}
     return build(

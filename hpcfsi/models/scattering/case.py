@@ -15,6 +15,7 @@ from hpcfsi.case.values import (
     Number,
     Positive,
     Several,
+    Unlisted,
     ValueOrVector,
     Vector,
     Vectors,
@@ -27,16 +28,20 @@ class Radiation(Table):
     """How sound leaves through the outer boundary of the fluid."""
 
     type: Literal["exact", "first_order", "pml", "none"] | None = Field(
-        None,
+        default=None,
         description="`exact` needs a circle or sphere, and is the default there; elsewhere it is `first_order`. "
         "`pml` is a perfectly matched layer. `none` encloses the fluid.",
     )
-    boundary: Names | None = Field(None, description="The outer boundary. By default it is found from the mesh.")
-    region: Names | None = Field(None, description="The matched layer. It need not be listed as a fluid.")
-    harmonics: Whole | None = Field(
-        None, ge=0, le=100_000, description="The highest harmonic of the exact condition. By default automatic."
+    boundary: Names | None = Field(
+        default=None, description="The outer boundary. By default it is found from the mesh."
     )
-    strength: Positive | None = Field(None, description="The absorption of the matched layer. By default automatic.")
+    region: Names | None = Field(default=None, description="The matched layer. It need not be listed as a fluid.")
+    harmonics: Whole | None = Field(
+        default=None, ge=0, le=100_000, description="The highest harmonic of the exact condition. By default automatic."
+    )
+    strength: Positive | None = Field(
+        default=None, description="The absorption of the matched layer. By default automatic."
+    )
 
     @model_validator(mode="after")
     def _keys_of_the_type(self) -> Self:
@@ -58,7 +63,7 @@ class ScatteringBoundary(Boundary):
         Field(description="The first four are for solids, the last four for fluids.")
     )
     value: ValueOrVector | None = Field(
-        None,
+        default=None,
         description="A `traction` (a vector) or `pressure` in Pa, an `impedance` in Pa s/m, "
         "or a `velocity` in m/s along the normal that points into the fluid.",
     )
@@ -94,7 +99,13 @@ class Band(Table):
 
 
 Frequencies = Annotated[
-    Annotated[tuple[Positive, ...], Field(min_length=1, max_length=MAX_POINTS), BeforeValidator(listed), Tag("<list>")]
+    Annotated[
+        tuple[Positive, ...],
+        Field(min_length=1, max_length=MAX_POINTS),
+        BeforeValidator(listed),
+        Unlisted,
+        Tag("<list>"),
+    ]
     | Annotated[Band, Tag("<band>")],
     Discriminator(lambda value: "<band>" if isinstance(value, dict | Band) else "<list>"),
     Kind("positive number, a list of them, or a table"),
@@ -105,13 +116,13 @@ class Excitation(Table):
     """What drives the sound. The time factor is exp(-i omega t)."""
 
     type: Literal["plane_wave", "point_source", "none"] = Field(
-        "plane_wave", description="With `none`, only the loads on boundaries and bodies act."
+        default="plane_wave", description="With `none`, only the loads on boundaries and bodies act."
     )
-    direction: Vectors | None = Field(
-        None, min_length=1, max_length=10_000, description="Where a plane wave travels to; of any length."
+    direction: Annotated[Vectors, Unlisted] | None = Field(
+        default=None, min_length=1, max_length=10_000, description="Where a plane wave travels to; of any length."
     )
-    position: Vector | None = Field(None, description="Where a point source is, in m.")
-    amplitude: Complex = Field(1.0, description="Of the incident pressure, in Pa.")
+    position: Vector | None = Field(default=None, description="Where a point source is, in m.")
+    amplitude: Complex = Field(default=1.0, description="Of the incident pressure, in Pa.")
     frequency: Frequencies = Field(description="In Hz.")
 
     @model_validator(mode="after")
@@ -139,10 +150,11 @@ class Sweep(Table):
     """How several frequencies are solved."""
 
     method: Literal["fast", "each"] | None = Field(
-        None, description="Interpolate between a few full solves, or solve each. By default it follows their number."
+        default=None,
+        description="Interpolate between a few full solves, or solve each. By default it follows their number.",
     )
-    tolerance: Number = Field(1e-4, gt=0, lt=1, description="The relative error allowed to the interpolation.")
-    groups: Whole = Field(1, ge=1, le=100_000, description="Groups of ranks that share out the frequencies.")
+    tolerance: Number = Field(default=1e-4, gt=0, lt=1, description="The relative error allowed to the interpolation.")
+    groups: Whole = Field(default=1, ge=1, le=100_000, description="Groups of ranks that share out the frequencies.")
 
 
 class ScatteringCase(Case):
@@ -152,7 +164,8 @@ class ScatteringCase(Case):
 
     model: Literal["scattering"] = "scattering"
     exact: Literal["example1", "example2", "example3"] | None = Field(
-        None, description="An exact solution that supplies materials, frequency and loads on regions `solid`, `fluid`."
+        default=None,
+        description="An exact solution that supplies materials, frequency and loads on regions `solid`, `fluid`.",
     )
     solid: Several[Solid] = ()
     fluid: Several[Fluid] = ()

@@ -1,0 +1,93 @@
+"""Gmsh scripts."""
+
+import numpy as np
+import pytest
+
+from hpcfsi.errors import InputError
+from hpcfsi.geometry import advice, scripts
+from hpcfsi.geometry.bending import least_jacobians
+from tests.geometry.helpers import largest_gap, load, true_points, volume
+
+DISC = """SetFactory("OpenCASCADE");
+Disk(1) = {0, 0, 0, 1}; Disk(2) = {0, 0, 0, 2};
+BooleanFragments{ Surface{1, 2}; Delete; }{}
+Physical Surface("solid") = {1}; Physical Surface("fluid") = {2};
+Physical Curve("interface") = Boundary{ Surface{1}; };
+Mesh.MeshSizeMax = 0.4;  // never SystemCall "anything";
+"""
+TUBE = """SetFactory("OpenCASCADE");
+Disk(1) = {0, 0, 0, 0.99}; Disk(2) = {0, 0, 0, 1}; Disk(3) = {0, 0, 0, 2};
+Rotate {{0, 0, 1}, {0, 0, 0}, 0.2} { Surface{1}; }
+BooleanFragments{ Surface{1, 2, 3}; Delete; }{}
+Physical Surface("solid") = {2}; Physical Surface("fluid") = {3}; Mesh.MeshSizeMax = 0.4;
+"""
+SHELL = """SetFactory("OpenCASCADE");
+Sphere(1) = {0, 0, 0, 4.925}; Sphere(2) = {0, 0, 0, 5.075};
+BooleanFragments{ Volume{1, 2}; Delete; }{}
+Physical Volume("solid") = {2}; Physical Volume("fluid") = {1}; Mesh.MeshSizeMax = 2.5;
+"""
+CYLINDER = """SetFactory("OpenCASCADE");
+Cylinder(1) = {-1, 0, 0, 2, 0, 0, 0.5}; Box(2) = {-2, -1, -1, 4, 2, 2};
+BooleanFragments{ Volume{1, 2}; Delete; }{}
+Physical Volume("solid") = {1}; Physical Volume("fluid") = {2}; Mesh.MeshSizeMax = 0.6;
+"""
+
+
+def meshed(folder, text, encoding="utf-8", **table):
+    (folder / "body.geo").write_text(text, encoding)
+    return load(file=folder / "body.geo", **table)
+
+
+def test_the_mesh_lies_on_the_true_geometry_and_is_reproducible(tmp_path):
+    mesh, again = meshed(tmp_path, DISC, scale=3), meshed(tmp_path, DISC + "Mesh.ElementOrder = 2;", "utf-16", scale=3)
+    np.testing.assert_allclose(
+        np.linalg.norm(true_points(mesh, mesh.on_boundary(["interface"])), axis=2), 3, rtol=1e-10
+    )
+    np.testing.assert_array_equal(mesh.points[mesh.cells], again.points[again.cells])
+    assert advice.polygon_notes(mesh) == []
+
+
+def test_a_script_may_include_mesh_save_and_exit(tmp_path):
+    (tmp_path / "parts").mkdir()
+    (tmp_path / "parts" / "disc.geo").write_text(DISC)
+    mesh = meshed(tmp_path, 'Include "parts/disc.geo";\nMesh 2;\nRefineMesh;\nSave "body.msh";\nExit;')
+    assert len(mesh) == 4 * len(load(file=tmp_path / "parts" / "disc.geo"))
+    assert volume(mesh, "solid") == pytest.approx(np.pi, rel=1e-11)
+    assert not (tmp_path / "body.msh").exists()
+
+
+@pytest.mark.parametrize(
+    ("text", "expected", "error", "most_cells"),
+    [
+        (TUBE, np.pi * (1 - 0.99**2), 1e-10, 500),
+        (SHELL, 4 / 3 * np.pi * (5.075**3 - 4.925**3), 1e-5, 3000),
+        (CYLINDER, np.pi / 2, 1e-4, 2000),
+    ],
+    ids=["tube", "shell", "cylinder"],
+)
+def test_coarse_cells_on_curved_walls_do_not_tangle(tmp_path, text, expected, error, most_cells):
+    mesh = meshed(tmp_path, text)
+    assert volume(mesh, "solid") == pytest.approx(expected, rel=error)
+    assert least_jacobians(mesh.atlas.curvature).min() > 0.05
+    assert largest_gap(mesh) < 1e-11
+    assert len(mesh) < most_cells
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (DISC.replace("Disk(2)", "Disk 2"), r"body\.geo.*line 2"),
+        (DISC.replace("0.4", "1e-7"), "the limit is"),
+        (DISC.replace("BooleanFragments", "//"), "overlap"),
+        (DISC.replace("Physical", "//"), "physical group"),
+        ('Include "body.geo";', "includes itself"),
+        ('Include "absent.geo";', r"Cannot read .*absent\.geo"),
+        (DISC + 'SystemCall "true";', "runs another program"),
+        ("For i In {1:1e9}\nFor j In {1:1e9}\nEndFor\nEndFor\n", "endless loop"),
+    ],
+    ids=lambda value: value[-16:],
+)
+def test_scripts_that_are_refused(tmp_path, monkeypatch, text, message):
+    monkeypatch.setattr(scripts, "READING_SECONDS", 2 if "loop" in message else 30)
+    with pytest.raises(InputError, match=message):
+        meshed(tmp_path, text)
