@@ -15,11 +15,11 @@ def unique_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if (int(packed.max(initial=0)) + 1) * base >= 2**63:
             packed = np.unique(packed, return_inverse=True)[1]
         packed = packed * base + column
-    order = np.argsort(packed)
+    order = np.argsort(packed, kind="stable")  # which profits from the order that a mesh already has
     is_new = np.diff(packed[order], prepend=-1) != 0
     index = np.empty(len(rows), np.int64)
     index[order] = np.cumsum(is_new) - 1
-    return rows[order[is_new]], index
+    return rows.take(order[is_new], axis=0), index
 
 
 def accumulate(index: np.ndarray, values: np.ndarray, count: int, operation: np.ufunc = np.add) -> np.ndarray:
@@ -88,7 +88,9 @@ class Entities:
         """The entities that occur in `index`, held only by the ranks that name them, and `index` anew. Collective."""
         used = np.zeros(len(self), bool)
         used[index] = True
-        return Entities(self.comm, self.keys[used], self.holders[used] > 1), (np.cumsum(used) - 1)[index]
+        return Entities(self.comm, self.keys.compress(used, axis=0), self.holders[used] > 1), (np.cumsum(used) - 1)[
+            index
+        ]
 
     def numbers(self, first: int, stride: int = 1) -> np.ndarray:
         """A global number for each entity: a rank's own are first, first + stride, and so on. Collective."""

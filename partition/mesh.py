@@ -78,14 +78,22 @@ class Mesh:
     def positions(self) -> np.ndarray:
         """The true places of the vertices, (vertex, axis)."""
         patches = np.full(len(self.points), -1)
-        curved = self.patches >= 0
+        curved = np.flatnonzero(self.patches >= 0)
         patches[self.cells[curved]] = self.patches[curved, None]
         return self.atlas.curvature.bend(patches, self.points[:, None])[:, 0]
 
     @cached_property
+    def edge_lengths(self) -> np.ndarray:
+        """(edge, cell), in the order of `simplex.parts`."""
+        corners = np.ascontiguousarray(self.positions.T).take(self.cells.T, axis=1)
+        return np.sqrt(
+            [((corners[:, a] - corners[:, b]) ** 2).sum(axis=0) for a, b in simplex.parts(self.dimension, 1)]
+        )
+
+    @cached_property
     def diameters(self) -> np.ndarray:
         """The longest edge of each cell."""
-        return simplex.diameters(self.positions[self.cells])
+        return self.edge_lengths.max(axis=0)
 
     @cached_property
     def vertices(self) -> Entities:
@@ -100,8 +108,8 @@ class Mesh:
         """The vertices, edges, faces or cells, and those of each cell in the order of `simplex.parts`. Collective."""
         if dimension not in self._entities:
             parts = simplex.parts(self.dimension, dimension)
-            rows, index = unique_rows(self.cells[:, parts].reshape(-1, dimension + 1))
-            maybe_shared = (self.vertices.holders > 1)[rows].all(axis=1)
+            rows, index = unique_rows(self.cells.take(parts, axis=1).reshape(-1, dimension + 1))
+            maybe_shared = (self.vertices.holders > 1)[rows.T.copy()].all(axis=0)
             entities = Entities(self.comm, self.vertex_ids[rows], maybe_shared)
             self._entities[dimension] = entities, index.reshape(len(self), len(parts))
         return self._entities[dimension]
@@ -139,5 +147,5 @@ class Mesh:
 
 def sort_corners(cells: np.ndarray, facet_tags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Cells with ascending corners, and their facet tags to match."""
-    order = np.argsort(cells, axis=1)
-    return np.take_along_axis(cells, order, 1), np.take_along_axis(facet_tags, order, 1)
+    order = np.argsort(cells, axis=1, kind="stable") + cells.shape[1] * np.arange(len(cells))[:, None]
+    return cells.take(order), facet_tags.take(order)

@@ -4,7 +4,7 @@ Both kinds cut the straight-sided form of the mesh and need no state beyond the 
 vertex ids that come out do not depend on the partition.
 """
 
-from functools import cache
+from functools import cache, reduce
 
 import numpy as np
 
@@ -27,20 +27,20 @@ def bisect(mesh: Mesh, marked: np.ndarray, all_edges: bool = True) -> Mesh:
     wanted = edges.reshape(-1, 2) if all_edges else edges[np.arange(len(edges)), _longest(vertices.points, edges)]
     while any_everywhere(mesh.comm, len(wanted)):
         ends = vertices.halve(wanted)
-        suspects = np.flatnonzero(sum(ends[corner].view(np.int8) for corner in cells.corners[: cells.count].T) >= 2)
+        suspects = np.flatnonzero(reduce(np.add, ends.view(np.int8).take(cells.corners[: cells.count]).T) >= 2)
         waiting = [wanted[:0]]
         while len(suspects):
             edges = cells.edges(suspects)
             midpoints = vertices.midpoints(edges)
-            hanging = (midpoints >= 0).any(axis=1)
-            suspects, edges, midpoints = suspects[hanging], edges[hanging], midpoints[hanging]
+            hanging = np.flatnonzero(reduce(np.maximum, midpoints.T) >= 0)
+            suspects, edges, midpoints = (table.take(hanging, axis=0) for table in (suspects, edges, midpoints))
             rows, longest = np.arange(len(edges)), _longest(vertices.points, edges)
             ready = midpoints[rows, longest] >= 0
             waiting.append(edges[rows, longest][~ready])
             suspects = cells.cut(suspects[ready], longest[ready], midpoints[rows, longest][ready])
         wanted = np.concatenate(waiting)
     order = np.argsort(cells.parents[: cells.count], kind="stable")  # children stay together in memory
-    return vertices.mesh(cells.corners[order], cells.facet_tags[order], cells.parents[order])
+    return vertices.mesh(*(table.take(order, axis=0) for table in (cells.corners, cells.facet_tags, cells.parents)))
 
 
 def split_uniformly(mesh: Mesh) -> Mesh:
@@ -93,7 +93,7 @@ def _longest(points: np.ndarray, edges: np.ndarray) -> np.ndarray:
         weight * (axis[edges[..., 0]] + axis[edges[..., 1]])
         for weight, axis in zip(TIE_BREAKER, points.T, strict=False)
     )
-    return np.where(lengths == lengths.max(axis=1, keepdims=True), place, -np.inf).argmax(axis=1)
+    return np.where(lengths == reduce(np.maximum, lengths.T)[:, None], place, -np.inf).argmax(axis=1)
 
 
 def _packed(edges: np.ndarray) -> np.ndarray:
@@ -122,7 +122,7 @@ class _Vertices:
         edges = unique_rows(edges)[0]
         edges, ids = self._tell_neighbours(edges, self._name(edges))
         keys = _packed(edges)
-        order = np.argsort(keys)
+        order = np.argsort(keys, kind="stable")
         place = np.searchsorted(self.halved, keys[order])
         self.halved = np.insert(self.halved, place, keys[order])
         self.halving = np.insert(self.halving, place, len(self.ids) + order)
@@ -169,7 +169,7 @@ class _Cells:
         self.edge_ends = simplex.parts(mesh.cells.shape[1] - 1, 1)
 
     def edges(self, cells: np.ndarray) -> np.ndarray:
-        return self.corners[cells][:, self.edge_ends]
+        return self.corners.take(cells, axis=0).take(self.edge_ends, axis=1)
 
     def cut(self, cells: np.ndarray, edges: np.ndarray, midpoints: np.ndarray) -> np.ndarray:
         """Replaces each cell by the two halves on either side of the midpoint of one edge, and lists those."""
@@ -182,7 +182,7 @@ class _Cells:
         self.parents[added] = self.parents[cells]
         rows, (first, second) = np.arange(len(cells)), self.edge_ends[edges].T
         for halves, kept, dropped in (added, first, second), (cells, second, first):
-            corners, facet_tags = self.corners[cells], self.facet_tags[cells]
+            corners, facet_tags = self.corners.take(cells, axis=0), self.facet_tags.take(cells, axis=0)
             corners[rows, dropped] = midpoints
             facet_tags[rows, kept] = 0  # the cut itself
             self.corners[halves], self.facet_tags[halves] = sort_corners(corners, facet_tags)

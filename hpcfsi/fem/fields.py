@@ -15,7 +15,7 @@ class Field:
     coefficients: np.ndarray  # (cell, ...)
 
     def __getitem__(self, cells: np.ndarray) -> np.ndarray:
-        return self.coefficients[np.searchsorted(self.cells, cells)]
+        return self.coefficients.take(np.searchsorted(self.cells, cells), axis=0)
 
 
 @dataclass(frozen=True, eq=False)

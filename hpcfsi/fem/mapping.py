@@ -34,7 +34,9 @@ class Geometry:
         """The element of the map and its coefficients (cell, axis, node); of degree 1 if all cells are straight."""
         curved = self.curved[cells]
         if not curved.any():
-            return lagrange(self.dimension, 1), self.mesh.positions[self.mesh.cells[cells]].swapaxes(1, 2)
+            return lagrange(self.dimension, 1), self.mesh.positions.take(self.mesh.cells.take(cells, 0), 0).swapaxes(
+                1, 2
+            )
         nodes = self._straight_nodes(self.mesh.positions, cells)
         bent, place = self._curved_nodes
         nodes[curved] = bent[place[cells[curved]]]

@@ -42,12 +42,13 @@ def steps(
         start = perf_counter()
         with stopwatch("refine" if last else "mesh"):
             mesh = model.prepare(refine(model, last) if last else balanced(model, model.first_mesh))
-            unknowns = model.count_unknowns(mesh)
-            if unknowns > adapt.max_unknowns:
-                if last is None:
-                    raise _first_mesh_too_large(unknowns, adapt.max_unknowns)
-                return
             mesh = balanced(model, mesh)
+        with stopwatch("assemble"):  # counting the unknowns is numbering them
+            unknowns = model.count_unknowns(mesh)
+        if unknowns > adapt.max_unknowns:
+            if last is None:
+                raise _first_mesh_too_large(unknowns, adapt.max_unknowns)
+            return
         before_solve(mesh, unknowns)
         last = solve(model, mesh, stopwatch, last.row["step"] + 1 if last else 0, start)
         yield last
