@@ -39,4 +39,4 @@ cells.set_axis_off()
 
 path = Path(__file__).with_suffix(".png")
 figure.savefig(path)
-Image.open(path).convert("RGB").quantize(256, dither=Image.Dither.NONE).save(path, optimize=True)
+Image.open(path).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=200).save(path, optimize=True)

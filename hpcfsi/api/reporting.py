@@ -7,7 +7,7 @@ from mpi4py import MPI
 
 from hpcfsi.api.failures import failing_together
 from hpcfsi.api.results import Record, read_record
-from hpcfsi.errors import InputError, on_root
+from hpcfsi.errors import Error, InputError, on_root
 from hpcfsi.output.files import write_text
 from hpcfsi.output.folder import case_file
 from hpcfsi.output.report.pictures import rasters
@@ -21,6 +21,8 @@ def report(folder: str | Path, out: str | Path | None = None, *, comm: Communica
     """Writes a run's plots and tables as one HTML page, by default report.html in its folder, and gives the path."""
     with failing_together(comm):
         path = Path(folder) / "report.html" if out is None else Path(out)
+        if out is not None and on_root(comm, lambda: path.is_dir() or not path.parent.is_dir()):
+            raise InputError(f"Cannot write the report to {path}. Name a file in a folder that exists.")
         write_report(read_record(Path(folder), comm), Path(folder), path, comm, pixels=640)
         return path
 
@@ -40,11 +42,14 @@ def write_report(record: Record, folder: Path, path: Path, comm: Communicator, p
             "units": model.field_units,
         }
 
-    def write() -> None:
-        from hpcfsi.output.report.page import page  # only this rank needs Matplotlib
-        from hpcfsi.output.report.sections import Contents
+    def html() -> str:
+        try:
+            from hpcfsi.output.report.page import page  # only this rank needs Matplotlib
+            from hpcfsi.output.report.sections import Contents
 
-        case = case_file(folder).read_text("utf-8") if case_file(folder).exists() else ""
-        write_text(path, page(folder.resolve().name, Contents(summary, record.history, record.tables, case, **drawn)))
+            case = case_file(folder).read_text("utf-8") if case_file(folder).exists() else ""
+            return page(folder.resolve().name, Contents(summary, record.history, record.tables, case, **drawn))
+        except Exception as failure:  # a finished run must not fail for the sake of a plot
+            raise Error(f"The report could not be drawn: {failure!r}.") from failure
 
-    on_root(comm, write)
+    on_root(comm, lambda: write_text(path, html()))

@@ -20,7 +20,7 @@ from hpcfsi.output.conventions import TIME_CONVENTION
 from hpcfsi.output.probes import refuse_stray_probes
 from hpcfsi.output.results import result_tables
 from hpcfsi.stopwatch import Stopwatch
-from hpcfsi.studies import running, stopping
+from hpcfsi.studies import running, stopping, sweep
 from hpcfsi.studies.protocol import Model
 from partition.communication import Communicator
 
@@ -62,7 +62,7 @@ def run(
 
 def _study(model: Model, folder: Path | None, **options: Any) -> running.Outcome:
     """The one place where the kind of study is chosen."""
-    return running.run(model, folder, **options)
+    return sweep.run(model, folder, **options) if sweep.is_sweep(model) else running.run(model, folder, **options)
 
 
 def checked_model(case: CaseSource, overrides: Overrides, comm: Communicator) -> Model:
@@ -113,7 +113,7 @@ def _record(model: Model, outcome: running.Outcome, folder: Path | None) -> Reco
     if folder:
         tables = read_tables(folder, outcome.summary, model.first_mesh.comm)
     else:
-        tables = result_tables(model, outcome.solution) if outcome.solution else {}
+        tables = outcome.tables or (result_tables(model, outcome.solution) if outcome.solution else {})
     return Record(outcome.summary, outcome.history, tables, solved)
 
 

@@ -1,15 +1,17 @@
 """The fields at the case's probes, as a table. Everything here is collective."""
 
 import logging
+from math import isnan
 
 import numpy as np
 
 from hpcfsi.errors import InputError
-from hpcfsi.fem.fields import Solution
+from hpcfsi.fem.fields import Solution, State
 from hpcfsi.fem.locating import locate
 from hpcfsi.output.sampling import Sampler
 from hpcfsi.studies.protocol import Model, Table
 from partition.communication import max_everywhere
+from partition.mesh import Mesh
 
 AXES = "xyz"
 SYMMETRIC_COMPONENTS = (0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2)
@@ -19,27 +21,44 @@ logger = logging.getLogger("hpcfsi")
 
 def probe_table(model: Model, solution: Solution) -> Table:
     """A row for each state and probe, the same on all ranks. A field that does not exist at a probe is None."""
-    x = _places(model)
-    if not x.size:
-        return []
-    sampler = Sampler(model, solution.mesh)
-    locations = sampler.locate(x)
-    table: Table = []
-    for state in solution.states:
-        columns: dict[str, np.ndarray] = {}
-        for name, values in sampler.at(state, x, locations).items():
-            columns |= _columns(name, values)
-        for index, place in enumerate(x.T.tolist()):
-            values_here = {name: None if np.isnan(v[index]) else float(v[index]) for name, v in columns.items()}
-            if not table[index:] and all(value is None for value in values_here.values()):
-                logger.warning(f"The probe at {place} is outside the last mesh, so it has no values.")
-            table.append(state.labels | dict(zip(AXES, [*place, 0.0], strict=False)) | values_here)
-    return table
+    return Probes(model, solution.mesh).table(solution.states)
+
+
+class Probes:
+    """The probes, located once on a mesh."""
+
+    def __init__(self, model: Model, mesh: Mesh) -> None:
+        self.x, self._is_first = places_of(model), True
+        if self.x.size:
+            self.sampler = Sampler(model, mesh)
+            self.locations = self.sampler.locate(self.x)
+
+    def table(self, states: list[State]) -> Table:
+        table: Table = []
+        for state in states if self.x.size else ():
+            fields = self.sampler.at(state, self.x, self.locations)
+            for index, place in enumerate(self.x.T.tolist() if self._is_first else ()):
+                if all(np.isnan(values[..., index]).all() for values in fields.values()):
+                    logger.warning(f"The probe at {place} is outside the last mesh, so it has no values.")
+            self._is_first = False
+            table += probe_rows(state.labels, self.x, fields)
+        return table
+
+
+def probe_rows(labels: dict[str, float], x: np.ndarray, fields: dict[str, np.ndarray]) -> Table:
+    """Of fields (component..., place) at x (axis, place). Local."""
+    columns = {key: part.tolist() for name, values in fields.items() for key, part in _columns(name, values).items()}
+    return [
+        labels
+        | dict(zip(AXES, [*place, 0.0], strict=False))
+        | {name: None if isnan(values[index]) else values[index] for name, values in columns.items()}
+        for index, place in enumerate(x.T.tolist())
+    ]
 
 
 def refuse_stray_probes(model: Model) -> None:
     """Refuses, before anything is solved, the probes at which the model will have no value."""
-    x = _places(model)
+    x = places_of(model)
     if not x.size:
         return
     mesh = model.first_mesh
@@ -58,7 +77,7 @@ def refuse_stray_probes(model: Model) -> None:
         )
 
 
-def _places(model: Model) -> np.ndarray:
+def places_of(model: Model) -> np.ndarray:
     """The probes, (axis, probe)."""
     return np.array(model.case.output.probes, float).reshape(-1, model.first_mesh.dimension).T
 

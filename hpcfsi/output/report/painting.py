@@ -29,8 +29,8 @@ def field_figure(layers: list[tuple[Raster, np.ndarray]], caption: str, logarith
     with np.errstate(divide="ignore"):
         layers = [(raster, np.log10(values) if logarithmic else values) for raster, values in layers]
     finite = np.concatenate([values[np.isfinite(values)] for _, values in layers])
-    if not len(finite):
-        return ""
+    if not finite.any():
+        return _figure([], caption, "<p>Zero throughout.</p>") if len(finite) else ""
     low, high = np.quantile(finite, [0.002, 0.998])  # a singular corner must not take the whole scale
     palette = "magma" if logarithmic else "viridis"
     if not logarithmic and min(-low, high) > 0.1 * max(-low, high):
@@ -43,7 +43,10 @@ def field_figure(layers: list[tuple[Raster, np.ndarray]], caption: str, logarith
         painted[_outline(raster.media)] = INK
         images.append(_image(raster.window, painted, np.isfinite(raster.media), caption))
     stops = ",".join(to_hex(colour) for colour in colours(np.linspace(0, 1, 17)))
-    ticks = "".join(f"<span>{10**tick if logarithmic else tick:.3g}</span>" for tick in (low, (low + high) / 2, high))
+    digits = 3 if logarithmic or low == high else min(9, 3 + max(0, int(np.log10(abs(high) / (high - low) + 1))))
+    ticks = "".join(
+        f"<span>{10**tick if logarithmic else tick:.{digits}g}</span>" for tick in (low, (low + high) / 2, high)
+    )
     scale = (
         f'<div class="scale" style="background:linear-gradient(90deg,{stops})"></div><div class="ticks">{ticks}</div>'
     )
@@ -59,7 +62,10 @@ def _image(window: Window, colours: np.ndarray, opaque: np.ndarray, caption: str
     buffer = io.BytesIO()
     Image.fromarray(np.dstack([colours, 255 * opaque]).astype(np.uint8)).save(buffer, "png", compress_level=3)
     source = "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
-    return f'<div><img alt="{escape(caption)}" src="{source}"><small>{_whereabouts(window)}</small></div>'
+    share = f"flex:{100 * window.shape[1] / window.shape[0]:.0f}"  # so that sections side by side are equally high
+    return (
+        f'<div style="{share}"><img alt="{escape(caption)}" src="{source}"><small>{_whereabouts(window)}</small></div>'
+    )
 
 
 def _whereabouts(window: Window) -> str:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcfsi.fem.fields import Solution, State
-from hpcfsi.fem.locating import locate
+from hpcfsi.fem.locating import Location, locate
 from hpcfsi.fem.mapping import Points
 from hpcfsi.output.sampling import FieldKind, Sampler
 from hpcfsi.studies.protocol import Model
@@ -99,6 +99,8 @@ def _raster(
     kinds: dict[str, FieldKind],
 ) -> Raster | None:
     location = locate(sampler.geometry, window.x, None if medium is None else sampler.media == medium)
+    inside = location.misses[location.indices] == 0  # the pixels just beside a cell would make the outline ragged
+    location = Location(location.misses, location.indices[inside], location.cells[inside], location.reference[inside])
     pieces: list[tuple[object, np.ndarray, np.ndarray]] = [
         ("media", location.indices, sampler.media[location.cells]),
         ("indicators", location.indices, np.sqrt(indicators[location.cells])),

@@ -69,7 +69,7 @@ def fields(contents: Contents) -> str:
             f" ({unit})" if (unit := contents.units[name]) else ""
         )
         if len(contents.labels) > 1:
-            caption += f" at {_described(contents.labels[state])}"
+            caption += f" at {_described(contents.labels[state], _varying(contents.labels))}"
         layers = [(raster, raster.fields[key]) for raster in contents.rasters if key in raster.fields]
         figures.append(field_figure(layers, caption))
     convention = _paragraph(TIME_CONVENTION) if any(aspect == "real part" for *_, aspect in keys) else ""
@@ -88,11 +88,10 @@ def far_field(contents: Contents) -> str:
     if not (rows := contents.tables.get("far_field")):
         return ""
     angle = max(("angle", "elevation"), key=lambda name: len({row.get(name) for row in rows}))
-    others = [name for name in rows[0] if not name.startswith((angle, "amplitude", "target_strength"))]
-    varying = [name for name in others if len({row[name] for row in rows}) > 1]
+    varying = [name for name in _varying(rows) if not name.startswith((angle, "amplitude", "target_strength"))]
     groups: dict[str, Table] = {}
     for row in rows:
-        groups.setdefault(_described({name: row[name] for name in varying}), []).append(row)
+        groups.setdefault(_described(row, varying), []).append(row)
     labels = [label for label, group in groups.items() if len(group) > 2]
     curves = {
         label: ([row[angle] for row in groups[label]], [row["target_strength"] for row in groups[label]])
@@ -159,8 +158,12 @@ def _text(value: Any, digits: int = 6) -> str:
     return "" if value is None else f"{value:,}" if type(value) is int else str(value)
 
 
-def _described(labels: dict[str, Any]) -> str:
-    return ", ".join(f"{name.replace('_', ' ')} {_text(value)}" for name, value in labels.items())
+def _varying(rows: Table) -> list[str]:
+    return [name for name in rows[0] if any(row.get(name) != rows[0][name] for row in rows)]
+
+
+def _described(row: dict[str, Any], names: list[str]) -> str:
+    return ", ".join(f"{name.replace('_', ' ')} {_text(row[name])}" for name in names)
 
 
 def _has_complex(rows: Table) -> bool:
