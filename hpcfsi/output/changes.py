@@ -19,6 +19,7 @@ FREE = {
     "mesh": ("file",),
     "output": None,
     "solver": None,
+    "sweep": None,
 }
 
 
@@ -28,7 +29,8 @@ def case_changes(stored: dict[str, Any], case: Case) -> list[str]:
     if stored["model"] != current["model"]:
         return _differences("model", stored["model"], current["model"])
     earlier = dict(stored)
-    for table, keys in FREE.items():
+    for table in FREE.keys() & current.keys():
+        keys = FREE[table]
         kept = {key: value for key, value in stored.get(table, {}).items() if keys and key not in keys}
         earlier[table] = kept | {key: value for key, value in current[table].items() if not keys or key in keys}
     with suppress(InputError):  # gives their defaults to keys that are newer than the checkpoint

@@ -121,12 +121,12 @@ class Ledger:
                 )
         self.report("running")
 
-    def write_results(self, solution: Solution, estimate: Estimate) -> None:
+    def write_results(self, solution: Solution, estimate: Estimate, tables: dict[str, Table] | None = None) -> None:
         """Writes probes, tables and fields, and drops those that an earlier run wrote for a coarser mesh."""
         if not (folder := self.folder):
             return
         with self.stopwatch("write"):
-            written = [path.name for path in write_results(self.model, solution, estimate, folder)]
+            written = [path.name for path in write_results(self.model, solution, estimate, folder, tables)]
         unwanted = [name for name in self._files if name not in written]
         if self.comm.rank == 0 and self.saves:
             for name in unwanted:

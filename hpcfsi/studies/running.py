@@ -25,6 +25,7 @@ class Outcome:
     summary: dict[str, Any]
     solution: Solution | None  # None if the run was stopped before its first step
     estimate: Estimate | None
+    tables: dict[str, Table] | None = None  # if they are not simply those of the solution
 
 
 def run(
@@ -54,6 +55,8 @@ class AdaptiveRun:
         self.memory = MemoryGuard(ledger.comm)
         self.progress = Progress()
         self.last: Step | None = None
+        self.tables: dict[str, Table] | None = None  # a study's own results, in place of those of the last step
+        self.figures: dict[str, Any] = {}  # and its entries of the summary
 
     def complete(self, fresh: bool) -> Outcome:
         self.begin(fresh)
@@ -133,10 +136,10 @@ class AdaptiveRun:
         ledger, figures = self.ledger, {}
         solution, estimate = (self.last.solution, self.last.estimate) if self.last else (None, None)
         if solution and estimate:
-            ledger.write_results(solution, estimate)
-            figures = self.model.figures(solution)
+            ledger.write_results(solution, estimate, self.tables)
+            figures = self.model.figures(solution) | self.figures
         ledger.report(status, **{"reason": reason, "message": message} | figures)
         stopping.forget_requests(ledger.comm, ledger.folder)
         self.progress.tell(self.model.notes)
         log.info(message)
-        return Outcome(status, ledger.history, ledger.summary, solution, estimate)
+        return Outcome(status, ledger.history, ledger.summary, solution, estimate, self.tables)

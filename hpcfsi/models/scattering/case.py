@@ -155,6 +155,20 @@ class Sweep(Table):
     )
     tolerance: Number = Field(default=1e-4, gt=0, lt=1, description="The relative error allowed to the interpolation.")
     groups: Whole = Field(default=1, ge=1, le=100_000, description="Groups of ranks that share out the frequencies.")
+    parts: Whole = Field(
+        default=1, ge=1, le=100_000, description="Stretches that the band is cut into, for the tasks of a SLURM array."
+    )
+    part: Whole | None = Field(
+        default=None,
+        ge=0,
+        description="Solve only this stretch, from 0. Without it, a run gathers the folders `part-*` in its own.",
+    )
+
+    @model_validator(mode="after")
+    def _one_of_the_parts(self) -> Self:
+        if self.part is not None and self.part >= self.parts:
+            raise ValueError(f"part counts from 0, so it must be less than parts, which is {self.parts}")
+        return self
 
 
 class ScatteringCase(Case):

@@ -18,17 +18,19 @@ from hpcfsi.models.scattering.estimator import Estimator
 from hpcfsi.models.scattering.exterior import Exterior
 from hpcfsi.models.scattering.layout import Layout
 from hpcfsi.models.scattering.setting import Setting
+from hpcfsi.models.scattering.sweep import ScatteringMeter
 from hpcfsi.models.scattering.tables import far_field_rows, power_row
 from hpcfsi.models.scattering.tone import Tone
 from hpcfsi.stopwatch import Stopwatch
-from hpcfsi.studies.protocol import Estimate, Model, Table
+from hpcfsi.studies.protocol import Estimate, Table
+from hpcfsi.studies.sweep_protocol import Harmonic
 from partition import refinement
 from partition.communication import Communicator, sum_everywhere
 from partition.mesh import Mesh
 from partition.surfaces import is_enclosed
 
 
-class Scattering(Model):
+class Scattering(Harmonic):
     schema = ScatteringCase
     field_units: ClassVar[dict[str, str]] = {
         "pressure": "Pa",
@@ -115,6 +117,9 @@ class Scattering(Model):
                 states.append(assembly.recover(load, solver.solve(right_side)))
                 iterations = max(iterations, solver.iterations)
         return Solution(mesh, states, self.count_unknowns(mesh), iterations)
+
+    def meter(self, mesh: Mesh) -> ScatteringMeter:
+        return ScatteringMeter(self, mesh)
 
     def estimate(self, solution: Solution) -> Estimate:
         """Of several states, the worst total and each cell's worst indicator."""

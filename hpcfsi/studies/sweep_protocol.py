@@ -1,0 +1,38 @@
+"""What a sweep asks of a model, beyond `Model`."""
+
+from abc import ABC, abstractmethod
+
+from hpcfsi.fem.fields import Solution, State
+from hpcfsi.stopwatch import Stopwatch
+from hpcfsi.studies.protocol import Model, Table
+from hpcfsi.studies.rational import Readings
+from partition.mesh import Mesh
+
+
+class Meter(ABC):
+    """Takes from the solves on one mesh the little that the tables need, in a form that can be interpolated."""
+
+    @abstractmethod
+    def carrier(self, state: State) -> complex:
+        """A phase that turns quickly with the frequency, and that all of the state's fields share. Local."""
+
+    @abstractmethod
+    def read(self, solution: Solution) -> Readings:
+        """Linear in the fields of one frequency, and the same on all ranks and for any partition. Collective."""
+
+    @abstractmethod
+    def tables(self, frequency: float, readings: Readings) -> dict[str, Table]:
+        """The probes and the model's tables. Local."""
+
+
+class Harmonic(Model):
+    """A model that can be solved at any frequency. Its case has a table `sweep`."""
+
+    frequencies: tuple[float, ...]  # those of the case, in its order
+
+    @abstractmethod
+    def solve_at(self, mesh: Mesh, frequency: float, stopwatch: Stopwatch) -> Solution:
+        """A state for each load, labelled with "frequency"."""
+
+    @abstractmethod
+    def meter(self, mesh: Mesh) -> Meter: ...

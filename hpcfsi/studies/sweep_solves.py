@@ -1,0 +1,169 @@
+"""The full solves of a sweep on one mesh: by groups of ranks, each kept in a small file as soon as it is finished."""
+
+import logging
+import shutil
+import zlib
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from hpcfsi.errors import Error
+from hpcfsi.fem.fields import Solution
+from hpcfsi.output.files import write_hdf5
+from hpcfsi.output.probes import Probes
+from hpcfsi.stopwatch import Stopwatch
+from hpcfsi.studies.adaptive import balanced
+from hpcfsi.studies.protocol import Table
+from hpcfsi.studies.rational import Readings
+from hpcfsi.studies.sweep_protocol import Harmonic, Meter
+from hpcfsi.studies.sweep_sketch import Sketcher, signature
+from partition import storage
+from partition.balancing import move
+from partition.communication import count_before
+from partition.mesh import Mesh
+
+FOLDER = "sweep"
+PARTS = "part-*"  # the folders, within that of the whole sweep, of the runs that solve parts of it
+
+log = logging.getLogger("hpcfsi")
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """All that is kept of one solve."""
+
+    row: dict[str, Any]  # its line of sweep.csv
+    tables: dict[str, Table]
+    readings: Readings  # empty unless they are to be interpolated
+
+
+class Bench:
+    """Solves frequencies on one mesh, with all that does not depend on them at hand. Collective on the mesh."""
+
+    def __init__(self, model: Harmonic, mesh: Mesh, stopwatch: Stopwatch) -> None:
+        self.model, self.mesh, self.stopwatch = model, mesh, stopwatch
+        self.probes, self.sketcher = Probes(model, mesh), Sketcher(mesh)
+
+    @cached_property
+    def meter(self) -> Meter:
+        return self.model.meter(self.mesh)
+
+    def solve(self, frequency: float, *, read: bool, estimate: bool) -> Record:
+        start = perf_counter()
+        solution = self.model.solve_at(self.mesh, frequency, self.stopwatch)
+        with self.stopwatch("estimate"):
+            total = self.model.estimate(solution).total if estimate else None
+        record = self.record(solution, read)
+        record.row.update(estimate=total, seconds=round(perf_counter() - start, 4))
+        return record
+
+    def record(self, solution: Solution, read: bool) -> Record:
+        """Of the states of one frequency."""
+        states, readings = solution.states, {}
+        with self.stopwatch("tabulate"):
+            tables = {"probes": self.probes.table(states), **self.model.tables(solution)}
+            if read:
+                factors = [1 / self.meter.carrier(state) for state in states]
+                readings = self.sketcher(states, factors) | self.meter.read(solution)
+        row = {"frequency": states[0].labels["frequency"], "estimate": None, "iterations": solution.iterations}
+        return Record(row | {"seconds": None}, tables, readings)
+
+
+class Groups:
+    """Groups of ranks that each hold the whole mesh and solve their own frequencies. Collective on all ranks."""
+
+    def __init__(self, model: Harmonic, count: int) -> None:
+        self.comm = comm = model.first_mesh.comm
+        self.count, self.model = min(count, comm.size), model
+        self._firsts = np.arange(self.count + 1) * comm.size // self.count
+        self.own = int(np.searchsorted(self._firsts, comm.rank, side="right")) - 1
+        if self.count > 1:
+            self.model = type(model)(model.case, comm.Split(self.own))
+
+    def copy(self, mesh: Mesh) -> Mesh:
+        """The mesh on this rank's group."""
+        if self.count == 1:
+            return mesh
+        places = count_before(self.comm, len(mesh)) + np.arange(len(mesh))
+        sizes, total = np.diff(self._firsts), mesh.total_cells
+        copies = [move(mesh, first + places * size // total) for first, size in zip(self._firsts, sizes, strict=False)]
+        return balanced(self.model, replace(copies[self.own], comm=self.model.first_mesh.comm))
+
+    def solve(self, bench: Bench, tasks: list[tuple[float, bool]], read: bool) -> list[Record]:
+        """One frequency for each group, with or without an estimate. Gives rank 0 the records."""
+        record, failure = None, None
+        try:
+            for frequency, estimate in tasks[self.own : self.own + 1]:
+                record = bench.solve(frequency, read=read, estimate=estimate)
+        except Error as error:
+            failure = type(error)(f"At {frequency:g} Hz: {error}")
+        for failed in filter(None, self.comm.allgather(failure)):
+            raise failed
+        return list(filter(None, self.comm.gather(record if bench.mesh.comm.rank == 0 else None) or []))
+
+
+class Store:
+    """The records of one case on one mesh. Construction is collective; the methods are for rank 0."""
+
+    def __init__(self, folder: Path | None, model: Harmonic, mesh: Mesh) -> None:
+        case = model.case.to_dict()
+        # What the rows depend on, beside the mesh.
+        known = {key: value for key, value in case.items() if key not in ("adapt", "solver", "sweep", "mesh", "output")}
+        known |= {key: case["output"][key] for key in ("probes", "far_field")}
+        self.key = f"{signature(mesh):016x}-{zlib.crc32(repr(known).encode()):08x}"
+        self.folder = folder
+        self._count = 0
+
+    def load(self, with_parts: bool) -> list[Record]:
+        """In the order in which they were solved."""
+        if not self.folder:
+            return []
+        own = f"{FOLDER}/{self.key}/*.h5"
+        paths = [*sorted(self.folder.glob(f"{PARTS}/{own}") if with_parts else []), *sorted(self.folder.glob(own))]
+        self._count = max((int(path.stem) + 1 for path in paths if path.stem.isdigit()), default=0)
+        return list(filter(None, map(_read, paths)))
+
+    def save(self, record: Record) -> None:
+        if not self.folder:
+            return
+        path = self.folder / FOLDER / self.key / f"{self._count:07d}.h5"
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise Error(f"Cannot create {path.parent}: {error.strerror}. Mend that and run again.") from error
+        shapes = {name: values.shape for name, values in record.readings.items()}
+        arrays = {
+            "description": storage.as_bytes({"row": record.row, "tables": record.tables, "shapes": shapes}),
+            "readings": np.concatenate([np.zeros(0, complex), *(v.ravel() for v in record.readings.values())]),
+        }
+        write_hdf5(MPI.COMM_SELF, path, arrays)
+        self._count += 1
+
+    def forget_others(self) -> None:
+        """Removes the records of coarser meshes and of other outputs."""
+        if self.folder:
+            forget(self.folder, but=self.key)
+
+
+def forget(folder: Path, but: str = "") -> None:
+    for path in folder.glob(f"{FOLDER}/{'[0-9a-f]' * 16}-{'[0-9a-f]' * 8}"):
+        if path.name != but:
+            shutil.rmtree(path, ignore_errors=True)
+
+
+def _read(path: Path) -> Record | None:
+    try:
+        with storage.Reader(MPI.COMM_SELF, path) as reader:
+            description, values = reader.json("description"), reader.whole("readings")
+    except (storage.DamagedFile, PermissionError) as fault:
+        log.warning("%s is damaged, so it is left out: %s.", path, fault)
+        return None
+    shapes = description["shapes"]
+    pieces = np.split(values, np.cumsum([np.prod(shape) for shape in shapes.values()], dtype=int))
+    readings = {name: piece.reshape(shapes[name]) for name, piece in zip(shapes, pieces, strict=False)}
+    return Record(description["row"], description["tables"], readings)
