@@ -18,10 +18,11 @@ from partition.communication import any_everywhere
 log = logging.getLogger("hpcfsi")
 
 TOLERANCE = 1e-8
+POLISHED = 1e-11  # the aim where a further step is cheap, for the sake of high orders
 REFINEMENTS = 6
 # A nearly singular matrix, as at a very low frequency, has a solution so large that merely rounding it leaves a
 # residual above the tolerance. That passes up to a limit, beyond which the matrix counts as singular.
-ROUNDING, ROUNDING_LIMIT = 2e-14, 1e-4
+ROUNDING_LIMIT = 1e-4
 
 
 class Inverse(Protocol):
@@ -71,8 +72,11 @@ class Solver:
             "Check that the problem has one solution (every body held, no undamped resonance) and any PETSc options."
         ) from None
 
-    def solve(self, rhs: np.ndarray, rtol: float = TOLERANCE) -> np.ndarray:
-        """This rank's entries of the solution, which is real if the matrix and `rhs` are."""
+    def solve(self, rhs: np.ndarray, rtol: float | None = None) -> np.ndarray:
+        """This rank's entries of the solution, which is real if the matrix and `rhs` are.
+
+        `rtol` replaces the usual aim for the residual, unless the user has set `ksp_rtol`.
+        """
         if self._inverse is None:
             raise ValueError("the solver is closed")
         if any_everywhere(self.operator.comm, ~np.isfinite(rhs)):
@@ -85,24 +89,25 @@ class Solver:
             return self.solve(rhs, rtol)
         return x if is_complex else x.real.copy()
 
-    def _refine(self, inverse: Inverse, rhs: np.ndarray, rtol: float) -> np.ndarray:
-        """Solves, and corrects by the true residual until that is small."""
+    def _refine(self, inverse: Inverse, rhs: np.ndarray, rtol: float | None) -> np.ndarray:
+        """Solves, and corrects by the true residual until that is small or no longer falls."""
         norm, scale = self.operator.norm, self.operator.scale
         x, residual, size = np.zeros_like(rhs), rhs, norm(scale * rhs)
-        self.iterations, self.residual, before = 0, 0.0, np.inf
+        self.iterations, self.residual, aim = 0, float(size > 0), rtol or TOLERANCE
         if size == 0:
             return x
-        for _ in range(REFINEMENTS):
-            correction, steps = inverse.solve(residual, rtol if before == np.inf else min(0.1, 0.1 * rtol / before))
+        for turn in range(REFINEMENTS):
+            correction, steps = inverse.solve(residual, min(0.1, 0.1 * aim / self.residual) if turn else aim)
             x += correction
             self.iterations += steps
             residual = rhs - self.operator @ x
-            self.residual = norm(scale * residual) / size
-            if self.residual <= max(rtol, min(ROUNDING * norm(x / scale) / size, ROUNDING_LIMIT)):
-                return x
-            if not self.residual < before / 2:
+            before, self.residual = self.residual, norm(scale * residual) / size
+            rounding = np.finfo(float).eps * norm(x / scale) / size
+            aim = rtol or (POLISHED if steps <= 1 else TOLERANCE)
+            if not max(aim, 5 * rounding) < self.residual < before / 2:
                 break
-            before = self.residual
+        if self.residual <= max(aim, TOLERANCE, min(100 * rounding, ROUNDING_LIMIT)):
+            return x
         raise Breakdown(f"the true residual stayed at {self.residual:.1e}")
 
     def close(self) -> None:

@@ -5,7 +5,7 @@ import numpy as np
 from hpcfsi.solvers.operator import Operator
 from hpcfsi.solvers.substructuring.tree import bisect, smooth
 
-LEAF_ENTRIES = 300  # of the blocks in a leaf, roughly
+LEAF_ENTRIES = 150  # of the blocks in a leaf, roughly
 LEFT_TO_PETSC = 100  # unknowns of each split
 
 

@@ -8,10 +8,10 @@ import numpy as np
 from mpi4py import MPI
 from scipy.linalg.blas import get_blas_funcs
 
-from hpcfsi.solvers.substructuring.steps import Step, invert
+from hpcfsi.solvers.substructuring.steps import Step, divide
 from partition.communication import Communicator
 
-HEIGHT = 128  # rows of a strip: enough for BLAS to run near its peak
+LEAST_ROWS, MOST_ROWS = 96, 256  # of a strip: high ones suit BLAS, and low ones waste less on the diagonal
 
 
 class Strip(NamedTuple):
@@ -32,8 +32,8 @@ def _continues(before: Strip, strip: Strip) -> bool:
     return np.array_equal(before.unknowns[len(before.values) :], strip.unknowns)
 
 
-def _cuts(start: int, stop: int) -> list[int]:
-    count = -((start - stop) // HEIGHT)
+def _cuts(start: int, stop: int, size: int) -> list[int]:
+    count = -((start - stop) // min(max(size // 12, LEAST_ROWS), MOST_ROWS))
     return [start + (stop - start) * part // count for part in range(count)]
 
 
@@ -43,7 +43,7 @@ class Front:
     def __init__(self, unknowns: np.ndarray, pivots: int, dtype: type, comm: Communicator = MPI.COMM_SELF) -> None:
         self.unknowns, self.dtype, self.comm = unknowns, dtype, comm
         size = len(unknowns)
-        self.starts = [*_cuts(0, pivots), *_cuts(pivots, size), size]
+        self.starts = [*_cuts(0, pivots, size), *_cuts(pivots, size, size), size]
         self.pivot_strips = self.starts.index(pivots)
         self.rows: dict[int, np.ndarray] = {
             number: np.zeros((stop - start, size - start), dtype)
@@ -103,9 +103,8 @@ class Front:
         count, root = stop - start, self.owner(number)
         if root == self.comm.rank:
             rows = self.rows.pop(number)
-            inverse = invert(symmetric(rows[:, :count]), scale)
-            columns = np.ascontiguousarray(rows[:, count:].T)
-            response = columns @ inverse.T
+            (inverse,), (response,) = divide(symmetric(rows[:, :count])[None], rows[None, :, count:], scale[None])
+            columns, response = np.ascontiguousarray(rows[:, count:].T), np.ascontiguousarray(response.T)
         else:
             inverse = np.zeros((0, 0))
             columns, response = np.empty((2, len(self.unknowns) - stop, count), self.dtype)
@@ -125,5 +124,5 @@ def symmetric(upper: np.ndarray) -> np.ndarray:
 
 
 def cut_into_strips(unknowns: np.ndarray, matrix: np.ndarray) -> list[Strip]:
-    starts = [*_cuts(0, len(unknowns)), len(unknowns)]
+    starts = [*_cuts(0, len(unknowns), len(unknowns)), len(unknowns)]
     return [Strip(unknowns[start:], matrix[start:stop, start:]) for start, stop in pairwise(starts)]

@@ -4,11 +4,11 @@ import numpy as np
 from scipy import sparse
 
 from hpcfsi.solvers.substructuring.dissection import Dissection
-from hpcfsi.solvers.substructuring.fronts import HEIGHT, Front, Strip, cut_into_strips, unknowns_of
+from hpcfsi.solvers.substructuring.fronts import LEAST_ROWS, Front, Strip, cut_into_strips, unknowns_of
 from hpcfsi.solvers.substructuring.patches import Batch, Stage
 from hpcfsi.solvers.substructuring.steps import Step
 
-BATCHED_ENTRIES = 12_000  # of the blocks below the largest front that is batched, roughly
+BATCHED_ENTRIES = 24_000  # of the blocks below the largest front that is batched, roughly
 PATCH_ENTRIES = 400_000  # of the blocks that are worked on together, so that their fronts stay in the cache
 
 
@@ -18,7 +18,7 @@ class Interior:
     def __init__(self, tree: Dissection, scale: np.ndarray) -> None:
         self.tree, self.scale = tree, scale
         self.steps: list[Step] = []
-        self.batched_height = min(self._height_for(BATCHED_ENTRIES) // 2 * 2, tree.late_height)
+        self.batched_height = min(self._height_for(BATCHED_ENTRIES), tree.late_height)
         self.patch_height = max(self._height_for(PATCH_ENTRIES), self.batched_height)
         self._sorted = [np.argsort(leaves >> self.patch_height, kind="stable") for leaves in tree.leaves]
         self._patches = [
@@ -57,7 +57,7 @@ class Interior:
 
     def _eliminate_patch(self, patch: int) -> None:
         batches = self._blocks_in(patch)
-        for height in range(self.batched_height % 2, self.batched_height + 1, 2):
+        for height in sorted({0, *range(self.batched_height, 0, -2)}):
             if batches:
                 steps, batches = Stage(batches, height, self.tree.limits[2 * height]).eliminate(self.scale)
                 self.steps += steps
@@ -102,8 +102,8 @@ def sparse_strips(rows: np.ndarray, columns: np.ndarray, values: np.ndarray) -> 
         return []
     matrix = sparse.csr_matrix((values[upper], (rows[upper], columns[upper])))
     filled, strips = np.flatnonzero(np.diff(matrix.indptr)), []
-    for start in range(0, len(filled), HEIGHT):
-        part = matrix[filled[start : start + HEIGHT]].tocoo()
+    for start in range(0, len(filled), LEAST_ROWS):
+        part = matrix[filled[start : start + LEAST_ROWS]].tocoo()
         part_rows = filled[start + part.row]
         unknowns = np.union1d(part_rows, part.col)
         places = np.searchsorted(unknowns, part_rows)

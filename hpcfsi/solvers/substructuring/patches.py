@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcfsi.solvers.substructuring.steps import Step, invert
+from hpcfsi.solvers.substructuring.steps import Step, divide
 
-SPREAD = 1.2  # the largest ratio of sizes in one batch
+SPREAD = 1.12  # the largest ratio of sizes in one batch
 CHUNK = 1 << 16  # entries that are added at a time, so that their indices stay in the cache
 
 
@@ -31,7 +31,8 @@ class Stage:
                 for nodes, batch in zip(self.nodes, batches, strict=True)
             ]
         )
-        keys, entries = np.unique(keys, return_inverse=True)
+        # Asking for the index brings a stable sort, which is quick on the sorted runs of the children.
+        keys, _, entries = np.unique(keys, return_index=True, return_inverse=True)
         padding = int(keys[0] < 0)
         node, unknown = keys[padding:] >> 32, keys[padding:] & 0xFFFFFFFF
         count = max(int(nodes.max()) for nodes in self.nodes) + 1
@@ -91,9 +92,8 @@ def _eliminate(unknowns: np.ndarray, fronts: np.ndarray, count: int, scale: np.n
     pivots, coupling = unknowns[:, :count], fronts[:, :count, count:]
     front, row = np.nonzero(pivots < 0)
     fronts[front, row, row] = 1
-    inverse = invert(fronts[:, :count, :count], scale[pivots])
+    inverse, response = divide(fronts[:, :count, :count], coupling, scale[pivots])
     inverse[front, row, row] = 0
-    response = inverse @ coupling
     left = coupling.swapaxes(1, 2) @ response
     np.subtract(fronts[:, count:, count:], left, out=left)
     return Step(pivots.astype(np.int32), unknowns[:, count:].astype(np.int32), inverse, response), left

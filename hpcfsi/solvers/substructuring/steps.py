@@ -6,16 +6,25 @@ import numpy as np
 
 from hpcfsi.solvers.operator import multiply
 
+ILL_CONDITIONED = 1e4  # the largest entry of a scaled inverse that is safe to multiply by
 
-def invert(matrices: np.ndarray, scale: np.ndarray) -> np.ndarray:
-    """The inverses, with pivots chosen after scaling. If one is singular they are NaN, which fails the solve."""
-    both = scale[..., :, None] * scale[..., None, :]
+
+def divide(pivots: np.ndarray, coupling: np.ndarray, scale: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A^-1 and A^-1 B for a batch. If an A is singular they are NaN, which fails the solve."""
+    both = scale[:, :, None] * scale[:, None, :]
+    scaled = pivots * both
     try:
-        inverses = np.linalg.inv(matrices * both)
+        inverse = np.linalg.inv(scaled)
     except np.linalg.LinAlgError:
-        return np.full_like(matrices, np.nan)
-    inverses *= both
-    return inverses
+        inverse = np.full_like(scaled, np.nan)
+    # Multiplying by the inverse is five times as fast as solving, but loses digits in rubber or near a resonance.
+    doubtful = np.flatnonzero(np.abs(np.einsum("bii->bi", inverse)).max(axis=1) > ILL_CONDITIONED)
+    inverse *= both
+    response = inverse @ coupling
+    if len(doubtful):
+        rows = scale[doubtful, :, None]
+        response[doubtful] = rows * np.linalg.solve(scaled[doubtful], rows * coupling[doubtful])
+    return inverse, response
 
 
 @dataclass(frozen=True, eq=False)
