@@ -1,6 +1,5 @@
 """The case file of the static model."""
 
-import re
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -14,13 +13,7 @@ from hpcfsi.models.loads import check_load
 
 def function_of_t(text: str) -> formulas.Function:
     """A formula in t as a function of an array. A ValueError says what is wrong with it."""
-    if not formulas.is_constant(text):
-        raise ValueError("may depend on t, but not on x, y or z")
-    renamed = re.sub(r"\bt\b", "x", text)
-    try:
-        function = formulas.parse(renamed)
-    except ValueError as error:
-        raise ValueError(str(error).replace(renamed, text).replace("x, y, z", "t")) from None
+    function = formulas.parse(text, variables=("t",))
     return lambda t: function(t[None])
 
 
@@ -28,7 +21,7 @@ class StaticSolid(Elastic):
     """An isotropic solid. Give `young` and `poisson`, or `lame_lambda` and `shear_modulus`, or both speeds."""
 
     shear_law: Annotated[str, Kind("formula in t")] | None = Field(
-        None,
+        default=None,
         description="Makes it a Hencky-von Mises solid: the shear modulus is multiplied by this function of "
         "t = e : e, where e is the deviator of the strain. The bulk modulus stays as it is.",
     )
@@ -47,11 +40,13 @@ class StaticSolid(Elastic):
 class StaticFluid(Material):
     """An inviscid fluid at rest. Give `sound_speed` and `density`, or `bulk_modulus`, or `incompressible = true`."""
 
-    density: Positive | None = Field(None, description="In kg/m^3.")
-    sound_speed: Positive | None = Field(None, description="In m/s.")
-    bulk_modulus: Positive | None = Field(None, description="In Pa.")
-    incompressible: bool = Field(False, description="Whether the fluid keeps its volume.")
-    body_force: VectorValue | None = Field(None, description="A force on each unit of volume, in N/m^3; a gradient.")
+    density: Positive | None = Field(default=None, description="In kg/m^3.")
+    sound_speed: Positive | None = Field(default=None, description="In m/s.")
+    bulk_modulus: Positive | None = Field(default=None, description="In Pa.")
+    incompressible: bool = Field(default=False, description="Whether the fluid keeps its volume.")
+    body_force: VectorValue | None = Field(
+        default=None, description="A force on each unit of volume, in N/m^3; a gradient."
+    )
 
     @model_validator(mode="after")
     def _one_compressibility(self) -> Self:
@@ -77,7 +72,7 @@ class StaticBoundary(Boundary):
         description="The first five are for solids; `sliding` is a plane of symmetry, normal to an axis. "
         "The last two are for fluids; `pressure_release` is an open surface."
     )
-    value: ValueOrVector | None = Field(None, description="A `traction` (a vector) or a `pressure`, in Pa.")
+    value: ValueOrVector | None = Field(default=None, description="A `traction` (a vector) or a `pressure`, in Pa.")
 
     @model_validator(mode="after")
     def _value_of_the_type(self) -> Self:
@@ -88,9 +83,9 @@ class StaticBoundary(Boundary):
 class StaticDiscretisation(Discretisation):
     """The Lagrange elements."""
 
-    order: Whole | None = Field(None, ge=1, le=4, description="Their degree. By default 3 in 2D and 2 in 3D.")
+    order: Whole | None = Field(default=None, ge=1, le=4, description="Their degree. By default 3 in 2D and 2 in 3D.")
     fluid_order: Whole | None = Field(
-        None, ge=1, le=4, description="The degree of the pressure and the potential, if it is not `order`."
+        default=None, ge=1, le=4, description="The degree of the pressure and the potential, if it is not `order`."
     )
 
 
@@ -98,7 +93,7 @@ class StaticAdapt(Adapt):
     """How the mesh is refined, and when that ends."""
 
     norm: Literal["energy", "weighted", "paper"] = Field(  # type: ignore[assignment]
-        "energy",
+        default="energy",
         description="Estimate the relative error, or the error of the displacement gradient with the fluid's terms "
         "brought to its units, or the unweighted error of the paper.",
     )
@@ -109,9 +104,12 @@ class StaticCase(Case):
 
     model: Literal["static"] = "static"
     exact: Literal["A", "A3", "B", "H"] | None = Field(
-        None, description="An exact solution that supplies materials, supports and loads on regions `solid`, `fluid`."
+        default=None,
+        description="An exact solution that supplies materials, supports and loads on regions `solid`, `fluid`.",
     )
-    gravity: Vector | None = Field(None, description="The acceleration of free fall, in m/s^2, such as [0, -9.81].")
+    gravity: Vector | None = Field(
+        default=None, description="The acceleration of free fall, in m/s^2, such as [0, -9.81]."
+    )
     solid: Several[StaticSolid] = ()
     fluid: Several[StaticFluid] = ()
     boundary: Several[StaticBoundary] = ()

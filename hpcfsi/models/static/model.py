@@ -17,7 +17,7 @@ from hpcfsi.models.peaks import peaks
 from hpcfsi.models.static import checks, estimator, forms, norms
 from hpcfsi.models.static.case import StaticCase
 from hpcfsi.models.static.domain import Domain, fluid_cells, geometry_of
-from hpcfsi.models.static.examples import EXAMPLES
+from hpcfsi.models.static.examples import EXAMPLES, Example
 from hpcfsi.models.static.materials import symmetric
 from hpcfsi.models.static.problem import Problem
 from hpcfsi.models.static.solving import Equilibrium
@@ -42,8 +42,9 @@ class Static(Model):
     }
     case: StaticCase
 
-    def __init__(self, case: StaticCase, comm: Communicator) -> None:
-        self.example = EXAMPLES[case.exact] if case.exact else None
+    def __init__(self, case: StaticCase, comm: Communicator, example: Example | None = None) -> None:
+        """`example` takes the place of the one that the case names."""
+        self.example = example or (EXAMPLES[case.exact] if case.exact else None)
         self.problem = self.example.problem if self.example else Problem.of(case)
         self.first_mesh = mesh = self.example.mesh(case, comm) if self.example else load_mesh(case, comm)
         self.order = case.discretisation.order or {2: 3, 3: 2}[mesh.dimension]

@@ -68,7 +68,7 @@ class Problem:
             boundaries("clamped"),
             boundaries("sliding"),
             boundaries("pressure_release"),
-            formulas.is_constant([value for value in values if value is not None]),
+            all(formulas.is_constant(value) for value in values if value is not None),
         )
 
 

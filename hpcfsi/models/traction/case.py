@@ -14,7 +14,7 @@ class TractionBoundary(Boundary):
     """A load on a boundary. Unnamed boundaries are free."""
 
     type: Literal["free", "traction", "pressure"] = Field(description="Nothing holds the body: all is a load.")
-    value: ValueOrVector | None = Field(None, description="A `traction` (a vector) or a `pressure`, in Pa.")
+    value: ValueOrVector | None = Field(default=None, description="A `traction` (a vector) or a `pressure`, in Pa.")
 
     @model_validator(mode="before")
     @classmethod
@@ -34,11 +34,14 @@ class TractionCase(Case):
 
     model: Literal["traction"] = "traction"
     exact: Literal["example1", "example2"] | None = Field(
-        None, description="An exact solution that supplies the material and the loads on the region `solid`."
+        default=None, description="An exact solution that supplies the material and the loads on the region `solid`."
     )
-    gravity: Vector | None = Field(None, description="The acceleration of free fall, in m/s^2, such as [0, -9.81].")
+    gravity: Vector | None = Field(
+        default=None, description="The acceleration of free fall, in m/s^2, such as [0, -9.81]."
+    )
     balance: bool = Field(
-        False, description="Whether loads out of equilibrium are balanced by the inertia of each body, or refused."
+        default=False,
+        description="Whether loads out of equilibrium are balanced by the inertia of each body, or refused.",
     )
     solid: Several[Elastic] = ()
     boundary: Several[TractionBoundary] = ()

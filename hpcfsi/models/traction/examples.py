@@ -79,7 +79,7 @@ class Corner(Example):
         w, gradient, _ = corner_singularity(x)
         return np.array([w, w]), np.array([gradient, gradient])
 
-    def force(self, x: np.ndarray) -> np.ndarray:  # type: ignore[override]
+    def force(self, x: np.ndarray) -> np.ndarray:
         """-(lambda + mu) grad div u - mu lap u."""
         hessian = corner_singularity(x)[2]
         return -(self.lam + self.mu) * hessian.sum(axis=1) - self.mu * trace(hessian)

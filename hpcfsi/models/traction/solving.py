@@ -110,17 +110,15 @@ class Assembly:
 
     def recover(self, vector: np.ndarray) -> dict[str, Field]:
         domain, mesh = self.domain, self.domain.mesh
-        shapes = MixedSolid(mesh.dimension, domain.order, 1.0, 1.0)
-        fields = {
-            name: Field(np.arange(len(mesh)), np.empty((len(mesh), *shape))) for name, shape in shapes.shapes().items()
-        }
+        shapes = MixedSolid(mesh.dimension, domain.order, 1.0, 1.0).shapes()
+        fields = {name: Field(np.arange(len(mesh)), np.empty((len(mesh), *shape))) for name, shape in shapes.items()}
         numbers = [group.numbers.ravel() for group in self.groups]
         values = self.numbering.take(vector, np.concatenate([np.zeros(0, int), *numbers]))
         for group, own in zip(
             self.groups, np.split(values, np.cumsum(list(map(len, numbers)), dtype=int)), strict=False
         ):
             traces = group.traces(own.reshape(group.numbers.shape))
-            for name, coefficients in shapes.unpack(group.recover(traces), traces).items():
+            for name, coefficients in domain.solid(group.cells[:1]).unpack(group.recover(traces), traces).items():
                 fields[name].coefficients[group.cells] = coefficients
         if domain.order == 1:
             fields["boundary_displacement"] = self.traces.values(self.numbering, vector, domain.boundary)
