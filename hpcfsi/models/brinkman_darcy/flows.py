@@ -12,7 +12,7 @@ from hpcfsi.models.brinkman_darcy.boundary import Parts
 from hpcfsi.models.brinkman_darcy.fields import Fields
 from hpcfsi.models.brinkman_darcy.problem import Domain
 from hpcfsi.studies.protocol import Table
-from partition.communication import sum_everywhere
+from partition.communication import any_everywhere, sum_everywhere
 
 INTERFACE = "interface"
 MISMATCH = 1e-3  # the share of the flow by which the inlets of a closed part may fail to balance
@@ -38,7 +38,9 @@ def flow_table(domain: Domain, state: State) -> Table:
         [areas, flows, flows.clip(min=0), flows.clip(max=0), flows * in_brinkman, flows * ~in_brinkman, pressures]
     )
     groups = {name: np.isin(tags, mesh.atlas.boundaries[name]) for name in labels(mesh.atlas.boundaries)}
-    groups[INTERFACE if INTERFACE not in groups else f"whole_{INTERFACE}"] = on_interface
+    if INTERFACE in groups and any_everywhere(mesh.comm, groups[INTERFACE] != on_interface):
+        groups[f"{INTERFACE} (as named in the mesh)"] = groups[INTERFACE]
+    groups[INTERFACE] = on_interface
     sums = sum_everywhere(mesh.comm, [columns[:, chosen].sum(axis=1) for chosen in groups.values()])
     names = "area", "flow", "flow_forward", "flow_backward", "flow_brinkman", "flow_darcy"
     return [

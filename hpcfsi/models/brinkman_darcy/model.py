@@ -22,7 +22,7 @@ from partition.mesh import Mesh
 
 class BrinkmanDarcy(Model):
     schema = BrinkmanDarcyCase
-    field_units: ClassVar[dict[str, str]] = {"pressure": "Pa", "velocity": "m/s", "speed": "m/s", "vorticity": "1/s"}
+    field_units: ClassVar[dict[str, str]] = {"pressure": "Pa", "velocity": "m/s", "vorticity": "1/s"}
 
     case: BrinkmanDarcyCase
 
@@ -41,8 +41,9 @@ class BrinkmanDarcy(Model):
         return multiplier.stabilise(self.problem, mesh) if self.problem.continuous_multiplier else mesh
 
     def refine(self, mesh: Mesh, marked: np.ndarray) -> Mesh:
-        # Halving all six edges would multiply the unknowns by five or more in a step.
-        return refinement.bisect(mesh, marked, all_edges=False)
+        # Halving all six edges adds some thirty cells for each that is marked, which suits only a few.
+        few = mesh.comm.allreduce(int(marked.sum())) < 0.02 * mesh.total_cells
+        return refinement.bisect(mesh, marked, all_edges=few)
 
     def count_unknowns(self, mesh: Mesh) -> int:
         return count_unknowns(Domain(self.problem, mesh))
@@ -68,8 +69,7 @@ class BrinkmanDarcy(Model):
             zone, chosen = self.problem.zones[number], numbers == number
             reference = points.reference[:, chosen] if points.reference.ndim == 3 else points.reference
             fields = Fields(self.problem, zone, state, geometry.at(points.cells[chosen], reference))
-            speed = np.linalg.norm(fields.u, axis=0)
-            found = {"pressure": fields.lifted_pressure(geometry), "velocity": fields.u, "speed": speed}
+            found = {"pressure": fields.lifted_pressure(geometry), "velocity": fields.u}
             for name, values in (found | ({"vorticity": fields.w} if zone.brinkman else {})).items():
                 samples.setdefault(name, np.empty((*values.shape[:-1], len(chosen))))[..., chosen] = values
         return samples
@@ -78,7 +78,10 @@ class BrinkmanDarcy(Model):
         return {"flows": flows.flow_table(Domain(self.problem, solution.mesh), solution.states[0])}
 
     def figures(self, solution: Solution) -> dict[str, Any]:
-        return {"flows": {row["boundary"]: row["flow"] for row in self.tables(solution)["flows"]}}
+        table = self.tables(solution)["flows"]
+        # The net flow through the interface is zero for a filter, so say what enters it too.
+        entering = sum(row["flow_forward"] for row in table if row["boundary"] == flows.INTERFACE)
+        return {"flows": {row["boundary"]: row["flow"] for row in table}, "flow_into_darcy": entering}
 
     def review(self, mesh: Mesh) -> tuple[dict[str, str], list[str]]:
         return review.describe(self.case, Domain(self.problem, mesh))

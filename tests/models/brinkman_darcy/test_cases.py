@@ -84,7 +84,7 @@ def test_balanced_inlets_need_no_open_boundary():
 def test_fluid_at_rest_converges_at_once(force):
     row, _, fields = outcome(duct(COMM, [], force=force))
     assert row["estimate"] < 1e-3
-    assert abs(fields["speed"]).max() < 1e-10
+    assert abs(fields["velocity"]).max() < 1e-10
     assert fields["pressure"] == pytest.approx(force[2] * np.array([0.001, -0.006, 0.006]), abs=1e-6)
 
 
@@ -192,7 +192,7 @@ def test_the_estimate_sees_that_flat_faces_narrow_a_pipe(tmp_path):
 
 
 def test_the_channel_example():
-    result = hpcfsi.run(EXAMPLES / "flow-channel.toml")
+    result = hpcfsi.run(EXAMPLES / "flow_channel.toml")
     assert result.status == "converged"
     assert result.summary["flows"] == pytest.approx({"inlet": -0.05, "outlet": 0.05, "interface": 0.01128}, rel=1e-3)
 
@@ -200,7 +200,7 @@ def test_the_channel_example():
 def test_a_restart_on_other_ranks_restores_the_multiplier_mesh(tmp_path):
     def run(ranks, count):
         settings = ["--set", f"adapt.max_steps={count}", "--set", "output.fields=false"]
-        process = mpiexec(ranks, "hpcfsi", "run", EXAMPLES / "flow-1b.toml", "--out", tmp_path, *settings)
+        process = mpiexec(ranks, "hpcfsi", "run", EXAMPLES / "flow_1b.toml", "--out", tmp_path, *settings)
         assert process.returncode == 0, process.stdout + process.stderr
         return Surface.attached(latest_checkpoint(COMM, tmp_path)[0].solution.mesh, "multiplier")
 

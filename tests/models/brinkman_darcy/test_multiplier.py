@@ -54,7 +54,7 @@ def test_any_refinement_stays_stable(seeds, uniform_step):
 
 
 def test_a_curved_interface_from_gmsh_stays_stable():
-    model = create_model(load_case(ROOT / "runs/examples/flow-filter.toml"), COMM)
+    model = create_model(load_case(ROOT / "runs/examples/flow_filter.toml"), COMM)
     mesh = model.prepare(model.first_mesh)
     first = len(Surface.attached(mesh, "multiplier").triangles)
     for _ in range(6):
