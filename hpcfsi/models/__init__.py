@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from hpcfsi.studies.protocol import Model
 
 # The name of a model is that of its folder, which holds its schema in case.py and its class in model.py.
+# A case with [modes] is solved by the class of that name and "Modes", in modes.py.
 MODELS = {
     "scattering": ("ScatteringCase", "Scattering"),
     "static": ("StaticCase", "Static"),
@@ -49,4 +50,6 @@ def load_case(source: str | Path | Mapping[str, Any], overrides: Overrides = ())
 
 def create_model(case: Case, comm: Communicator) -> "Model":
     """The model of a case, with its first mesh read and checked. Collective."""
+    if getattr(case, "modes", None):
+        return resolve_name(f"{__name__}.{case.model}.modes:{MODELS[case.model][1]}Modes")(case, comm)
     return resolve_name(f"{__name__}.{case.model}.model:{MODELS[case.model][1]}")(case, comm)

@@ -136,13 +136,18 @@ class Setting:
                 f'radiation.type = "exact" needs an outer boundary that is a whole {round_name} in one fluid, and this '
                 f'is not. Mesh one, or use "pml" with a layer, or accept "first_order".'
             )
-        self.case = self.case.filled({"radiation.type": "first_order" if shape is None else "exact"})
+        self.case = self.case.filled({"radiation.type": "first_order" if shape is None or self.case.modes else "exact"})
         if shape is not None and self.case.radiation.type == "exact":
             assert self.outer_fluid is not None
             other = (layout.beyond != len(self.solids) + self.outer_fluid) & ~layout.radiating
             inner = mesh.positions[layout.facets(other).vertices]
             reach = max_everywhere(mesh.comm, np.linalg.norm(inner - shape.centre, axis=-1), 1e-3 * shape.radius)
             self.sphere = Sphere(np.array(shape.centre), shape.radius, reach)
+        elif self.case.modes:
+            self.notes.append(
+                "The modes are those with the first-order radiation condition, which reflects some sound and adds "
+                'modes of its own; modes.csv marks them. "pml" gives the resonances in unbounded fluid.'
+            )
         elif not self.exact:
             why = "As asked, " if wanted else f"The outer boundary is not a whole {round_name} in one fluid, so "
             self.notes.append(

@@ -35,15 +35,21 @@ def check_boundaries(domain: Domain, case: StaticCase) -> None:
                 )
 
 
-def check_supports(domain: Domain) -> None:
-    """No rigid motion of any body may vanish on all of its supports."""
+def grips(domain: Domain) -> tuple[Parts, np.ndarray]:
+    """The bodies, and for each the products (motion, motion) of its rigid motions on its supports."""
     mesh = domain.mesh
     bodies = Parts(mesh, *connected_parts(mesh, domain.solid))
     facets = domain.facets(domain.solid, domain.held.any(axis=2))
     boxes = bodies.boxes()[bodies.labels[facets.cells]]
     offsets = (mesh.positions[facets.vertices] - boxes[:, :1]) / np.ptp(boxes, axis=1).max(axis=1)[:, None, None]
     stopped = rigid_motions(offsets.T) * domain.held[facets.cells, facets.sides].T[:, None]
-    for body, gram in enumerate(bodies.sum(facets.cells, np.einsum("iavf,javf->fij", stopped, stopped))):
+    return bodies, bodies.sum(facets.cells, np.einsum("iavf,javf->fij", stopped, stopped))
+
+
+def check_supports(domain: Domain) -> None:
+    """No rigid motion of any body may vanish on all of its supports."""
+    mesh, (bodies, grams) = domain.mesh, grips(domain)
+    for body, gram in enumerate(grams):
         eigenvalues = np.linalg.eigvalsh(gram)
         if eigenvalues[0] > 1e-13 * eigenvalues[-1]:
             continue

@@ -54,15 +54,18 @@ class _Sums:
         return Residuals(domain.mesh.diameters**2 * self.inside, jumps, facets * domain.wet, facets * domain.outer)
 
 
-def residuals(domain: Domain, state: State) -> dict[str, Residuals]:
+def residuals(domain: Domain, state: State, inertia: float = 0.0) -> dict[str, Residuals]:
+    """For a mode, `inertia` is omega^2, which loads the solid by omega^2 rho u; p then has no residual of its own."""
     sizes = facet_diameters(domain.mesh)
-    result = {"u": _of_displacement(domain, state, sizes)}
+    result = {"u": _of_displacement(domain, state, sizes, inertia)}
     if domain.problem.fluids:
-        result |= {"phi": _of_potential(domain, state, sizes), "p": _of_pressure(domain, state, sizes)}
+        result["phi"] = _of_potential(domain, state, sizes)
+    if domain.problem.fluids and not inertia:
+        result["p"] = _of_pressure(domain, state, sizes)
     return result
 
 
-def _of_displacement(domain: Domain, state: State, sizes: np.ndarray) -> Residuals:
+def _of_displacement(domain: Domain, state: State, sizes: np.ndarray, inertia: float) -> Residuals:
     """R = fS + div sigma.  J = [sigma n] inside, g - sigma n - p n on the interface, and g - sigma n outside."""
     mesh, geometry, element, u = domain.mesh, domain.geometry, domain.solid_element, state.fields["u"]
     sums, side, held = _Sums(domain, domain.solid), domain.solid_side, domain.held
@@ -72,9 +75,12 @@ def _of_displacement(domain: Domain, state: State, sizes: np.ndarray) -> Residua
         return symmetric(points.gradient(element, u[points.cells]))
 
     def equilibrium(solid: Solid, points: Points) -> np.ndarray:
+        force = solid.force(points.x)
+        if inertia and solid.density:
+            force = force + inertia * solid.density * points.value(element, u[points.cells])
         if element.degree == 1:
-            return solid.force(points.x)
-        return solid.force(points.x) + solid.law.divergence(strain(points), hessian(points, element, u[points.cells]))
+            return force
+        return force + solid.law.divergence(strain(points), hessian(points, element, u[points.cells]))
 
     def imbalance(points: FacetPoints, pressure: np.ndarray | float) -> np.ndarray:
         residual, strains = traction_at(domain.problem.loads, mesh, points) - pressure * points.normal, strain(points)

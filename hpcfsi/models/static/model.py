@@ -55,7 +55,8 @@ class Static(Model):
         )
         self._domain = domain = Domain(mesh, self.problem, self.order, self.fluid_order)
         checks.check_boundaries(domain, case)
-        checks.check_supports(domain)
+        if not case.modes:  # an unsupported body has modes at zero
+            checks.check_supports(domain)
         checks.check_cavities(domain)
         # The longest side of the box round any cavity.
         self.length = float(np.ptp(domain.cavities.boxes(), axis=1).max(initial=0)) or 1.0

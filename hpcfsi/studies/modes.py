@@ -1,0 +1,124 @@
+"""Resonances. A model that can state its eigenvalue problem gets them through the ordinary adaptive loop."""
+
+from abc import abstractmethod
+from dataclasses import replace
+from typing import Any, cast
+
+import numpy as np
+
+from hpcfsi.case.tables import Modes
+from hpcfsi.fem.fields import Field, Solution, State
+from hpcfsi.solvers import eigenvalues
+from hpcfsi.solvers.eigenvalues import Pencil
+from hpcfsi.stopwatch import Stopwatch
+from hpcfsi.studies.protocol import Estimate, Model, Table
+from partition import refinement
+from partition.communication import max_everywhere, sum_everywhere
+from partition.mesh import Mesh
+
+# A mode is the artificial boundary's if a change of that by one part moves it by more than this many parts.
+ARTIFICIAL = 0.15
+
+
+class Modal(Model):
+    """A model whose case has a table `modes`. Each state is a mode of unit modal mass. Everything is collective.
+
+    The estimate is the relative error of the worst frequency.
+    """
+
+    @abstractmethod
+    def pencil(self, mesh: Mesh) -> tuple[Pencil, dict[str, Field]]:
+        """The eigenvalue problem, and the numbers of the unknowns of each field."""
+
+    @abstractmethod
+    def error_energy(self, mesh: Mesh, state: State) -> np.ndarray:
+        """For each cell, an estimate of the stiffness form of the mode's error."""
+
+    def drift(self, mesh: Mesh, state: State) -> complex:
+        """x^T dT x, where dT is the change of K + omega D - omega^2 M for a relative change of the artificial boundary."""
+        return 0.0
+
+    def counts(self, state: State) -> bool:
+        """Whether the mesh is to be adapted for this mode."""
+        return True
+
+    @property
+    def wanted(self) -> Modes:
+        return cast(Any, self.case).modes
+
+    @property
+    def solver_method(self) -> str:
+        return self.case.solver.method
+
+    def prepare(self, mesh: Mesh) -> Mesh:
+        """A mesh has only so many modes, and the upper ones are of no use."""
+        while self.count_unknowns(mesh) < 20 * self.wanted.count + 100:
+            mesh = refinement.split_uniformly(mesh)
+        return mesh
+
+    def basis_memory(self, mesh: Mesh) -> float:
+        """Bytes of the Krylov vectors and the modes."""
+        return 32.0 * self.count_unknowns(mesh) * (7 * self.wanted.count + 40)
+
+    def solve(self, mesh: Mesh, stopwatch: Stopwatch) -> Solution:
+        wanted, states = self.wanted, []
+        with stopwatch("assemble"):
+            pencil, numbers = self.pencil(mesh)
+        with stopwatch("solve"):
+            target = 2 * np.pi * wanted.near
+            pairs = eigenvalues.nearest(pencil, target, wanted.count, self.solver_method, self.case.solver.options)
+            for number, pair in enumerate(pairs, 1):
+                take, frequency = pencil.numbering.take, pair.omega / (2 * np.pi)
+                fields = {name: Field(own.cells, take(pair.vector, own.coefficients)) for name, own in numbers.items()}
+                scalars = {"frequency_im": frequency.imag, "residual": pair.residual}
+                state = State({"mode": number, "frequency": frequency.real}, fields, scalars)
+                drift = abs(self.drift(mesh, state) / (2 * pair.omega**2)) if pair.omega else 0.0
+                states.append(replace(state, scalars=scalars | {"boundary_sensitivity": drift}))
+        return Solution(mesh, states, self.count_unknowns(mesh), 0)
+
+    def _shares(self, mesh: Mesh, state: State) -> np.ndarray:
+        """Each cell's part of the frequency's relative error, which is quadratic in the error of the shape."""
+        omega = omega_of(state)
+        return self.error_energy(mesh, state) / (2 * abs(omega) ** 2) if omega else np.zeros(len(mesh))
+
+    def estimate(self, solution: Solution) -> Estimate:
+        mesh = solution.mesh
+        shares = [self._shares(mesh, state) for state in list(filter(self.counts, solution.states)) or solution.states]
+        total = float(sum_everywhere(mesh.comm, [share.sum() for share in shares]).max())
+        # Unlike the largest share, the sum does not depend on how the shapes of a double mode were chosen.
+        return Estimate(total * np.sum(shares, axis=0), total)
+
+    def tables(self, solution: Solution) -> dict[str, Table]:
+        mesh = solution.mesh
+        errors = sum_everywhere(mesh.comm, [self._shares(mesh, state).sum() for state in solution.states])
+        return {"modes": [_row(state, error) for state, error in zip(solution.states, errors.tolist(), strict=True)]}
+
+    def figures(self, solution: Solution) -> dict[str, Any]:
+        return {"modes": len(solution.states), "artificial_modes": sum(map(is_artificial, solution.states))}
+
+
+def low_omega(mesh: Mesh, speed: float) -> float:
+    """For `Pencil.low`, from the slowest wave. Collective."""
+    return 0.3 * speed / max(max_everywhere(mesh.comm, x) + max_everywhere(mesh.comm, -x) for x in mesh.positions.T)
+
+
+def omega_of(state: State) -> complex:
+    return 2 * np.pi * complex(state.labels["frequency"], state.scalars["frequency_im"])
+
+
+def is_artificial(state: State) -> bool:
+    return state.scalars["boundary_sensitivity"] > ARTIFICIAL
+
+
+def _row(state: State, error: float) -> dict[str, Any]:
+    real, imaginary = state.labels["frequency"], state.scalars["frequency_im"]
+    return {
+        "mode": int(state.labels["mode"]),
+        "frequency_re": real,
+        "frequency_im": imaginary,
+        "quality_factor": real / (-2 * imaginary) if imaginary else np.inf,
+        "artificial": int(is_artificial(state)),
+        "boundary_sensitivity": state.scalars["boundary_sensitivity"],
+        "residual": state.scalars["residual"],
+        "estimate": error,
+    }
