@@ -53,7 +53,14 @@ def test_each_pixel_shows_the_field_at_its_centre(dimension, ranks):
 
 
 def test_text_stays_text_and_long_tables_are_cut():
-    summary = {"status": "failed", "message": HOSTILE, "notes": [HOSTILE], "timings": {"solve": 0}, "versions": {}}
+    summary = {
+        "status": "failed",
+        "model": "",
+        "message": HOSTILE,
+        "notes": [HOSTILE],
+        "timings": {"solve": 0},
+        "versions": {},
+    }
     far_field = [{"name": name, "angle": a, "target_strength": -a} for name in (HOSTILE, "b") for a in range(360)]
     tables = {"flows": [{HOSTILE: HOSTILE}], "far_field": far_field}
     shown = Page(page(HOSTILE, Contents(summary | {"updated": "now"}, [], tables, HOSTILE)))
@@ -65,16 +72,17 @@ def test_text_stays_text_and_long_tables_are_cut():
 
 
 @pytest.mark.parametrize(
-    ("example", "expected"),
+    ("model", "exact", "expected"),
     [
-        ("steel_cylinder", ["Sound pressure level", "Target strength (dB) against angle", "Probes", "exp(-i omega t)"]),
-        ("static-a", ["Displacement, magnitude", "effectivity"]),
-        ("traction-1", ["Von Mises"]),
-        ("flow-1a", ["Velocity, magnitude", "y = "]),
+        ("scattering", None, ["Sound pressure level", "Target strength (dB)", "Probes", "exp(-i omega t)"]),
+        ("static", "A", ["Displacement, magnitude", "effectivity"]),
+        ("traction", "example1", ["Von Mises", "max_von_mises"]),
+        ("brinkman_darcy", "1a", ["Velocity, magnitude", "y = "]),
     ],
 )
-def test_every_model_leaves_a_self_contained_page(tmp_path, example, expected):
-    hpcfsi.run(hpcfsi.init(example, tmp_path)[0], tmp_path, overrides={"adapt.max_steps": 1})
+def test_every_model_leaves_a_self_contained_page(tmp_path, model, exact, expected):
+    case = {"model": model, "exact": exact, "mesh": {"divisions": 8}}
+    hpcfsi.run(case if exact else hpcfsi.init("steel_cylinder", tmp_path)[0], tmp_path, overrides=["adapt.max_steps=1"])
     shown = Page((tmp_path / "report.html").read_text())
     for words in *expected, "Convergence", "The last mesh", "Where the time went":
         assert words in shown.text

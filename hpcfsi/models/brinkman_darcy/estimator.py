@@ -3,21 +3,22 @@
 With r = f - a u - nu curl w, most terms say how far r is from being the gradient of the pressure. Walls have none.
 """
 
-from functools import partial
 from math import hypot
 
 import numpy as np
 
 from hpcfsi.errors import together
+from hpcfsi.fem.elements import discontinuous
 from hpcfsi.fem.fields import State
 from hpcfsi.fem.jumps import Jumps, facet_diameters
 from hpcfsi.fem.tensors import cross, dot
 from hpcfsi.models.brinkman_darcy.elements import curl
-from hpcfsi.models.brinkman_darcy.fields import Fields
+from hpcfsi.models.brinkman_darcy.fields import Fields, along_faces
 from hpcfsi.models.brinkman_darcy.norms import energies, relative_weights
-from hpcfsi.models.brinkman_darcy.problem import Domain, differentiate
+from hpcfsi.models.brinkman_darcy.problem import Domain
 from hpcfsi.studies.protocol import Estimate
 from partition import simplex
+from partition.boundary import Facets
 from partition.communication import sum_everywhere
 
 Terms = dict[str, np.ndarray]
@@ -99,7 +100,8 @@ def _interface_terms(domain: Domain, state: State) -> Terms:
             fields, n, here = Fields(problem, zone, state, points), points.normal, (facets.cells, facets.sides)
             r, p, flux = fields.r, fields.p, dot(fields.u, n)
             if zone.brinkman and problem.exact:
-                r, p = r - differentiate(problem.pressure_jump, points), p - problem.pressure_jump(points.x)
+                jump = problem.pressure_jump(points.x)
+                r, p = r - _gradient_of_data(domain, facets, jump), p - jump
                 flux = flux - problem.flux_jump(points.x, n)
             multiplier, gradient = fields.multiplier(facets, rule.points)
             terms["tan"][here] = points.squared_norm(cross(r - gradient, n))
@@ -119,11 +121,17 @@ def _open_terms(domain: Domain, state: State) -> Terms:
     with together(domain.mesh.comm):
         for condition, zone, facets, points in domain.boundary_faces(domain.open):
             fields = Fields(domain.problem, zone, state, points)
-            given = partial(condition.value, zone, points.normal)
-            slip = cross(fields.r - differentiate(given, points), points.normal)
+            given = condition.value(zone, points.normal, points.x)
+            slip = cross(fields.r - _gradient_of_data(domain, facets, given), points.normal)
             terms["open"][facets.cells, facets.sides] = points.squared_norm(slip)
-            terms["openp"][facets.cells, facets.sides] = points.squared_norm(fields.p - given(points.x))
+            terms["openp"][facets.cells, facets.sides] = points.squared_norm(fields.p - given)
     return terms
+
+
+def _gradient_of_data(domain: Domain, facets: Facets, values: np.ndarray) -> np.ndarray:
+    """Along the faces, from a close polynomial fit: a formula may have no value beside its boundary."""
+    (points, weights), element = domain.face_rule, discontinuous(2, domain.problem.data_degree // 2)
+    return along_faces(facets, element, (values - values[0]).T * weights @ element.tabulate(points), points)
 
 
 def _shape_term(domain: Domain, shares: np.ndarray) -> np.ndarray:

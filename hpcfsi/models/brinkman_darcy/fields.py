@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from hpcfsi.fem import lagrange_forms
-from hpcfsi.fem.elements import discontinuous
+from hpcfsi.fem.elements import Element, discontinuous
 from hpcfsi.fem.fields import State
 from hpcfsi.fem.mapping import Geometry, Points
 from hpcfsi.fem.tensors import dot, trace, transpose
@@ -89,7 +89,12 @@ class Fields:
         """The interface pressure and its gradient along the faces, at points of the reference triangle."""
         element, coefficients = self.family.multiplier, self._coefficients("multiplier")
         coefficients = coefficients[np.arange(len(facets)), facets.sides]
-        corners = facets.mesh.positions[facets.vertices]
-        edges = corners[:, 1:] - corners[:, :1]
-        duals = np.linalg.solve(edges @ edges.swapaxes(1, 2), edges).transpose(1, 2, 0)[:, :, None]
-        return element.evaluate(coefficients, reference), dot(element.evaluate(coefficients, reference, 1), duals)
+        return element.evaluate(coefficients, reference), along_faces(facets, element, coefficients, reference)
+
+
+def along_faces(facets: Facets, element: Element, coefficients: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """The gradient of polynomials on faces."""
+    corners = facets.mesh.positions[facets.vertices]
+    edges = corners[:, 1:] - corners[:, :1]
+    duals = np.linalg.solve(edges @ edges.swapaxes(1, 2), edges).transpose(1, 2, 0)[:, :, None]
+    return dot(element.evaluate(coefficients, reference, 1), duals)

@@ -12,7 +12,7 @@ from hpcfsi.models.brinkman_darcy.fields import Fields
 from hpcfsi.models.brinkman_darcy.problem import Domain
 from partition.communication import sum_everywhere
 
-ROUNDING = 1e-11  # the share of the body force that drives no more than noise
+ROUNDING = 1e-10  # the share of the body force that drives no more than noise
 
 
 def energies(domain: Domain, state: State) -> np.ndarray:

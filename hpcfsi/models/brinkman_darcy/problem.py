@@ -46,7 +46,7 @@ class Zone:
     def curl_of_force(self, points: Points) -> np.ndarray:
         if not callable(self.body_force):
             return np.zeros((3, 1, 1))
-        return self.force_curl(points.x) if self.force_curl else curl(differentiate(self.body_force, points))
+        return self.force_curl(points.x) if self.force_curl else curl(_differentiate(self.body_force, points))
 
     def source(self, points: Points) -> np.ndarray:
         return self.exact.divergence(points.x) if self.exact else np.zeros((1, 1))
@@ -149,7 +149,7 @@ class Domain:
                 yield condition, zone, facets, points
 
 
-def differentiate(function: Function, points: Points) -> np.ndarray:
+def _differentiate(function: Function, points: Points) -> np.ndarray:
     """The gradient (component..., direction, point, cell) of data, by central differences well within a cell."""
     step = 1e-5 * np.cbrt(points.volume)
     shifts = np.eye(3)[:, :, None, None] * step

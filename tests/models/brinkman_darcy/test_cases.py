@@ -88,6 +88,14 @@ def test_fluid_at_rest_converges_at_once(force):
     assert fields["pressure"] == pytest.approx(force[2] * np.array([0.001, -0.006, 0.006]), abs=1e-6)
 
 
+@pytest.mark.parametrize("speed", [0, 1e-6])
+def test_gravity_and_an_atmosphere_do_not_drown_a_slow_flow(speed):
+    outlet = OUTLET | {"value": "101325 - 9810 * z + 0 * sqrt(0.1000000001 - x)"}
+    row, _, fields = outcome(duct(COMM, [INLET | {"value": speed}, outlet], order=2, force=(0, 0, -9810)))
+    assert row["estimate"] < 0.01
+    assert abs(fields["velocity"].T - [speed, 0, 0]).max() < 1e-9
+
+
 @pytest.mark.parametrize("order", [1, 2])
 def test_the_energy_estimate_has_no_units(order):
     def estimate(unit, mass):
