@@ -45,11 +45,14 @@ def _canonical_basis(span: Element, plain: int) -> Element:
     """
     dimension, _, size = span.coefficients.shape
     rows = span.coefficients.swapaxes(0, 1).reshape(len(span), -1)
-    remainder, basis = np.linalg.pinv(rows) @ rows, []
+    remainder = projection = np.linalg.pinv(rows) @ rows
+    found = []
     for index in np.argsort(np.tile(np.arange(size) >= plain, dimension), kind="stable"):
         if remainder[index, index] > 1e-6:
-            basis.append(remainder[index] / np.sqrt(remainder[index, index]))
-            remainder = remainder - np.outer(basis[-1], basis[-1])
+            found.append(remainder[index] / np.sqrt(remainder[index, index]))
+            remainder = remainder - np.outer(found[-1], found[-1])
+    basis = np.array(found) @ projection  # a second pass removes the rounding errors of the first
+    basis = np.linalg.solve(np.linalg.cholesky(basis @ basis.T), basis)
     return Element(dimension, span.degree, np.reshape(basis, (len(span), dimension, size)).swapaxes(0, 1))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from hpcfsi.fem.elements import discontinuous
 from hpcfsi.fem.fields import State
 from hpcfsi.fem.mapping import FacetPoints, Points
+from hpcfsi.fem.tensors import dot
 from hpcfsi.fem.traces import multiplier
 from hpcfsi.models.mixed_solid import MixedSolid, SolidFields
 from hpcfsi.models.scattering.discretisation import Discretisation
@@ -14,6 +15,7 @@ from hpcfsi.models.scattering.fluid import FluidFields, MixedFluid
 from hpcfsi.models.scattering.tone import Tone
 from partition.boundary import Facets
 
+DISPLACEMENT, PRESSURE = "boundary_displacement", "boundary_pressure"  # the fields of traces along boundaries
 REFERENCE_PRESSURE = 1e-6  # Pa, as is usual under water
 
 
@@ -57,21 +59,38 @@ class Answer:
         return pressure, gradient
 
     def traces(self, facets: Facets, name: str) -> np.ndarray:
-        """The coefficients (facet, row, polynomial) of "boundary_displacement" or "boundary_pressure"."""
+        """The coefficients (facet, row, polynomial) of the DISPLACEMENT or the PRESSURE."""
         return self.fields[name][facets.cells][np.arange(len(facets)), facets.sides]
 
     def multiplier(self, facets: Facets, points: FacetPoints, name: str) -> tuple[np.ndarray, np.ndarray]:
         """phi and d phi / ds along `facets.tangents`, at order 1."""
         return multiplier(self.fields[name], facets, points)
 
+    def lifted_traces(self, facets: Facets, name: str) -> np.ndarray:
+        """The same for the best values that the cells know: the multiplier at order 1, and else u* or p*."""
+        values = self.traces(facets, name)
+        for _, chosen in self.spaces.by_material(facets.cells) if self.spaces.setting.order > 1 else ():
+            points = self.spaces.on(facets[chosen])
+            if name == DISPLACEMENT:
+                lifted = self.solid(points.cells).lifted_displacement(points)
+            else:
+                lifted = (self.fluid(points.cells).lifted_pressure(points) + self.source(points)[0])[None]
+            table = points.reference_weights * self.facet_element.tabulate(points.on_facet)
+            values[chosen] = lifted.transpose(2, 0, 1) @ table
+        return values
+
     def on_facets(self, facets: Facets, points: FacetPoints) -> tuple[np.ndarray, np.ndarray]:
-        """The whole pressure and its outward derivative on boundaries of the true fluid, from traces and fluxes."""
-        pressure = self.facet_element.evaluate(self.traces(facets, "boundary_pressure")[:, 0], points.on_facet)
+        """The whole pressure and its outward derivative. The pressure is the trace, with the highest degree of p*."""
+        values, setting = self.lifted_traces(facets, PRESSURE), self.spaces.setting
+        known = slice(len(discontinuous(setting.dimension - 1, setting.order - 1)))
+        values[..., known] = self.traces(facets, PRESSURE)[..., known]
+        return self.facet_element.evaluate(values[:, 0], points.on_facet), self.outward_derivative(facets, points)
+
+    def outward_derivative(self, facets: Facets, points: FacetPoints) -> np.ndarray:
+        """Of the whole pressure, on boundaries of the true fluid, where it does not depend on the material."""
         if not len(facets):
-            return pressure, pressure
-        # Outside the layer the gradient does not depend on the material.
-        gradient = self.fluid(facets.cells).gradient(points) + self.source(points)[1]
-        return pressure, (gradient * points.normal).sum(axis=0)
+            return np.zeros(points.x.shape[1:], complex)
+        return dot(self.fluid(facets.cells).gradient(points) + self.source(points)[1], points.normal)
 
     def sample(self, points: Points) -> dict[str, np.ndarray]:
         """The lifted fields in cells of one medium."""

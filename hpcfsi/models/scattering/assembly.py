@@ -17,6 +17,7 @@ from hpcfsi.fem.system import Blocks, LowRank, System
 from hpcfsi.fem.tensors import dot
 from hpcfsi.fem.traces import CondensedCells, Traces
 from hpcfsi.models.mixed_solid import MixedSolid
+from hpcfsi.models.scattering.answer import DISPLACEMENT, PRESSURE
 from hpcfsi.models.scattering.discretisation import Discretisation
 from hpcfsi.models.scattering.fluid import MixedFluid
 from hpcfsi.models.scattering.tone import Load, Tone
@@ -140,8 +141,8 @@ class Assembly:
     def recover(self, load: Load, vector: np.ndarray) -> State:
         spaces = self.spaces
         fields = {
-            "boundary_displacement": self._boundary_values(self.solid, spaces.solid, vector),
-            "boundary_pressure": self._boundary_values(self.fluid, spaces.fluid, vector),
+            DISPLACEMENT: self._boundary_values(self.solid, spaces.solid, vector),
+            PRESSURE: self._boundary_values(self.fluid, spaces.fluid, vector),
         }
         for media, chosen in (self.tone.solids, spaces.solid), (self.tone.fluids, spaces.fluid):
             for name, shape in media[0].shapes().items() if media else ():

@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from hpcfsi.fem.tensors import dot, squared, trace, transpose
-from hpcfsi.models.scattering.answer import Answer
+from hpcfsi.models.scattering.answer import DISPLACEMENT, PRESSURE, Answer
 from hpcfsi.models.scattering.examples import Exact
 from partition.boundary import Facets
 from partition.communication import any_everywhere, sum_everywhere
@@ -75,7 +75,7 @@ def _multiplier_error(answer: Answer, exact: Exact, name: str, facets: Facets) -
         return 0.0
     points, in_solid = answer.spaces.on(facets), name.endswith("displacement")
     value, gradient = (exact.displacement if in_solid else exact.pressure)(points.x)
-    phi, slope = answer.multiplier(facets, points, "boundary_displacement" if in_solid else "boundary_pressure")
+    phi, slope = answer.multiplier(facets, points, DISPLACEMENT if in_solid else PRESSURE)
     squares = points.squared_norm(value - phi).sum(), points.squared_norm(dot(gradient, facets.tangents) - slope).sum()
     of_value, of_slope = sum_everywhere(answer.spaces.mesh.comm, squares)
     return float((of_value * (of_value + of_slope)) ** 0.25)

@@ -14,7 +14,7 @@ from hpcfsi.fem.mapping import FacetPoints
 from hpcfsi.fem.mortar import Mortar
 from hpcfsi.fem.tensors import cross, dot
 from hpcfsi.models.mixed_solid import SolidFields
-from hpcfsi.models.scattering.answer import Answer
+from hpcfsi.models.scattering.answer import DISPLACEMENT, PRESSURE, Answer
 from hpcfsi.models.scattering.fluid import FluidFields
 from hpcfsi.models.scattering.resolution import phase_extent
 from hpcfsi.studies.protocol import Estimate
@@ -52,7 +52,7 @@ class Estimator:
             self._solid_cells(self.answer.solid(cells), solid_jumps)
         for cells in self.answer.batches(spaces.fluid):
             self._fluid_cells(self.answer.fluid(cells), fluid_jumps)
-        factors = self._jump_factor(facet_diameters(self.mesh))
+        factors = self._jump_factor(facet_diameters(self.mesh)) * self._softer_side()
         for name, jumps in ("solid_jumps", solid_jumps), ("fluid_jumps", fluid_jumps):
             self.add(name, slice(None), np.einsum("cf,cf->c", factors, jumps.squared_norms()), self.jump_weights)
         self._solid_boundaries()
@@ -73,6 +73,14 @@ class Estimator:
         """Order 1 measures the jumps of gradients, and the others those of values."""
         return h if self.order == 1 else self.order / h
 
+    def _softer_side(self) -> np.ndarray | float:
+        """A jump between two materials costs only what it costs the softer one. This is that share, (cell, facet)."""
+        spaces, tone = self.spaces, self.answer.tone
+        if not self.weighted or max(len(tone.solids), len(tone.fluids)) == 1:
+            return 1.0
+        stiffness = np.abs([*(solid.shear_modulus for solid in tone.solids), *1 / tone.inertias[len(tone.solids) :]])
+        return np.minimum(stiffness[spaces.beyond] / stiffness[spaces.material, None], 1)
+
     def _scale(self) -> np.ndarray | float:
         if not self.weighted:
             return 1.0
@@ -92,7 +100,8 @@ class Estimator:
     def _solid_cells(self, fields: SolidFields, jumps: Jumps) -> None:
         solid, cells, points = fields.solid, fields.cells, fields.inside
         mu, inertia, u = abs(solid.shear_modulus), solid.inertia, fields.displacement(points)
-        self.jump_weights[cells] = mu
+        # In thin walls the jumps of u* overstate the error, most of all at low orders.
+        self.jump_weights[cells] = mu if self.order == 1 else mu * (self.order - 1) / (2 * self.order)
         self.energies[cells] = np.abs(fields.strain_energy()) + inertia * points.squared_norm(u)
         terms = fields.terms(jumps)
         for name, weight in ("asymmetry", 1 / mu), ("strain", inertia), ("curl", mu):
@@ -134,7 +143,7 @@ class Estimator:
     def _solid_boundaries(self) -> None:
         spaces, answer = self.spaces, self.answer
         mortar = spaces.solid_mortar
-        pressure = self._across(mortar, self._pressures(spaces.wet_facets[1]))[0]
+        pressure = self._across(mortar, answer.lifted_traces(spaces.wet_facets[1], PRESSURE))[0]
         for facets, points, p in self._pieces(spaces.facets(spaces.exterior, spaces.solid), mortar, pressure):
             fields, h = answer.solid(facets.cells), facets.diameters
             mu, fixed = fields.solid.shear_modulus, spaces.fixed[facets.cells, facets.sides]
@@ -147,14 +156,14 @@ class Estimator:
                 self._add_on(facets, fixed * self._jump_factor(h) * held, mu)
                 continue
             bound = h * (fixed | spaces.interface[facets.cells, facets.sides])
-            phi, slope = answer.multiplier(facets, points, "boundary_displacement")
+            phi, slope = answer.multiplier(facets, points, DISPLACEMENT)
             self._add_on(facets, bound * points.squared_norm(phi - fields.displacement(points)), fields.solid.inertia)
             self._add_on(facets, bound * points.squared_norm(dot(fields.gradient(points), facets.tangents) - slope), mu)
 
     def _fluid_boundaries(self) -> None:
         spaces, answer, tone = self.spaces, self.answer, self.answer.tone
         mortar, walls = spaces.fluid_mortar, spaces.facets(spaces.exterior, spaces.fluid & ~spaces.layer)
-        displacement = self._across(mortar, self._displacements(spaces.wet_facets[0]))
+        displacement = self._across(mortar, answer.lifted_traces(spaces.wet_facets[0], DISPLACEMENT))
         if tone.harmonics:
             self._exact_radiation()
             walls = walls[~spaces.radiating[walls.cells, walls.sides]] if self.order > 1 else walls
@@ -162,7 +171,7 @@ class Estimator:
             fields, h, (source, source_gradient) = answer.fluid(facets.cells), facets.diameters, answer.source(points)
             q, fixed = fields.fluid.inertia, spaces.fixed[facets.cells, facets.sides]
             w = fields.gradient(points) + source_gradient
-            p = answer.facet_element.evaluate(self._pressures(facets)[:, 0], points.on_facet)
+            p = answer.facet_element.evaluate(answer.lifted_traces(facets, PRESSURE)[:, 0], points.on_facet)
             # w.n - b p - q u.n = g
             residual = dot(w - q * u, points.normal) - tone.admittance(spaces, facets, points) * p
             residual -= answer.load.flux(spaces, facets, points)
@@ -172,7 +181,7 @@ class Estimator:
                 self._add_on(facets, fixed * self._jump_factor(h) * points.squared_norm(p), 1 / q)
                 continue
             bound = h * (fixed | (spaces.interface | spaces.radiating)[facets.cells, facets.sides])
-            phi, slope = answer.multiplier(facets, points, "boundary_pressure")
+            phi, slope = answer.multiplier(facets, points, PRESSURE)
             difference = phi - fields.pressure(points) - source
             self._add_on(facets, bound * points.squared_norm(difference), fields.fluid.wavenumber**2 / q)
             self._add_on(facets, bound * points.squared_norm(dot(w, facets.tangents) - slope), 1 / q)
@@ -183,8 +192,10 @@ class Estimator:
         assert tone.harmonics and tone.outer
         facets, points = self.spaces.on_rim(tone)
         incident, incident_gradient = answer.load.incident(points.x)
-        scattered = answer.facet_element.evaluate(self._pressures(facets)[:, 0], points.on_facet) - incident
-        residual = answer.on_facets(facets, points)[1] - dot(incident_gradient, points.normal)
+        scattered = (
+            answer.facet_element.evaluate(answer.lifted_traces(facets, PRESSURE)[:, 0], points.on_facet) - incident
+        )
+        residual = answer.outward_derivative(facets, points) - dot(incident_gradient, points.normal)
         residual -= tone.harmonics.local * scattered
         residual -= tone.harmonics.apply(self.mesh.comm, points, tone.harmonics.at(points.x), scattered)
         self._add_on(facets, facets.diameters / self.order * points.squared_norm(residual), 1 / tone.outer.inertia)
@@ -202,28 +213,6 @@ class Estimator:
 
     def _across(self, mortar: Mortar, coefficients: np.ndarray) -> np.ndarray:
         return self.answer.facet_element.evaluate(mortar.fetch(coefficients), mortar.partner_points)
-
-    def _displacements(self, facets: Facets) -> np.ndarray:
-        """The best displacement on boundary facets, as polynomials: the multiplier at order 1, and else u*."""
-        values = self.answer.traces(facets, "boundary_displacement")
-        for _, chosen in self.spaces.by_material(facets.cells) if self.order > 1 else ():
-            points = self.spaces.on(facets[chosen])
-            values[chosen] = self._project(points, self.answer.solid(points.cells).lifted_displacement(points))
-        return values
-
-    def _pressures(self, facets: Facets) -> np.ndarray:
-        """The same for the whole pressure."""
-        values = self.answer.traces(facets, "boundary_pressure")
-        for _, chosen in self.spaces.by_material(facets.cells) if self.order > 1 else ():
-            points = self.spaces.on(facets[chosen])
-            pressure = self.answer.fluid(points.cells).lifted_pressure(points) + self.answer.source(points)[0]
-            values[chosen] = self._project(points, pressure[None])
-        return values
-
-    def _project(self, points: FacetPoints, values: np.ndarray) -> np.ndarray:
-        return (values * points.reference_weights).transpose(2, 0, 1) @ self.answer.facet_element.tabulate(
-            points.on_facet
-        )
 
     def _add_on(self, facets: Facets, values: np.ndarray, weight: complex) -> None:
         where, values = (facets.cells, facets.sides), values * abs(weight) if self.weighted else values

@@ -10,7 +10,7 @@ import numpy as np
 from hpcfsi.fem import quadrature
 from hpcfsi.fem.mapping import FacetPoints
 from hpcfsi.fem.tensors import dot
-from hpcfsi.models.scattering.answer import Answer
+from hpcfsi.models.scattering.answer import PRESSURE, Answer
 from hpcfsi.models.scattering.discretisation import Discretisation
 from hpcfsi.models.scattering.waves import monopole
 from partition import simplex
@@ -83,7 +83,7 @@ class Exterior:
 
         walls = spaces.facets(spaces.exterior & ~spaces.radiating, spaces.fluid & ~spaces.layer)
         on_walls = spaces.on(walls)
-        at_walls = answer.on_facets(walls, on_walls)[0]
+        at_walls = answer.facet_element.evaluate(answer.traces(walls, PRESSURE)[:, 0], on_walls.on_facet)
         lost = outward(walls, on_walls, at_walls, tone.admittance(spaces, walls, on_walls) * at_walls)
         damped = np.array([bool(table.loss_factor) for table in spaces.setting.materials] + [False])[spaces.material]
         for cells in answer.batches(damped & spaces.solid):
