@@ -46,7 +46,7 @@ while shift && (($#)); do
     esac
 done
 mkdir -p "$out" || exit 2
-last_saved() { stat -c %i,%y "$out/checkpoint.h5" 2> /dev/null; }
+last_saved() { stat -c %i,%y "$out/checkpoint.h5" "$out"/sweep/* 2> /dev/null; }
 saved_before=$(last_saved)
 
 # The warning is passed on as a stop file: a signal would kill ranks that are still starting.

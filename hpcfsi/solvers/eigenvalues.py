@@ -72,7 +72,8 @@ def _round_and_choose(pencil: Pencil, omegas: np.ndarray, copies: int) -> np.nda
     """Rounds to zero those that the null vectors account for, and flags the others but for mirror images."""
     smallest = np.argsort(np.abs(omegas))[: copies * (pencil.rigid + pencil.idle)]
     omegas[smallest[np.abs(omegas[smallest]) < 0.01 * pencil.low]] = 0
-    return (omegas != 0) & (omegas.real >= -1e-6 * np.abs(omegas))
+    omegas.real[np.abs(omegas.real) < 1e-6 * np.abs(omegas)] = 0  # overdamped, and their own mirror images
+    return (omegas != 0) & (omegas.real >= 0)
 
 
 class _Inverted:

@@ -35,7 +35,7 @@ class Modal(Model):
         """For each cell, an estimate of the stiffness form of the mode's error."""
 
     def drift(self, mesh: Mesh, state: State) -> complex:
-        """x^T dT x, where dT is the change of K + omega D - omega^2 M for a relative change of the artificial boundary."""
+        """x^T dT x, where dT is the change of K + omega D - omega^2 M as the artificial boundary is changed."""
         return 0.0
 
     def counts(self, state: State) -> bool:

@@ -13,7 +13,7 @@ from typing import Any, TypeGuard, cast
 
 import numpy as np
 
-from hpcfsi.errors import on_root
+from hpcfsi.errors import InputError, on_root
 from hpcfsi.output.folder import CHECKPOINT
 from hpcfsi.output.ledger import Ledger
 from hpcfsi.stopwatch import Stopwatch
@@ -58,6 +58,8 @@ class SweepRun(AdaptiveRun):
         self.harmonic, self.comm, self.stopwatch = model, ledger.comm, ledger.stopwatch
         self.table = cast(Any, model.case).sweep
         self.grid = np.unique(model.frequencies)
+        if self.table.parts > len(self.grid):
+            raise InputError(f"sweep.parts is {self.table.parts}, for only {len(self.grid)} frequencies. Use fewer.")
         self.groups = Groups(model, self.table.groups)
         if self.groups.count < self.table.groups:
             model.notes.append(f"sweep.groups is {self.table.groups}, but there are only {self.comm.size} ranks.")
@@ -101,7 +103,7 @@ class SweepRun(AdaptiveRun):
     def sweep(self) -> None:
         assert self.last
         table, solution = self.table, self.last.solution
-        stretches = [part for part in np.array_split(self.grid, table.parts) if len(part)]
+        stretches = np.array_split(self.grid, table.parts)
         stretches = stretches if table.part is None else stretches[table.part : table.part + 1]
         self.plan = plan = FastPlan(stretches, table.tolerance) if table.method == "fast" else Plan(stretches)
         store = self.open(plan, solution.mesh)

@@ -17,7 +17,7 @@ Pilots = dict[float, float]  # for each frequency, the steepness |f dx/df| / |x|
 
 
 def choose_pilots(scouted: FastPlan) -> Pilots:
-    """Both ends of the band, and where a rough sweep shows that the mesh does most harm: mostly on resonances. Local."""
+    """Both ends of the band, and where a rough sweep shows that the mesh does most harm: on resonances. Local."""
     grid, steepness = scouted.grid, np.concatenate([window.steepness() for window in scouted.windows])
     known = sorted((f, row["estimate"]) for f, row in scouted.rows.items() if row["estimate"] is not None)
     harm = amplified(np.interp(grid, *np.transpose(known)), steepness) if known else steepness.copy()
