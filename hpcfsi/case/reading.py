@@ -12,6 +12,8 @@ import numpy as np
 from hpcfsi.errors import InputError
 
 MAX_BYTES = 8 * 2**20
+_CODE_PAGES = [f"cp{number}" for number in (*range(1250, 1259), 874, 932, 936, 949, 950)]
+_WESTERN = {code: bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(128, 160)}
 _HINTS = {
     r'"[^"]*\\': "In double quotes a backslash starts an escape. Write paths with /, or in single quotes.",
     r"^[^#\[{]*=\s*[-+]?[\d.]+,\d": "Write numbers with a decimal point, not a comma, and 7850 or 7_850 for thousands.",
@@ -42,8 +44,22 @@ def decode(raw: bytes) -> str:
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError:
-        text = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        # Line by line, since editors leave files that are partly one and partly the other.
+        text = "".join(map(_decode_line, raw.removeprefix(codecs.BOM_UTF8).splitlines(keepends=True)))
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode_line(raw: bytes) -> str:
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.decode("latin-1").translate(_WESTERN)
+
+
+def is_same_name(first: str, second: str) -> bool:
+    """Whether one name is what `decode` makes of the other, saved in some Windows code page."""
+    pairs = (first, second), (second, first)
+    return any(decode(true.encode(page, "replace")) == read for true, read in pairs for page in _CODE_PAGES)
 
 
 def read_toml(path: Path) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from hpcfsi.geometry import checks, shapes
 from hpcfsi.geometry.building import made_on_root
 from hpcfsi.geometry.elements import Listing, join, to_mesh
 from hpcfsi.geometry.files import read_listing
-from hpcfsi.geometry.names import check_names, refuse_missing
+from hpcfsi.geometry.names import check_names, refuse_missing, with_aliases
 from hpcfsi.geometry.seams import refuse_contacts, sew
 from partition.communication import Communicator
 from partition.mesh import Mesh
@@ -71,7 +71,7 @@ def _from_files(case: Case) -> Mesh:
             listing = read_listing(path, table.region_array)
             listings.append(_named(listing, path.stem) if len(table.files) > 1 else listing)
     with _about(" and ".join(map(str, table.files))):
-        mesh = to_mesh(reduce(join, listings), table.scale)
+        mesh = with_aliases(case, to_mesh(reduce(join, listings), table.scale))
         del listing, listings
         check_names(case, mesh)
         checks.refuse_flat(mesh)

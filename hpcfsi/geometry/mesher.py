@@ -11,6 +11,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
+GROWTH = 0.35  # of the size of cells, with the distance from a spot
+
 
 def limit(kind: int, value: int) -> None:
     hard = resource.getrlimit(kind)[1]
@@ -39,6 +41,20 @@ def longest_segment(gmsh: Any) -> float:
     return longest
 
 
+def refine(gmsh: Any, per_circle: int, spots: list[list[float]]) -> None:
+    """Asks for so many cells round a circle, and for small cells at some spots, each x, y, z and a size."""
+
+    def size(dimension: int, tag: int, x: float, y: float, z: float, usual: float) -> float:
+        return min([usual, *(spot[3] + GROWTH * math.dist(spot[:3], (x, y, z)) for spot in spots)])
+
+    gmsh.model.mesh.clear()
+    per_circle = max(per_circle, gmsh.option.getNumber("Mesh.MeshSizeFromCurvature"))
+    set_options(gmsh, Mesh_MeshSizeFromCurvature=per_circle)
+    if spots:
+        set_options(gmsh, Mesh_MeshSizeMin=min(gmsh.option.getNumber("Mesh.MeshSizeMin"), *(spot[3] for spot in spots)))
+        gmsh.model.mesh.setSizeCallback(size)
+
+
 def mesh(gmsh: Any, task: dict[str, Any], folder: Path) -> None:
     gmsh.initialize(readConfigFiles=False, interruptible=False)
     set_options(gmsh, General_Terminal=0, General_NumThreads=1, General_AbortOnError=2)
@@ -50,9 +66,8 @@ def mesh(gmsh: Any, task: dict[str, Any], folder: Path) -> None:
     # Threads would make the mesh differ from run to run.
     set_options(gmsh, General_NumThreads=1, Mesh_MaxNumThreads1D=1, Mesh_MaxNumThreads2D=1, Mesh_MaxNumThreads3D=1)
     set_options(gmsh, Mesh_ElementOrder=1, Mesh_HighOrderOptimize=0, Mesh_NbPartitions=0)
-    if task["per_circle"]:
-        gmsh.model.mesh.clear()
-        set_options(gmsh, Mesh_MeshSizeFromCurvature=task["per_circle"])
+    if task["per_circle"] or task["spots"]:
+        refine(gmsh, task["per_circle"], task["spots"])
     if not len(gmsh.model.mesh.getElementTypes(dimension)):  # unless the script has meshed itself
         size = gmsh.option.getNumber("Mesh.MeshSizeMax") * gmsh.option.getNumber("Mesh.MeshSizeFactor")
         refuse_huge(gmsh, dimension, size, task["most_cells"])

@@ -1,20 +1,25 @@
 """The regions and boundaries of a mesh, held against the names that a case uses."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
 from hpcfsi.case.messages import nearest
+from hpcfsi.case.reading import is_same_name
 from hpcfsi.case.tables import Case
 from hpcfsi.errors import InputError
+from hpcfsi.geometry.building import Groups
 from hpcfsi.geometry.checks import regions_of
 from hpcfsi.geometry.rows import place
 from partition.mesh import Mesh
 
 MAX_LISTED = 30
+MAX_ALIASES = 200
 
 
-def labels(groups: Mapping[str, tuple[int, ...]]) -> dict[str, str]:
+def labels(groups: Groups) -> dict[str, str]:
     """A label for each group, by one of its keys; a name and a number for the same tags make one, as "steel" (1)."""
     numbers: dict[tuple[int, ...], list[str]] = {}
     for key in sorted((key for key in groups if key.isdecimal()), key=lambda key: (len(key), key)):
@@ -26,16 +31,30 @@ def labels(groups: Mapping[str, tuple[int, ...]]) -> dict[str, str]:
     return result | {key: key for keys in numbers.values() for key in keys}
 
 
-def _listed(groups: Mapping[str, tuple[int, ...]]) -> str:
+def _listed(groups: Groups) -> str:
     words = list(labels(groups).values())
     return ", ".join(words[:MAX_LISTED]) + (f" and {len(words) - MAX_LISTED} more" if len(words) > MAX_LISTED else "")
+
+
+def with_aliases(case: Case, mesh: Mesh) -> Mesh:
+    """The mesh, which also knows its groups by the case's names where the two files differ only in code page."""
+
+    def extended(groups: Groups, wanted: Mapping[str, tuple[str, ...]]) -> Groups:
+        missing = {name for names in wanted.values() for name in names if name not in groups and not name.isascii()}
+        foreign = [name for name in groups if not name.isascii()][:MAX_ALIASES]
+        pairs = product(sorted(missing)[:MAX_ALIASES], foreign)
+        return groups | {name: groups[own] for name, own in pairs if is_same_name(name, own)}
+
+    regions = extended(mesh.atlas.regions, case.material_regions | case.other_regions)
+    boundaries = extended(mesh.atlas.boundaries, case.named_boundaries)
+    return replace(mesh, atlas=replace(mesh.atlas, regions=regions, boundaries=boundaries))
 
 
 def refuse_missing(
     wanted: Mapping[str, tuple[str, ...]],
     kind: str,
-    groups: Mapping[str, tuple[int, ...]],
-    others: Mapping[str, tuple[int, ...]],
+    groups: Groups,
+    others: Groups,
 ) -> None:
     """Refuses names that are not those of a `kind` of group, "region" or "boundary". `others` are the other kind."""
     plural, other_kind = ("regions", "boundary") if kind == "region" else ("boundaries", "region")

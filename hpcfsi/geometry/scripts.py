@@ -19,12 +19,18 @@ from hpcfsi.geometry.bending import FULL_DEGREE, least_jacobians
 from hpcfsi.geometry.building import MAX_CELLS
 from hpcfsi.geometry.elements import CORNERS, Block, Listing, to_mesh
 from hpcfsi.geometry.msh import read_tagged
+from hpcfsi.geometry.rows import place
+from partition import simplex
 
 READING_SECONDS = 30  # of processor time, to run a script and mesh its curves
 MESHING_SECONDS = 900
 PER_CIRCLE = (0, 10, 13, 17, 22, 29, 38, 50, 70, 100, 150, 250)  # tried in turn while curved cells tangle
+FINEST_WALL = 50  # per circle; surface meshes that still cross come from surfaces that cross
+FEW, LOCAL_ROUNDS = 24, 3  # so few tangled cells are first refined on the spot, so many times
 SOUND_JACOBIAN = 0.05
 MAX_FILES = 200
+
+_log = logging.getLogger("hpcfsi")
 
 # Comments, and strings with the word before them: a path if that word reads a file.
 _PIECES = re.compile(
@@ -37,26 +43,66 @@ class _CrossedSurfaces(InputError):
 
 
 def read_script(path: Path) -> Listing:
-    """The mesh of a script. Where cells are too large for a curved surface or wall, it is made again, finer."""
-    for per_circle in PER_CIRCLE:
+    """The mesh of a script. Where its cells are too large to be curved, it is made again, finer."""
+    per_circle, spots, listing = list(PER_CIRCLE), list[list[float]](), None
+    local_rounds = 0
+    while True:
         try:
-            listing = _mesh(path, per_circle)
-        except _CrossedSurfaces:
-            if per_circle > 50:  # no wall is that thin in 3D: the surfaces themselves cross
+            listing = _mesh(path, per_circle[0], spots)
+        except InputError as error:
+            if isinstance(error, _CrossedSurfaces) and per_circle[0] < FINEST_WALL:
+                del per_circle[0]
+                continue
+            if listing is None:
                 raise
-            continue
-        is_straight = all(block.order == 1 for block in listing.blocks)
-        if is_straight or least_jacobians(to_mesh(listing, 1.0).atlas.curvature).min(initial=1) > SOUND_JACOBIAN:
+            return _straightened(listing, path)
+        corners = listing.points[_tangled(listing)]
+        if len(corners) > FEW and len(per_circle) > 1:
+            del per_circle[0]
+        elif 0 < len(corners) <= FEW and local_rounds < LOCAL_ROUNDS:
+            spots += np.c_[corners.mean(axis=1), simplex.diameters(corners) / 5].tolist()
+            local_rounds += 1
+        else:
             break
-    if per_circle:
-        logging.getLogger("hpcfsi").info(
-            f"The cells of {path.name} were too large for its curved surfaces, "
-            f"so it was meshed with Mesh.MeshSizeFromCurvature = {per_circle}."
+    if per_circle[0] or spots:
+        _log.info(f"Some cells of {path.name} were too large to follow its curved surfaces, so it was meshed finer.")
+    return _straightened(listing, path) if len(corners) else listing
+
+
+def _tangled(listing: Listing) -> np.ndarray:
+    """The nodes (cell, corner) of the cells that are tangled, or nearly, once curved."""
+    if all(block.order == 1 for block in listing.blocks):
+        return np.zeros((0, listing.dimension + 1), int)
+    mesh = to_mesh(listing, 1.0)
+    bad = np.append(least_jacobians(mesh.atlas.curvature), 1.0)[mesh.patches] <= SOUND_JACOBIAN
+    used = np.unique(
+        np.concatenate([block.nodes.ravel() for block in listing.blocks if block.dimension == mesh.dimension])
+    )
+    cells = mesh.cells[bad]
+    return used[np.where(cells < len(used), cells, cells[:, :1])]  # vertices that cut caps are not listed
+
+
+def _straightened(listing: Listing, path: Path) -> Listing:
+    """With straight sides round the cells that no refinement untangles, as at the tip of a cone or in a cusp."""
+    if len(nodes := _tangled(listing)):
+        corners = listing.points[nodes][..., : listing.dimension]
+        _log.warning(
+            f"{path.name}: cells of size {simplex.diameters(corners).max():.2g} near {place(corners[0])} cannot "
+            "follow the surface, and keep straight sides. If that matters, set a smaller mesh size there."
         )
+    while len(nodes):
+        blocks = [
+            replace(block, nodes=block.nodes[~np.isin(block.nodes, nodes).any(axis=1)]) if block.order > 1 else block
+            for block in listing.blocks
+        ]
+        if sum(len(block.nodes) for block in blocks) == sum(len(block.nodes) for block in listing.blocks):
+            break
+        listing = replace(listing, blocks=blocks)
+        nodes = _tangled(listing)
     return listing
 
 
-def _mesh(path: Path, per_circle: int) -> Listing:
+def _mesh(path: Path, per_circle: int, spots: list[list[float]]) -> Listing:
     with tempfile.TemporaryDirectory(prefix="hpcfsi-") as name:
         folder, copies = Path(name), dict[Path, Path]()
         script = _copy(path, folder, copies, ())
@@ -65,6 +111,7 @@ def _mesh(path: Path, per_circle: int) -> Listing:
             "script": str(script),
             "folder": name,
             "per_circle": per_circle,
+            "spots": spots,
             "degrees": FULL_DEGREE,
             "most_cells": MAX_CELLS,
             "reading_seconds": MESHING_SECONDS if meshes_itself else READING_SECONDS,

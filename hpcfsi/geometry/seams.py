@@ -7,7 +7,7 @@ just outside it, so nothing but the exterior needs to be searched.
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
-from itertools import chain
+from itertools import chain, product
 
 import numpy as np
 
@@ -88,13 +88,36 @@ def _near(points: np.ndarray, centres: np.ndarray, radii: np.ndarray) -> Iterato
     """In batches, the pairs of a point and a ball that holds it."""
     from scipy.spatial import cKDTree  # slow to import, and the built-in shapes do without
 
-    tree = cKDTree(points)
-    counts = tree.query_ball_point(centres, radii, return_length=True)
-    balls = np.flatnonzero(counts)
-    for batch in np.split(balls, np.flatnonzero(np.diff(np.cumsum(counts[balls]) // 200_000)) + 1):
+    if not len(points):
+        return
+    tree, balls = cKDTree(points), _sieve(points, centres, radii)
+    counts = tree.query_ball_point(centres[balls], radii[balls], return_length=True)
+    balls, counts = balls[counts > 0], counts[counts > 0]
+    for batch in np.split(np.arange(len(balls)), np.flatnonzero(np.diff(np.cumsum(counts) // 200_000)) + 1):
         if len(batch):
-            inside = tree.query_ball_point(centres[batch], radii[batch])
-            yield np.fromiter(chain.from_iterable(inside), int), batch.repeat(counts[batch])
+            inside = tree.query_ball_point(centres[balls[batch]], radii[balls[batch]])
+            yield np.fromiter(chain.from_iterable(inside), int), balls[batch].repeat(counts[batch])
+
+
+def _sieve(points: np.ndarray, centres: np.ndarray, radii: np.ndarray) -> np.ndarray:
+    """The balls that may hold a point, judged by a grid of counts; neighbours follow each other, for the cache."""
+    dimension = points.shape[1]
+    side = int(len(centres) ** (1 / dimension)) + 1
+    low, step = points.min(axis=0), np.ptp(points, axis=0).max() / side or 1.0
+    strides = (side + 1) ** np.arange(dimension)[::-1]
+
+    def box(places: np.ndarray) -> np.ndarray:
+        return np.clip((places - low) / step, 0, side - 1).astype(np.int32)
+
+    below = np.bincount((box(points) + 1) @ strides, minlength=(side + 1) ** dimension).reshape((side + 1,) * dimension)
+    for axis in range(dimension):
+        below = below.cumsum(axis)
+    ends = box(centres - radii[:, None]).T * strides[:, None], (box(centres + radii[:, None]).T + 1) * strides[:, None]
+    counts = np.zeros(len(centres), int)
+    for corner in product((0, 1), repeat=dimension):
+        counts += (-1) ** sum(corner) * below.ravel()[sum(ends[end][axis] for axis, end in enumerate(corner))]
+    balls = np.flatnonzero(counts)
+    return balls[np.argsort(ends[0][:, balls].sum(axis=0))]
 
 
 def _coordinates(frames: np.ndarray, vectors: np.ndarray) -> np.ndarray:

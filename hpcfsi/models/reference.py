@@ -64,7 +64,8 @@ A formula may hold numbers, `x`, `y`, `z` (0 in 2D), {", ".join(f"`{name}`" for 
 {", ".join(f"`{name}`" for name in formulas.FUNCTIONS)}.
 `where(c, a, b)` is `a` where `c` holds and `b` elsewhere. A formula is parsed, and never run as Python.
 
-The file may be UTF-8, UTF-16 or Windows-1252, with or without a byte-order mark, and with any line ending.
+The file may be UTF-8, UTF-16 or in a Windows code page, with or without a byte-order mark, and with any line ending.
+Outside UTF-8, UTF-16 and the Western code page, keep paths to ASCII.
 
 ## Overriding keys
 

@@ -10,6 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hpcfsi.case.reading import decode
 from hpcfsi.errors import InputError
 from hpcfsi.geometry.bending import least_jacobians
 from tests.geometry.helpers import FORMS, exterior, largest_gap, load, outline, volume
@@ -134,7 +135,7 @@ def test_other_formats(model, tmp_path, dimension, suffix):
         meshio.write(path, converted)
     else:
         gmsh.write(str(path))
-    regions = ("solid", "fluid") if suffix in (".inp", ".xdmf") else (1, 2)
+    regions = ("solid", "fluid") if suffix == ".inp" else (1, 2)
     mesh, expected = load(*regions, file=path), load(file=source)
     np.testing.assert_allclose(outline(mesh, *regions), outline(expected), atol=1e-9)
     assert volume(mesh, regions[0]) == pytest.approx(volume(expected, "solid"), rel=1e-9)
@@ -148,6 +149,14 @@ def test_text_saved_on_windows(tmp_path, clean, name, encoding):
     (tmp_path / name).write_bytes(text.encode(encoding))
     mesh = load("Gehäuse außen", file=tmp_path / name)
     np.testing.assert_allclose(outline(mesh, "Gehäuse außen"), outline(clean), atol=1e-12)
+
+
+@pytest.mark.parametrize(("in_case", "in_mesh"), [("cp1251", "utf-8"), ("utf-8", "cp1251"), ("gbk", "utf-8")])
+def test_a_name_saved_in_another_code_page(tmp_path, in_case, in_mesh):
+    name = "\N{CYRILLIC CAPITAL LETTER ZHE}\N{CYRILLIC SMALL LETTER YA}\N{CYRILLIC SMALL LETTER DE}"
+    (tmp_path / "mesh.msh").write_bytes((FORMS / "clean.msh").read_text().replace("solid", name).encode(in_mesh))
+    as_read = decode(name.encode(in_case))
+    assert load(as_read, file=tmp_path / "mesh.msh").in_region([as_read]).sum() == 122
 
 
 def test_abaqus_as_its_own_preprocessor_writes_it(tmp_path):

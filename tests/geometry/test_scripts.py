@@ -73,6 +73,18 @@ def test_coarse_cells_on_curved_walls_do_not_tangle(tmp_path, text, expected, er
     assert len(mesh) < most_cells
 
 
+def test_a_cusp_keeps_straight_sides_in_tiny_cells_and_says_so(tmp_path, caplog):
+    mesh = meshed(tmp_path, DISC.replace("{0, 0, 0, 1}", "{1, 0, 0, 1}"))
+    assert volume(mesh, "solid") == pytest.approx(np.pi, rel=1e-5)
+    assert "keep straight sides" in caplog.text
+
+
+@pytest.mark.slow
+def test_the_tip_of_a_cone(tmp_path):
+    mesh = meshed(tmp_path, CYLINDER.replace("Cylinder", "Cone").replace("0, 0.5}", "0, 0.5, 0}"))
+    assert volume(mesh, "solid") == pytest.approx(np.pi / 6, rel=1e-3)
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
