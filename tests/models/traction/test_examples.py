@@ -105,13 +105,13 @@ def special_cases(comm):
 @both
 def test_patch_test_imbalance_and_no_locking(ranks):
     patch, row, pushed, estimate, figures, errors = on_ranks(ranks, special_cases)
-    assert patch["stress"][:2, :2].T == pytest.approx(np.array([[[7, 5], [5, 13]]] * 2), abs=1e-11)
+    assert pytest.approx(np.array([[[7, 5], [5, 13]]] * 2), abs=1e-11) == patch["stress"][:2, :2].T
     assert row["error_stress"] < 1e-11
     assert row["estimate"] == pytest.approx(1.99503, rel=1e-5)
     assert row["error_rotation"] == pytest.approx(2**0.5 * 0.0326087, rel=1e-5)
 
     assert np.abs(pushed["stress"]).max() < 1e-12
-    assert pushed["displacement"].T == pytest.approx(np.array([[1, 0]] * 2), abs=1e-12)
+    assert pytest.approx(np.array([[1, 0]] * 2), abs=1e-12) == pushed["displacement"].T
     assert (estimate, figures["rigid_force"], figures["imbalance"]) == pytest.approx((2**0.5, 1, 1))
     assert errors == pytest.approx([1.38878e-2, 1.60628e-2], rel=1e-4)
 
