@@ -8,6 +8,9 @@ from hpcfsi.fem import quadrature
 from hpcfsi.fem.elements import Element
 from hpcfsi.fem.tensors import multiply
 
+# With more entries in a cell's matrix, a tensor for each point costs more than it saves.
+LARGEST_VARYING_TENSOR = 400
+
 
 class Form:
     """The integral over the reference cell of c[a, b] test[a, i] trial[b, j], where c holds geometry and material."""
@@ -30,6 +33,8 @@ class Form:
 
         The axes a and b stand for all components of the two tables; a scalar table needs none.
         """
+        if coefficient.shape[-2] > 1 and self.test.shape[-1] * self.trial.shape[-1] > LARGEST_VARYING_TENSOR:
+            return self._point_by_point(coefficient, rows)
         tensor = self._constant if coefficient.shape[-2] == 1 else self._varying
         shape = tensor.shape[-2:]
         table = tensor.reshape(-1, shape[0] * shape[1])
@@ -37,6 +42,14 @@ class Form:
         flat = by_cell.reshape(-1, len(table))
         product = multiply(table.T, flat.T).T if np.iscomplexobj(flat) else flat @ table
         return product.reshape(*by_cell.shape[: rows + 1], *shape)
+
+    def _point_by_point(self, coefficient: np.ndarray, rows: int) -> np.ndarray:
+        (components, points, tests), trials = self.test.shape, self.trial.shape[-1]
+        by_cell = np.moveaxis(coefficient, -1, 0)
+        by_point = by_cell.reshape(-1, components, len(self.trial), points).transpose(3, 1, 0, 2)
+        weighted = by_point.reshape(points, -1, len(self.trial)) @ self.trial.swapaxes(0, 1)
+        product = multiply(self.test.T.reshape(tests, -1), weighted.reshape(points * components, -1))
+        return product.reshape(tests, -1, trials).swapaxes(0, 1).reshape(*by_cell.shape[: rows + 1], tests, trials)
 
 
 @cache

@@ -116,7 +116,7 @@ class Estimator:
     def _fluid_cells(self, fields: FluidFields, jumps: Jumps) -> None:
         cells, points, w = fields.cells, fields.inside, fields.inner_gradient
         k_squared, p = abs(fields.fluid.wavenumber) ** 2, fields.pressure(points)
-        weight = self.jump_weights[cells] = 1 / (fields.fluid.inertia * fields.stretch())
+        weight = self.jump_weights[cells] = fields.relevance() / fields.fluid.inertia
         gradient_norm = points.squared_norm(w)
         if fields.fluid.shifts is None:
             # A point source has no finite energy, so twice its potential energy stands in for that.

@@ -95,9 +95,11 @@ class FluidFields:
     def lifted_gradient(self, points: Points) -> np.ndarray:
         return points.gradient(discontinuous(self.fluid.dimension, self.fluid.order), self.lifted)
 
-    def stretch(self) -> np.ndarray | float:
-        """About how many times the layer lengthens each cell."""
+    def relevance(self) -> np.ndarray | float:
+        """How much a squared error counts. In the layer the cells are stretched, and errors fade on their way out."""
         if self.fluid.shifts is None:
             return 1.0
         stretch = dot(self.fluid.map(self.geometry, self.inside)[0], self.inside.inverse)
-        return np.sqrt(np.maximum(squared(stretch).mean(axis=0) - (self.fluid.dimension - 1), 1))
+        depth = np.linalg.norm(self.fluid.shifts[self.geometry.mesh.cells[self.cells]].mean(axis=1), axis=1)
+        fading = np.exp(-self.fluid.wavenumber.real * depth)
+        return fading / np.sqrt(np.maximum(squared(stretch).mean(axis=0) - (self.fluid.dimension - 1), 1))

@@ -13,7 +13,7 @@ from tests.parallel import on_ranks
 
 FREQUENCY, K = hertz(2), 2
 OMEGA = 2 * np.pi * FREQUENCY
-HOLLOW = {"inner_radius": 0.5, "size": 0.18}
+HOLLOW = {"inner_radius": 0.5, "size": 0.14}
 FILLED = HOLLOW | {"filled": True}
 QUIET = {"type": "none", "frequency": FREQUENCY}
 LOSSY_OIL = OIL | {"region": "solid", "loss_factor": 0.1}

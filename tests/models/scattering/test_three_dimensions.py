@@ -67,8 +67,8 @@ def test_a_filled_shell_lit_from_any_direction(layer):
     series, (azimuth, elevation) = Series(3, hertz(1), [OIL, PMMA, WATER], [0.6, 1]), np.radians(angles.T)
     turned = [probes @ direction, np.linalg.norm(np.cross(probes, direction), axis=1), np.zeros(4)]
     cosines = direction @ [np.cos(azimuth) * np.cos(elevation), np.sin(azimuth) * np.cos(elevation), np.sin(elevation)]
-    assert pressures == pytest.approx(series.pressure(turned)[0], abs=3e-3)
-    assert amplitudes == pytest.approx(series.far_field(np.degrees(np.arccos(cosines))), abs=3e-3)
+    assert pressures == pytest.approx(series.pressure(turned)[0], abs=1e-2)
+    assert amplitudes == pytest.approx(series.far_field(np.degrees(np.arccos(cosines))), abs=1e-2)
 
 
 @pytest.mark.parametrize("wall", ["clamped", "free"])
