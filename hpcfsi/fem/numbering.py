@@ -43,7 +43,7 @@ class Numbering:
         numbers = np.concatenate([np.zeros(0, np.int64), *(numbers.ravel() for numbers, _ in parts)])
         values = np.concatenate([np.zeros(0, dtype), *(values.ravel() for _, values in parts)])
         own, foreign, route = self._split(numbers)
-        vector = np.zeros(self.size, dtype)
+        vector: np.ndarray = np.zeros(self.size, dtype)
         np.add.at(vector, numbers[own] - self.start, values[own])
         np.add.at(vector, route.send(numbers[foreign]) - self.start, route.send(values[foreign]))
         return vector

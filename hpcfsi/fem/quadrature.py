@@ -28,7 +28,7 @@ def centroid(dimension: int) -> Rule:
 
 
 def onto_facets(points: np.ndarray, sides: np.ndarray) -> np.ndarray:
-    """Points (point, [facet,] axis) of the reference facet, put on the given sides of the cell: (point, facet, axis)."""
+    """Points (point, [facet,] axis) of the reference facet, put on these sides of the cell: (point, facet, axis)."""
     dimension = points.shape[-1] + 1
     corners = simplex.corners(dimension)[simplex.parts(dimension, dimension - 1)[sides]]
     weights = simplex.barycentric(points if points.ndim == 3 else points[:, None])

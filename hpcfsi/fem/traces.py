@@ -169,7 +169,7 @@ class CondensedCells:
                 self.load_fluxes[place] = eliminated.load_fluxes
             self._batches.append((place, eliminated.recover))
         corners = geometry.mesh.cells[self.cells].T
-        self.centres = sum(geometry.mesh.positions.take(corner, axis=0) for corner in corners) / len(corners)
+        self.centres = geometry.mesh.positions.take(corners, axis=0).mean(axis=0)
 
     def blocks(self) -> Blocks:
         if self.weights is None:

@@ -80,7 +80,7 @@ class Assembly:
 
         facing, is_open = mortar.fetch(spaces.material[wet.cells]), mortar.fetch(spaces.open[wet.cells])
         body = spaces.bodies[mortar.facets.cells]
-        areas = np.bincount(body, points.integral(is_open), spaces.setting.body_count).astype(float)
+        areas = np.bincount(body, points.integral(is_open), spaces.setting.body_count or 0).astype(float)
         area = sum_everywhere(spaces.mesh.comm, areas)[body]
         radius = area / (2 * np.pi) if spaces.mesh.dimension == 2 else np.sqrt(area / (4 * np.pi))
         mass = self.tone.inertias[facing] * radius / (1j * self.tone.wavenumbers[facing] * radius - 1)

@@ -110,7 +110,8 @@ def _lots(count: int, size: int) -> list[slice]:
 def near_pairs(facets: Facets, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The places and facets that are too near each other for plain quadrature."""
     centres = facets.mesh.positions[facets.vertices].mean(axis=1)
-    return np.nonzero(np.linalg.norm(x.T[:, None] - centres, axis=-1) < 2 * facets.diameters)
+    places, near = np.nonzero(np.linalg.norm(x.T[:, None] - centres, axis=-1) < 2 * facets.diameters)
+    return places, near
 
 
 def graded_pieces(

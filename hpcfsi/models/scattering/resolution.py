@@ -97,27 +97,24 @@ def review(tone: Tone, mesh: Mesh) -> tuple[dict[str, str], list[str]]:
 
 
 def _distance_warnings(tone: Tone, layout: Layout) -> list[str]:
-    setting, mesh = tone.setting, layout.mesh
-    if setting.sphere:
-        if setting.sphere.reach < (0.97 if mesh.dimension == 2 else 0.87) * setting.sphere.radius:
-            return []
+    sphere, mesh = tone.setting.sphere, layout.mesh
+    if sphere and sphere.reach > (0.97 if mesh.dimension == 2 else 0.87) * sphere.radius:
         return [
-            "The outer boundary is so close to the body that the exact condition may run out of harmonics. Enlarge it by 20 %."
+            "The outer boundary is so close to the body that the exact condition may run out of harmonics. "
+            "Enlarge it by 20 %."
         ]
-    body = ((layout.interface | layout.exterior) & ~layout.rim) & ~layout.layer[:, None]
+    if sphere or tone.setting.layer:
+        return []
     body, rim = (
         gather_everywhere(mesh.comm, mesh.positions[layout.facets(mask).vertices.ravel()])
-        for mask in (body, layout.rim)
+        for mask in (layout.boundary & ~layout.rim, layout.rim)
     )
-    if not len(body) or setting.layer:
+    if not len(body):
         return []
-    gap, wanted = (
-        cKDTree(rim).query(body)[0].min(),
-        max(np.ptp(body, axis=0).max(), 2 * np.pi / abs(tone.wavenumbers[-1])),
+    gap = cKDTree(rim).query(body)[0].min()
+    wanted = max(np.ptp(body, axis=0).max(), 2 * np.pi / abs(tone.wavenumbers[-1]))
+    warning = (
+        f"The outer boundary is too close for the first-order condition: {gap:.3g} m from the body, where it should be "
+        f'{wanted:.3g} m or more (the size of the body, or a wavelength). Better, use "exact" or "pml".'
     )
-    if gap >= wanted:
-        return []
-    return [
-        f"The outer boundary is too close for the first-order condition: {gap:.3g} m from the body, where {wanted:.3g} m "
-        '(the larger of the body\'s size and the wavelength) is the least to use. Better, use "exact" or "pml".'
-    ]
+    return [warning] if gap < wanted else []

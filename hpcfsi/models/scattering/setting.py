@@ -63,7 +63,7 @@ class Setting:
             )
             speed = example.omega / example.wavenumber
             self.fluids = (Fluid.model_validate({"region": "fluid", "density": 1, "sound_speed": speed}),)
-        self.materials = (*self.solids, *self.fluids)
+        self.materials: tuple[Solid | Fluid, ...] = (*self.solids, *self.fluids)
 
     def _check_boundaries(self, layout: Layout) -> None:
         comm = layout.mesh.comm
@@ -76,8 +76,9 @@ class Setting:
                     f"No part of {', '.join(table.names)} is such a surface. Change the name or the type."
                 )
             if (other := int(max_everywhere(comm, layout.condition[claimed]))) != index:
+                place = _place(layout, claimed & (layout.condition == other))
                 raise InputError(
-                    f"boundary.{index} and boundary.{other} both apply {_place(layout, claimed & (layout.condition == other))}. "
+                    f"boundary.{index} and boundary.{other} both apply {place}. "
                     "Give each part of the boundary one condition."
                 )
 

@@ -7,8 +7,19 @@ from scipy import optimize
 from hpcfsi.output.probes import probe_table
 from runs.series import Series
 from tests.models.scattering.cases import (
-    PMMA, RUBBER, STEEL, UNIFORM, WATER, body, errors_and_estimates, far_field, hertz, history, solved, true_error,
-)  # fmt: skip
+    PMMA,
+    RUBBER,
+    STEEL,
+    UNIFORM,
+    WATER,
+    body,
+    errors_and_estimates,
+    far_field,
+    hertz,
+    history,
+    solved,
+    true_error,
+)
 from tests.parallel import on_ranks
 
 PROBES = [[1.5, 0], [-1.5, 0]]

@@ -5,11 +5,22 @@ import pytest
 
 from runs.series import Series
 from tests.models.scattering.cases import (
-    RUBBER, STEEL, UNIFORM, WATER, body, errors_and_estimates, example, geo, hertz, history, rate,
-)  # fmt: skip
+    RUBBER,
+    STEEL,
+    UNIFORM,
+    WATER,
+    body,
+    errors_and_estimates,
+    example,
+    geo,
+    hertz,
+    history,
+    rate,
+)
 
 BOXES = """
-Rectangle(1) = {-0.2, -0.4, 0, 0.4, 0.8}; Rectangle(2) = {-0.5, -0.7, 0, 1, 1.4}; BooleanFragments{Surface{1, 2}; Delete;}{}
+Rectangle(1) = {-0.2, -0.4, 0, 0.4, 0.8}; Rectangle(2) = {-0.5, -0.7, 0, 1, 1.4};
+BooleanFragments{Surface{1, 2}; Delete;}{}
 Physical Surface("solid") = {1}; Physical Surface("fluid") = {2}; Mesh.MeshSizeMax = 0.14;
 """
 

@@ -7,8 +7,18 @@ from scipy import special
 from hpcfsi.models.scattering.examples import Exact
 from runs.series import Series
 from tests.models.scattering.cases import (
-    OIL, PMMA, STEEL, UNIFORM, WATER, body, errors_and_estimates, far_field, geo, hertz, solved,
-)  # fmt: skip
+    OIL,
+    PMMA,
+    STEEL,
+    UNIFORM,
+    WATER,
+    body,
+    errors_and_estimates,
+    far_field,
+    geo,
+    hertz,
+    solved,
+)
 from tests.parallel import on_ranks
 
 FREQUENCY, K = hertz(2), 2
@@ -184,7 +194,8 @@ def test_a_wall_across_a_duct_touches_the_outer_boundary(comm, tmp_path, order):
     mesh = geo(tmp_path, """
         Rectangle(1) = {-1, 0, 0, 1, 0.5}; Rectangle(2) = {0, 0, 0, 0.6, 0.5}; Rectangle(3) = {0.6, 0, 0, 1, 0.5};
         Coherence; Physical Surface("solid") = {2}; Physical Surface("fluid") = {1, 3}; Mesh.MeshSizeMax = 0.2;
-        Physical Curve("ends") = {Curve In BoundingBox{-1.1, -1, -1, -0.9, 1, 1}, Curve In BoundingBox{1.5, -1, -1, 1.7, 1, 1}};
+        Physical Curve("ends") = {Curve In BoundingBox{-1.1, -1, -1, -0.9, 1, 1},
+                                  Curve In BoundingBox{1.5, -1, -1, 1.7, 1, 1}};
     """)  # fmt: skip
     young, k, q = 4e9, OMEGA * (1190 / 4e9) ** 0.5, 1000 * OMEGA**2
     ahead, back, out = np.exp(0.6j * k), np.exp(-0.6j * k), np.exp(0.6j * K)
@@ -237,11 +248,13 @@ TWO_BODIES = """
     Disk(1) = {0.3, 0.3, 0, 0.5, 0.3}; Rotate{{0, 0, 1}, {0.3, 0.3, 0}, 0.4}{Surface{1};}
     Disk(2) = {-0.5, -0.3, 0, 0.3}; Disk(3) = {-0.45, -0.28, 0, 0.18}; OUTSIDE
     BooleanFragments{Surface{:}; Delete;}{}
-    plastic() = Surface In BoundingBox{-0.4, -0.2, -1, 0.9, 0.8, 1}; oil() = Surface In BoundingBox{-0.64, -0.47, -1, -0.26, -0.09, 1};
+    plastic() = Surface In BoundingBox{-0.4, -0.2, -1, 0.9, 0.8, 1};
+    oil() = Surface In BoundingBox{-0.64, -0.47, -1, -0.26, -0.09, 1};
     steel() = Surface In BoundingBox{-0.9, -0.7, -1, -0.1, 0.1, 1}; steel() -= oil();
     water() = Surface In BoundingBox{-1.3, -1.3, -1, 1.3, 1.3, 1}; layer() = Surface{:}; layer() -= water();
     water() -= {plastic(), steel(), oil()};
-    Physical Surface("solid") = {plastic()}; Physical Surface("steel") = {steel()}; Physical Surface("cavity") = {oil()};
+    Physical Surface("solid") = {plastic()}; Physical Surface("steel") = {steel()};
+    Physical Surface("cavity") = {oil()};
     Physical Surface("fluid") = {water()}; If (#layer()) Physical Surface("layer") = {layer()}; EndIf
     Mesh.MeshSizeMax = 0.15;
 """

@@ -5,8 +5,20 @@ from hpcfsi.models import load_case
 from hpcfsi.output.probes import probe_table
 from runs.series import Series
 from tests.models.scattering.cases import (
-    EXAMPLES, OIL, PMMA, STEEL, UNIFORM, WATER, body, errors_and_estimates, far_field, geo, hertz, history, solved,
-)  # fmt: skip
+    EXAMPLES,
+    OIL,
+    PMMA,
+    STEEL,
+    UNIFORM,
+    WATER,
+    body,
+    errors_and_estimates,
+    far_field,
+    geo,
+    hertz,
+    history,
+    solved,
+)
 from tests.parallel import on_ranks
 
 
