@@ -43,9 +43,12 @@ def field_figure(layers: list[tuple[Raster, np.ndarray]], caption: str, logarith
         painted[_outline(raster.media)] = INK
         images.append(_image(raster.window, painted, np.isfinite(raster.media), caption))
     stops = ",".join(to_hex(colour) for colour in colours(np.linspace(0, 1, 17)))
-    digits = 3 if logarithmic or low == high else min(9, 3 + max(0, int(np.log10(abs(high) / (high - low) + 1))))
+    digits = 3 if logarithmic or low == high else min(9, 3 + int(np.log10(abs(high) / (high - low) + 1)))
+    slack = 0.01 * (high - low)
+    signs = "≤ " * bool(finite.min() < low - slack), "", "≥ " * bool(finite.max() > high + slack)
     ticks = "".join(
-        f"<span>{10**tick if logarithmic else tick:.{digits}g}</span>" for tick in (low, (low + high) / 2, high)
+        f"<span>{sign}{10**tick if logarithmic else tick:.{digits}g}</span>"
+        for sign, tick in zip(signs, np.linspace(low, high, 3), strict=True)
     )
     scale = (
         f'<div class="scale" style="background:linear-gradient(90deg,{stops})"></div><div class="ticks">{ticks}</div>'
@@ -60,7 +63,9 @@ def _outline(media: np.ndarray) -> np.ndarray:
 
 def _image(window: Window, colours: np.ndarray, opaque: np.ndarray, caption: str) -> str:
     buffer = io.BytesIO()
-    Image.fromarray(np.dstack([colours, 255 * opaque]).astype(np.uint8)).save(buffer, "png", compress_level=3)
+    Image.fromarray(np.dstack([np.where(opaque[..., None], colours, 255), 255 * opaque]).astype(np.uint8)).save(
+        buffer, "png", compress_level=3
+    )
     source = "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
     share = f"flex:{100 * window.shape[1] / window.shape[0]:.0f}"  # so that sections side by side are equally high
     return (

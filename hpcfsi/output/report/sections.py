@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from html import escape
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -44,6 +45,14 @@ def overview(contents: Contents) -> str:
     return f'{_paragraph(summary.get("message", ""))}<div class="facts">{boxes}</div>{notes}'
 
 
+def figures(contents: Contents) -> str:
+    """What the model and the study add to the summary, where it stands before "model", unless a table has it."""
+    tabulated = {"status", "reason", "message"}.union(*(rows[0] for rows in contents.tables.values() if rows))
+    added = takewhile(lambda entry: entry[0] != "model", contents.summary.items())
+    row = {name: value for name, value in added if name not in tabulated}
+    return section("Key figures", table([row], digits=4)) if row else ""
+
+
 def convergence(contents: Contents) -> str:
     if not (rows := contents.history):
         return ""
@@ -62,7 +71,7 @@ def convergence(contents: Contents) -> str:
 def fields(contents: Contents) -> str:
     keys = dict.fromkeys(key for raster in contents.rasters for key in raster.fields)
     names = list(contents.units)
-    figures = []
+    drawn = []
     for key in sorted(keys, key=lambda key: (key[0], names.index(key[1]))):
         state, name, aspect = key
         caption = ", ".join(filter(None, [_words(name), aspect])) + (
@@ -71,9 +80,9 @@ def fields(contents: Contents) -> str:
         if len(contents.labels) > 1:
             caption += f" at {_described(contents.labels[state], _varying(contents.labels))}"
         layers = [(raster, raster.fields[key]) for raster in contents.rasters if key in raster.fields]
-        figures.append(field_figure(layers, caption))
+        drawn.append(field_figure(layers, caption))
     convention = _paragraph(TIME_CONVENTION) if any(aspect == "real part" for *_, aspect in keys) else ""
-    return section("Fields", convention + f'<div class="grid small">{"".join(figures)}</div>') if figures else ""
+    return section("Fields", convention + f'<div class="grid small">{"".join(drawn)}</div>') if drawn else ""
 
 
 def mesh(contents: Contents) -> str:
@@ -127,6 +136,7 @@ def case(contents: Contents) -> str:
 
 SECTIONS: list[Callable[[Contents], str]] = [
     overview,
+    figures,
     fields,
     far_field,
     other_tables,
@@ -153,6 +163,10 @@ def table(rows: Table, digits: int = 6) -> str:
 
 
 def _text(value: Any, digits: int = 6) -> str:
+    if isinstance(value, dict):
+        return _described(value, list(value))
+    if isinstance(value, list | tuple):
+        return f"({', '.join(_text(item, digits) for item in value)})"
     if isinstance(value, float | np.floating):
         return f"{value + 0:.{digits}g}"
     return "" if value is None else f"{value:,}" if type(value) is int else str(value)
