@@ -38,9 +38,10 @@ def write_arrays(comm: Communicator, path: Path, arrays: Arrays, attributes: Map
     """
     arrays = {name: np.ascontiguousarray(rows, rows.dtype.newbyteorder("<")) for name, rows in arrays.items()}
     counts = np.array(comm.allgather([len(rows) for rows in arrays.values()]), np.int64)
+    crcs = checksums(comm, list(arrays.values()))
     layout = {
-        name: ((int(total), *rows.shape[1:]), rows.dtype, checksum(comm, rows))
-        for (name, rows), total in zip(arrays.items(), counts.sum(axis=0), strict=True)
+        name: ((int(total), *rows.shape[1:]), rows.dtype, crc)
+        for (name, rows), total, crc in zip(arrays.items(), counts.sum(axis=0), crcs, strict=True)
     }
     offsets = comm.bcast(_together(comm, OSError, lambda: _lay_out(path, layout, attributes) if comm.rank == 0 else []))
     pieces = [
@@ -165,14 +166,25 @@ def _raw(rows: np.ndarray) -> memoryview:
 
 def checksum(comm: Communicator, rows: np.ndarray) -> int:
     """The CRC-32 of the bytes of all ranks' rows in rank order, however they are shared out. Collective."""
-    following = comm.allreduce(rows.nbytes) - comm.scan(rows.nbytes)
-    # A CRC is a polynomial, and each byte that follows multiplies a piece's part of it by x^8.
-    crc, power = zlib.crc32(_raw(rows)), 1 << 23
-    while following:
-        if following & 1:
+    return checksums(comm, [rows])[0]
+
+
+def checksums(comm: Communicator, arrays: list[np.ndarray]) -> list[int]:
+    following = np.array(comm.allgather([rows.nbytes for rows in arrays]), np.int64)[comm.rank + 1 :].sum(axis=0)
+    parts = [_followed_by(zlib.crc32(_raw(rows)), int(count)) for rows, count in zip(arrays, following, strict=True)]
+    combined = np.array(parts, np.int64)
+    comm.Allreduce(MPI.IN_PLACE, combined, MPI.BXOR)
+    return combined.tolist()
+
+
+def _followed_by(crc: int, count: int) -> int:
+    """A piece's part of the CRC of the whole. A CRC is a polynomial, and each byte that follows multiplies by x^8."""
+    power = 1 << 23
+    while count:
+        if count & 1:
             crc = _multiply(crc, power)
-        power, following = _multiply(power, power), following >> 1
-    return comm.allreduce(crc, MPI.BXOR)
+        power, count = _multiply(power, power), count >> 1
+    return crc
 
 
 def _multiply(a: int, b: int) -> int:

@@ -41,13 +41,14 @@ class MemoryGuard:
         """Raises if a step for which the model expects `forecast` bytes, over all ranks, would not fit."""
         self._forecast, self._peak = forecast, self._total("VmHWM")
         # The peak grows with the mesh, and includes what earlier steps have left in the heap.
-        needed = MARGIN * self.correction * forecast - max(self._total("VmRSS") - self._at_rest, 0)
+        resident = self._total("VmRSS")
+        needed = self._at_rest + MARGIN * self.correction * forecast
         free, limit = available_memory(self.comm)
-        if needed > max(free, 0):
+        if needed > (allowed := resident + max(free, 0)):
             raise OutOfResources(
-                f"The next step ({unknowns:,} unknowns) needs about {needed / 1e9:.2f} GB more memory, but {limit} "
-                f"leaves {max(free, 0) / 1e9:.2f} GB. Run again with more memory or more nodes, or accept the last "
-                f"step by setting adapt.max_unknowns below {unknowns}. The finished steps are kept."
+                f"The next step ({unknowns:,} unknowns) needs about {needed / 1e9:.2f} GB of memory on all ranks "
+                f"together, but {limit} allows {allowed / 1e9:.2f} GB. Run again with more memory or more nodes, "
+                f"or keep adapt.max_unknowns below {unknowns}. Any finished steps are kept."
             )
 
 
@@ -83,7 +84,7 @@ def _node_limits(used: float) -> Iterator[tuple[float, str]]:
         yield megabytes * 2**20 - used, "the SLURM job's --mem"
     with suppress(OSError):
         for free in control_group_room(Path("/proc/self/cgroup").read_text(), CONTROL_GROUPS):
-            yield free, "the memory limit of the job or container"
+            yield free, "the limit of the job or container"
 
 
 def control_group_room(membership: str, root: Path) -> Iterator[float]:

@@ -112,12 +112,12 @@ class Clock:
         Only a run that has finished a step may Stop. So a chain of requeued jobs always advances, or fails.
         """
         left, needed = self.comm.bcast(self._end - time.time()), self.expected(unknowns)
-        facts = f"the next step ({unknowns:,} unknowns) needs about {_span(needed)}, and {_span(left)} are left"
+        facts = f"{_span(left)} are left, and the next step ({unknowns:,} unknowns)"
         if self._steps and MARGIN * needed > left:
-            raise Stop("time", f"Stopped in time: {facts}.")
+            raise Stop("time", f"Stopped in time: {facts} may need {_span(MARGIN * needed)}.")
         if not self._steps and needed > max(left, 0) + GRACE:
             raise OutOfResources(
-                f"The time limit is too short for even one step: {facts}. "
+                f"The time limit is too short for even one step: {facts} needs at least {_span(needed)}. "
                 "Run again with a longer limit or more ranks; the finished steps are kept."
             )
 

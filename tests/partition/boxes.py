@@ -1,5 +1,6 @@
 """Meshes of the unit square and cube, and ways of looking at a whole mesh."""
 
+import time
 from itertools import permutations, product
 
 import numpy as np
@@ -85,4 +86,7 @@ def on_one_to_all_ranks(comm, function, *arguments):
         part = comm.Split(comm.rank < size)
         results.append(function(part, *arguments) if comm.rank < size else None)
         part.Free()
+        all_done = comm.Ibarrier()
+        while not all_done.Test():  # a plain barrier would spin, and take the cores from those at work
+            time.sleep(0.01)
     return results

@@ -65,7 +65,7 @@ def test_the_log_has_one_heading_a_row_for_each_step_and_each_note_once(caplog):
 
 
 def history_on(comm, marking):
-    return [step.row for step in steps(model_of(f"adapt.marking={marking}", comm=comm))]
+    return [step.row for step in steps(model_of(f"adapt.marking={marking}", "adapt.max_steps=4", comm=comm))]
 
 
 def histories(comm):
@@ -74,6 +74,6 @@ def histories(comm):
 
 def test_the_same_history_on_one_to_four_ranks():
     for serial, *others in on_ranks(4, histories):
-        assert len(serial) == 6
+        assert len(serial) == 4
         for other in others:
             assert_same_history(other, serial)

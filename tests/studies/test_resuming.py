@@ -1,4 +1,5 @@
 import shutil
+import tomllib
 
 import pytest
 
@@ -6,7 +7,8 @@ from hpcfsi.errors import InputError
 from hpcfsi.output import folder as layout
 from hpcfsi.output.status import describe, standing
 from hpcfsi.studies import running
-from tests.parallel import mpiexec
+from tests.parallel import DATA, mpiexec, on_ranks
+from tests.partition.boxes import on_one_to_all_ranks
 from tests.studies.runs import (
     CASE,
     assert_same_history,
@@ -35,6 +37,34 @@ def test_a_chain_of_two_three_and_one_ranks_gives_the_history_of_an_unbroken_run
     assert_same_history(history(tmp_path), unbroken())
     assert summary(tmp_path).items() >= history(tmp_path)[-1].items()
     assert summary(tmp_path)["timings"].keys() >= {"mesh", "assemble", "solve", "estimate", "refine", "write"}
+
+
+def one_step_for_each_rank(comm, folder, case):
+    adapt = {"max_steps": comm.size, "tolerance": 1e-9 / comm.size, "marking": "maximum", "fraction": 0.9}
+    return run(folder, case=case | {"adapt": adapt, "output": {"fields": False}}, comm=comm).history
+
+
+def chains(comm, folder):
+    """For each model, the history of a chain of 1, 2 and 3 ranks, and that of one run."""
+    disc = {"shape": "disc", "radius": 1.0, "size": 0.6}
+    cases = [
+        tomllib.loads(CASE.read_text()) | {"mesh": disc, "radiation": {}, "discretisation": {}},
+        {"model": "scattering", "exact": "example3", "mesh": {"file": DATA / "scattering" / "l-shape-in-circle.msh"}},
+        {"model": "static", "exact": "A3", "mesh": {"divisions": 2}},
+        {"model": "traction", "exact": "example2", "mesh": {"divisions": 1}},
+        {"model": "brinkman_darcy", "exact": "1b", "mesh": {"divisions": 1}},
+    ]
+    pairs = []
+    for number, case in enumerate(cases):
+        chained = on_one_to_all_ranks(comm, one_step_for_each_rank, folder / str(number), case)[-1]
+        pairs.append((chained, one_step_for_each_rank(comm, None, case)))
+    return pairs
+
+
+def test_every_model_resumes(tmp_path):
+    for chained, whole in on_ranks(3, chains, tmp_path):
+        assert len(whole) == 3
+        assert_same_history(chained, whole)
 
 
 def test_a_tighter_tolerance_or_a_higher_limit_continues(tmp_path):

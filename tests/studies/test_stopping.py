@@ -76,7 +76,7 @@ def test_the_clock_extrapolates_the_growth_of_the_steps():
     clock.record(4000, 80)
     assert clock.expected(16000) == pytest.approx(640)
     clock.check(16000)
-    with pytest.raises(Stop, match="needs about 15 min"):
+    with pytest.raises(Stop, match="may need 22 min"):
         clock.check(20000)
 
 
@@ -103,10 +103,12 @@ def test_bad_walltimes(text):
 
 def test_a_step_that_would_not_fit_in_the_jobs_memory_is_not_begun(tmp_path, monkeypatch):
     monkeypatch.setenv("SLURM_MEM_PER_NODE", "1")
+    model = model_of()
+    model.expected_memory = lambda mesh: 1e8
     with pytest.raises(OutOfResources, match="SLURM job's --mem"):
-        run(tmp_path)
+        running.run(model, tmp_path)
     monkeypatch.setenv("HPCFSI_MEMORY_GB", "100")
-    model, large = model_of(), unbroken()[2]
+    large = unbroken()[2]
     model.expected_memory = lambda mesh: 1e12 if mesh.total_cells >= large["cells"] else 0
     with pytest.raises(OutOfResources, match=f"max_unknowns below {large['unknowns']}"):
         running.run(model, tmp_path)
