@@ -24,9 +24,10 @@ from partition import simplex
 
 READING_SECONDS = 30  # of processor time, to run a script and mesh its curves
 MESHING_SECONDS = 900
+RETRY_SECONDS = 60  # sizing by curvature never ends at the tip of a cone
 PER_CIRCLE = (0, 10, 13, 17, 22, 29, 38, 50, 70, 100, 150, 250)  # tried in turn while curved cells tangle
 FINEST_WALL = 50  # per circle; surface meshes that still cross come from surfaces that cross
-FEW, LOCAL_ROUNDS = 24, 3  # so few tangled cells are first refined on the spot, so many times
+FEW, LOCAL_ROUNDS = 24, 4  # so few tangled cells are first refined on the spot, so many times
 SOUND_JACOBIAN = 0.05
 MAX_FILES = 200
 
@@ -44,29 +45,43 @@ class _CrossedSurfaces(InputError):
 
 def read_script(path: Path) -> Listing:
     """The mesh of a script. Where its cells are too large to be curved, it is made again, finer."""
-    per_circle, spots, listing = list(PER_CIRCLE), list[list[float]](), None
-    local_rounds = 0
-    while True:
-        try:
-            listing = _mesh(path, per_circle[0], spots)
-        except InputError as error:
-            if isinstance(error, _CrossedSurfaces) and per_circle[0] < FINEST_WALL:
-                del per_circle[0]
-                continue
-            if listing is None:
-                raise
-            return _straightened(listing, path)
-        corners = listing.points[_tangled(listing)]
-        if len(corners) > FEW and len(per_circle) > 1:
-            del per_circle[0]
-        elif 0 < len(corners) <= FEW and local_rounds < LOCAL_ROUNDS:
-            spots += np.c_[corners.mean(axis=1), simplex.diameters(corners) / 5].tolist()
-            local_rounds += 1
-        else:
+    listing, nodes, per_circle = _meshed_by_curvature(path)
+    spots = np.zeros((0, 4))
+    for attempt in range(LOCAL_ROUNDS):
+        if not 0 < len(nodes) <= 4 * FEW:
             break
-    if per_circle[0] or spots:
+        corners = listing.points[nodes]
+        new = np.c_[corners.mean(axis=1), simplex.diameters(corners) / 5]
+        spots = np.vstack([spots * [1, 1, 1, 0.9], new])  # so that an attempt that fails is not repeated
+        try:
+            listing = _mesh(path, per_circle, spots.tolist())
+        except InputError:
+            if attempt > 1:  # Gmsh is slow to fail, and the cells are small by now
+                break
+        else:
+            nodes = _tangled(listing)
+    if per_circle or len(spots):
         _log.info(f"Some cells of {path.name} were too large to follow its curved surfaces, so it was meshed finer.")
-    return _straightened(listing, path) if len(corners) else listing
+    return _straightened(listing, nodes, path)
+
+
+def _meshed_by_curvature(path: Path) -> tuple[Listing, np.ndarray, int]:
+    """The coarsest mesh with few tangled cells, or the last that could be made; those cells; its cells per circle."""
+    result = None
+    for per_circle in PER_CIRCLE:
+        try:
+            listing = _mesh(path, per_circle, [])
+        except InputError as error:
+            if isinstance(error, _CrossedSurfaces) and per_circle < FINEST_WALL:
+                continue
+            if result is None:
+                raise
+            break
+        result = listing, _tangled(listing), per_circle
+        if len(result[1]) <= FEW:
+            break
+    assert result
+    return result
 
 
 def _tangled(listing: Listing) -> np.ndarray:
@@ -82,9 +97,9 @@ def _tangled(listing: Listing) -> np.ndarray:
     return used[np.where(cells < len(used), cells, cells[:, :1])]  # vertices that cut caps are not listed
 
 
-def _straightened(listing: Listing, path: Path) -> Listing:
+def _straightened(listing: Listing, nodes: np.ndarray, path: Path) -> Listing:
     """With straight sides round the cells that no refinement untangles, as at the tip of a cone or in a cusp."""
-    if len(nodes := _tangled(listing)):
+    if len(nodes):
         corners = listing.points[nodes][..., : listing.dimension]
         _log.warning(
             f"{path.name}: cells of size {simplex.diameters(corners).max():.2g} near {place(corners[0])} cannot "
@@ -115,7 +130,7 @@ def _mesh(path: Path, per_circle: int, spots: list[list[float]]) -> Listing:
             "degrees": FULL_DEGREE,
             "most_cells": MAX_CELLS,
             "reading_seconds": MESHING_SECONDS if meshes_itself else READING_SECONDS,
-            "meshing_seconds": MESHING_SECONDS,
+            "meshing_seconds": RETRY_SECONDS if per_circle or spots else MESHING_SECONDS,
             "bytes": os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 2,
         }
         if problem := _run(task, folder):
