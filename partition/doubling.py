@@ -24,6 +24,7 @@ class DoubledMesh:
     """For each of this rank's facets, the segment that it lies in."""
 
     nodes: np.ndarray  # (facet, 2): the vertex ids of the segment's start and end
+    branches: np.ndarray  # (facet, 2): 0, or at a junction a number that tells the segments that meet there apart
     fractions: np.ndarray  # (facet, 2): how far along the segment the facet's two vertices lie, from 0 to 1
     too_coarse: np.ndarray  # (facet,): must be halved before a multiplier on this mesh is stable
 
@@ -41,16 +42,16 @@ def double(facets: Facets, reverse: np.ndarray | bool = False) -> DoubledMesh:
     backward = (along[:, 0] * inward[:, 1] < along[:, 1] * inward[:, 0]) ^ reverse
     forward = np.where(backward[:, None], facets.vertices[:, ::-1], facets.vertices)
     own = mesh.vertex_ids[forward], mesh.positions[forward]
-    nodes, fractions, too_coarse = _join(*(gather_everywhere(mesh.comm, table) for table in own))
+    nodes, branches, fractions, too_coarse = _join(*(gather_everywhere(mesh.comm, table) for table in own))
     mine = count_before(mesh.comm, len(facets)) + np.arange(len(facets))
     fractions = np.where(backward[:, None], fractions[mine, ::-1], fractions[mine])
-    return DoubledMesh(nodes[mine], fractions, too_coarse[mine])
+    return DoubledMesh(nodes[mine], branches[mine], fractions, too_coarse[mine])
 
 
-def _join(ids: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _join(ids: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, ...]:
     """The fields of a DoubledMesh for directed edges with vertices ids (edge, 2) at ends (edge, 2, axis)."""
     if not len(ids):
-        return ids, np.zeros((0, 2)), np.zeros(0, bool)
+        return ids, ids, np.zeros((0, 2)), np.zeros(0, bool)
     lengths = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
     previous = _previous_edges(ids)
     tangents = (ends[:, 1] - ends[:, 0]) / lengths[:, None]
@@ -73,7 +74,9 @@ def _join(ids: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray, np
     nodes = np.column_stack([ids[order[bounds[:-1]], 0], ids[order[bounds[1:] - 1], 1]])[segment]
 
     back = np.argsort(order)
-    return nodes[back], fractions[back], _too_coarse(counts[back] == 1, previous, curves)
+    vertices, degrees = np.unique(ids, return_counts=True)
+    branches = (degrees[np.searchsorted(vertices, nodes)] > 2) * (1 + nodes[:, ::-1])
+    return nodes[back], branches[back], fractions[back], _too_coarse(counts[back] == 1, previous, curves)
 
 
 def _previous_edges(ids: np.ndarray) -> np.ndarray:

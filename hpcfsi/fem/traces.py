@@ -75,7 +75,8 @@ class Traces:
             doubled = double(
                 Facets.where(mesh, self.multiplier), False if reverse is None else reverse[self.multiplier]
             )
-            nodes, self._nodes = Entities.named_in(mesh.comm, doubled.nodes[..., None])
+            # Bodies that touch at a point must not be pinned together there.
+            nodes, self._nodes = Entities.named_in(mesh.comm, np.stack([doubled.nodes, doubled.branches], axis=-1))
             self.groups.append((nodes, rows))
             points, weights = quadrature.rule(1, 2)
             self._hats = doubled.hats(points).swapaxes(1, 2) @ (weights[:, None] * discontinuous(1, 1).tabulate(points))
