@@ -11,20 +11,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hpcfsi.errors import SolveError
 from hpcfsi.fem.constraints import number_free
 from hpcfsi.fem.fields import Field, State
 from hpcfsi.fem.numbering import Space
 from hpcfsi.fem.system import System
 from hpcfsi.models.static import forms
 from hpcfsi.models.static.domain import Domain
+from hpcfsi.models.static.newton import newton
 from hpcfsi.solvers import Solver
 from hpcfsi.stopwatch import Stopwatch
 from partition.communication import sum_everywhere
-
-LINEAR_TOLERANCE = 1e-10
-NEWTON_TOLERANCE = 1e-10
-MOST_NEWTON_STEPS = 50
 
 
 class Unknowns:
@@ -106,51 +102,40 @@ class Equilibrium:
         return State({}, {"u": u, "phi": phi, "p": p}, {"newton_steps": self.newton_steps})
 
     def _solve(self, solver: Solver, load: np.ndarray) -> np.ndarray:
-        solution = solver.solve(load, LINEAR_TOLERANCE)
+        solution = solver.solve(load)
         self.iterations = max(self.iterations, solver.iterations)
         return solution
 
     def _deform(self, p1: Field) -> tuple[Field, Field]:
-        """u and p by Newton's method, whose first step solves a linear problem."""
+        """u and p. Vectors here end with an entry for each closed cavity: the constant of its pressure, or zero."""
+        size, balanced = self.solid.numbering.size, np.zeros(len(self.pushes))
         load = self.solid_load + self.interface.push(p1)
-        yielding = self._in_closed(self.compression.sum(axis=(1, 2)))
-        lost = self._in_closed(self._compressed(p1).coefficients.sum(axis=1))
-        u, constants = self._step(load, lost, yielding)
-        scale = self._norm(self.solid_load) + self._norm(load) + self._norm(constants @ self.pushes)
 
-        def residual_at(u: np.ndarray, constants: np.ndarray) -> np.ndarray:
-            internal = forms.internal_force(self.domain, self.solid.field(u))
-            return load + constants @ self.pushes - self.solid.vector(internal)
+        def load_at(x: np.ndarray) -> np.ndarray:
+            return np.concatenate([load + x[size:] @ self.pushes, balanced])
 
-        while not self.domain.problem.is_linear:
-            residual = residual_at(u, constants)
-            if self._norm(residual) <= NEWTON_TOLERANCE * scale:
-                break
-            if self.newton_steps == MOST_NEWTON_STEPS:
-                raise _diverged(self._norm(residual) / scale)
-            self.tangent = self.solid.system(forms.stiffness(self.domain, self.solid.field(u)))
-            change, rise = self._step(residual, np.zeros_like(lost), yielding)
-            # The solution minimises an energy, whose slope along the step is -change . residual.
-            length, start = 1.0, self._dot(change, residual)
-            if not start > 0:
-                raise _diverged(self._norm(residual) / scale)
-            if self._norm(change) <= NEWTON_TOLERANCE * self._norm(u):  # rounding hides what is left of the residual
-                break
-            while length > 1e-6 and self._dot(change, residual_at(u + length * change, constants + length * rise)) < (
-                -start / 2
-            ):
-                length /= 2
-            u, constants = u + length * change, constants + length * rise
-        return self.solid.field(u), self._raised(p1, constants)
+        def residual_at(x: np.ndarray) -> np.ndarray:
+            internal = self.solid.vector(forms.internal_force(self.domain, self.solid.field(x[:size])))
+            return load_at(x) - np.concatenate([internal, balanced])
 
-    def _step(self, load: np.ndarray, lost: np.ndarray, yielding: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The u and c of A u = load + W c and W^T u + lost + yielding c = 0, where W holds the unit pushes."""
+        def correction(x: np.ndarray, residual: np.ndarray) -> np.ndarray:
+            self.tangent = self.solid.system(forms.stiffness(self.domain, self.solid.field(x[:size])))
+            return self._respond(residual[:size], balanced)
+
+        x = self._respond(load, self._in_closed(self._compressed(p1).coefficients.sum(axis=1)))
+        if not self.domain.problem.is_linear:
+            x = newton(self.comm, x, load_at(x), residual_at, correction)
+        return self.solid.field(x[:size]), self._raised(p1, x[size:])
+
+    def _respond(self, load: np.ndarray, lost: np.ndarray) -> np.ndarray:
+        """(u, c) with A u = load + W c and W^T u + lost + (beta, 1) c = 0, where W holds the unit pushes."""
         self.newton_steps += 1
         with self.factorise(self.tangent) as stiffness:
             responses = np.array([self._solve(stiffness, vector) for vector in (load, *self.pushes)])
         gains = sum_everywhere(self.comm, self.pushes @ responses.T)
+        yielding = self._in_closed(self.compression.sum(axis=(1, 2)))
         constants = np.linalg.solve(gains[:, 1:] + np.diag(yielding), -gains[:, 0] - lost)
-        return responses[0] + constants @ responses[1:], constants
+        return np.concatenate([responses[0] + constants @ responses[1:], constants])
 
     def _compressed(self, pressure: Field) -> Field:
         """D p."""
@@ -169,16 +154,3 @@ class Equilibrium:
         rises = np.zeros(self.domain.cavities.count)
         rises[self.domain.closed] = constants
         return Field(field.cells, field.coefficients + rises[self.domain.cavities.labels[field.cells], None])
-
-    def _dot(self, a: np.ndarray, b: np.ndarray) -> float:
-        return self.comm.allreduce(float(a @ b))
-
-    def _norm(self, vector: np.ndarray) -> float:
-        return self._dot(vector, vector) ** 0.5
-
-
-def _diverged(residual: float) -> SolveError:
-    return SolveError(
-        f"Newton's method did not converge; the residual is {residual:.2g} of the load. The load may be more than the "
-        "material can bear. Reduce it, or give a shear_law under which the stress keeps rising with the strain."
-    )

@@ -26,7 +26,6 @@ from hpcfsi.solvers import Solver
 from hpcfsi.stopwatch import Stopwatch
 from partition.communication import count_before, gather_everywhere, max_everywhere, sum_everywhere
 
-TOLERANCE = 1e-10
 SLACK = 1e-8  # of the load: the force that the springs may bear
 
 
@@ -97,16 +96,16 @@ class Assembly:
         On a bent boundary they cannot turn quite rigidly, which leaves a trace of torque for the springs to bear.
         That would be a point load, so a traction in the shape of a rigid motion takes it over.
         """
-        vector = solver.solve(self.load, TOLERANCE)
+        vector = solver.solve(self.load)
         forces = self.springs.forces(vector)
         if np.abs(forces).max() <= SLACK * max_everywhere(self.numbering.comm, np.abs(self.load), 0):
             return vector
         tractions = (self.functions.tested(self.points, motion) for motion in self.domain.motions(self.points))
-        responses = [solver.solve(self.numbering.assemble([traction], float), TOLERANCE) for traction in tractions]
+        responses = [solver.solve(self.numbering.assemble([traction], float)) for traction in tractions]
         reliefs = np.stack([self.springs.forces(response) for response in responses], axis=-1)
         shares = np.linalg.solve(reliefs, -forces[..., None])[..., 0]
         relief = self.functions.tested(self.points, self.domain.rigid(shares, self.points))
-        return solver.solve(self.load + self.numbering.assemble([relief], float), TOLERANCE)
+        return solver.solve(self.load + self.numbering.assemble([relief], float))
 
     def recover(self, vector: np.ndarray) -> dict[str, Field]:
         domain, mesh = self.domain, self.domain.mesh

@@ -170,6 +170,13 @@ def test_newton_bends_a_beam_far_into_the_nonlinear_range(tmp_path, law):
     assert bent.figures()["newton_steps"] <= 15
 
 
+def test_newton_ends_on_a_beam_so_slender_that_rounding_hides_the_residual(tmp_path):
+    mesh = write_boxes(tmp_path / "beam.msh", [np.linspace(0, 150, 51), [0, 1]], {"steel": lambda x: True})
+    run = Run(case(mesh, STEEL | {"shear_law": "1 / sqrt(1 + t / 1e-4)"}, order=3, x0="clamped", x1=[0, -1e3]))
+    stiffness = 4 * MU * (LAMBDA + MU) / (LAMBDA + 2 * MU) / 12
+    assert run.figures()["max_displacement"] == pytest.approx(1e3 * 150**3 / (3 * stiffness), rel=5e-3)
+
+
 def test_a_load_that_the_material_cannot_bear_is_an_error(tmp_path):
     solid = STEEL | {"shear_law": "1 / (1 + t / 1e-6)"}
     with pytest.raises(SolveError, match="more than the material can bear"):
