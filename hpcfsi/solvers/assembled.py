@@ -117,7 +117,7 @@ class Assembled:
 
     def solve(self, rhs: np.ndarray, rtol: float) -> tuple[np.ndarray, int]:
         x, steps = self.krylov.solve(self.scale * np.pad(rhs, (0, len(self.scale) - len(rhs))), rtol)
-        return (self.scale * x)[: len(rhs)], 0 if self.direct else steps
+        return (self.scale * x)[: len(rhs)], 0 if self.krylov.ksp.getType() == "preonly" and self.direct else steps
 
     def close(self) -> None:
         self.krylov.close()

@@ -62,8 +62,9 @@ class Dissection:
         for slots, is_late in zip(operator.slots, self.is_late, strict=True):
             if is_late:
                 late[slots] = True
-        # Waiting makes a dense front of the late unknowns, which should cost less than the rest of the work.
-        affordable = max(np.sqrt(self.entries) / 4, 2 * self.columns, 1)
+        # Late unknowns wait in the fronts, which pays while they are fewer than the border that would replace them,
+        # or too few to cost as much as complex arithmetic would.
+        affordable = max(np.sqrt(self.entries) / 4 * any(self.is_late), self.columns, 1)
         self.late_height = max(self.height - int(np.ceil(np.log2(max(late.sum() / affordable, 1)))), 0)
         turns[late] = np.maximum(turns[late], 2 * self.late_height + 1)
         return turns[:-1]

@@ -1,0 +1,66 @@
+"""The problems as hpcfsi takes them: Gmsh geometries and case tables."""
+
+HEAD = ['SetFactory("OpenCASCADE");', "Mesh.MeshSizeExtendFromBoundary = 0;", "Mesh.MeshSizeFromPoints = 0;"]
+
+
+def case(problem, settings):
+    """All but the mesh."""
+    is_plane = problem["dimension"] == 2
+    return {
+        "model": "scattering",
+        "solid": [{"region": "solid", **problem["solid"]}],
+        "fluid": [{"region": "fluid", **problem["fluid"]}],
+        "radiation": {"type": "first_order"} if is_plane else {"type": "exact", "harmonics": settings["harmonics"]},
+        "excitation": {"direction": [1, 0, 0][: problem["dimension"]], "frequency": problem["frequency"]},
+        "discretisation": {"order": settings["order"]},
+        "output": {"probes": problem["probes"]} if is_plane else {"far_field": [180]},
+    }
+
+
+def _script(kind, shapes, sizes):
+    """Shape 1 is the body and shape 2 is body and fluid together; the fluid becomes shape 3."""
+    fluid = f"BooleanDifference(3) = {{ {kind}{{2}}; Delete; }}{{ {kind}{{1}}; }};"
+    regions = [f'Physical {kind}("solid") = {{1}};', f'Physical {kind}("fluid") = {{3}};']
+    return "\n".join([*HEAD, *shapes, fluid, "Coherence;", *regions, *sizes, ""])
+
+
+def example(size):
+    shapes = ["Rectangle(1) = {-0.2, -0.4, 0, 0.4, 0.8};", "Disk(2) = {0, 0, 0, 0.6, 0.4};"]
+    turn = "Rotate {{0, 0, 1}, {0, 0, 0}, Pi / 2} { Surface{2}; }"
+    return _script("Surface", [*shapes, turn], [f"Mesh.MeshSizeMax = {size};"])
+
+
+def ball(problem, settings):
+    shapes = [f"Sphere({i}) = {{0, 0, 0, {problem[key]}}};" for i, key in enumerate(["radius", "outer_radius"], 1)]
+    return _script("Volume", shapes, [f"Mesh.MeshSizeMax = {settings['size']};"])
+
+
+def plane(problem, settings):
+    fields = [
+        f"Constant; Field[{i}].SurfacesList = {{{surface}}}; Field[{i}].VIn = {settings[key]};"
+        for i, surface, key in ((1, 1, "solid_size"), (2, 3, "fluid_size"))
+    ]
+    for i, (x, y) in enumerate(problem.get("outline", []), 3):
+        size = f"{settings['corner_size']} + {settings['grading']} * Sqrt((x - ({x}))^2 + (y - ({y}))^2)"
+        fields.append(f'MathEval; Field[{i}].F = "{size}";')
+    sizes = [f"Field[{i}] = {field}" for i, field in enumerate(fields, 1)]
+    least = f"Field[99] = Min; Field[99].FieldsList = {{1:{len(fields)}}}; Background Field = 99;"
+    return _script("Surface", _plane_shapes(problem), [*sizes, least])
+
+
+def _plane_shapes(problem):
+    def disc(number, key):
+        return f"Disk({number}) = {{0, 0, 0, {problem[key]}}};"
+
+    def ring(number, key):
+        cut = f"BooleanDifference({number}) = {{ Surface{{8}}; Delete; }}{{ Surface{{9}}; Delete; }};"
+        return [disc(8, key), disc(9, "inner_radius"), cut]
+
+    if "inner_radius" in problem:
+        return [*ring(1, "radius"), *ring(2, "outer_radius")]
+    if "radius" in problem:
+        return [disc(1, "radius"), disc(2, "outer_radius")]
+    count = len(problem["outline"])
+    points = [f"Point({i}) = {{{x}, {y}, 0}};" for i, (x, y) in enumerate(problem["outline"], 1)]
+    sides = [f"Line({i}) = {{{i}, {i % count + 1}}};" for i in range(1, count + 1)]
+    return [*points, *sides, f"Curve Loop(1) = {{1:{count}}};", "Plane Surface(1) = {1};", disc(2, "outer_radius")]
