@@ -54,7 +54,10 @@ def split_uniformly(mesh: Mesh) -> Mesh:
     if mesh.dimension == 3:
         # The inner octahedron is cut along its shortest diagonal; the diagonals join opposite edges.
         diagonals = np.stack([nodes[:, 4:7], nodes[:, 9:6:-1]], axis=-1)
-        pattern = _rounded_lengths(vertices.points, diagonals).argmin(axis=1)
+        lengths = _rounded_lengths(vertices.points, diagonals)
+        # Breaking ties by direction keeps a grid of six tetrahedra to the box such a grid.
+        slopes = np.abs((np.diff(vertices.points[diagonals], axis=2)[:, :, 0] * TIE_BREAKER).sum(axis=2))
+        pattern = np.where(lengths == lengths.min(axis=1, keepdims=True), slopes, -1).argmax(axis=1)
     rows = np.arange(len(mesh))[:, None, None]
     facet_tags = np.pad(mesh.facet_tags, ((0, 0), (0, 1)))[rows, parent_facets[pattern]]
     shape = -1, mesh.dimension + 1
