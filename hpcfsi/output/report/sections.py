@@ -12,6 +12,7 @@ from hpcfsi.output.conventions import TIME_CONVENTION
 from hpcfsi.output.report.painting import field_figure, mesh_figure
 from hpcfsi.output.report.pictures import Raster
 from hpcfsi.output.report.plots import line_plot, polar_plot
+from hpcfsi.output.report.spectra import mode_plot, sweep_plots
 from hpcfsi.output.xdmf import evenly
 from hpcfsi.studies.protocol import Table
 
@@ -93,6 +94,16 @@ def mesh(contents: Contents) -> str:
     return section("Mesh", f'<div class="grid">{mesh_figure(whole, "The last mesh")}{indicators}</div>')
 
 
+def spectrum(contents: Contents) -> str:
+    plots = sweep_plots(contents.tables)
+    return section("Spectrum", f'<div class="grid">{"".join(plots)}</div>') if plots else ""
+
+
+def modes(contents: Contents) -> str:
+    rows = contents.tables.get("modes")
+    return section("Modes", table(rows) + f'<div class="grid">{mode_plot(rows)}</div>') if rows else ""
+
+
 def far_field(contents: Contents) -> str:
     if not (rows := contents.tables.get("far_field")):
         return ""
@@ -114,7 +125,7 @@ def other_tables(contents: Contents) -> str:
     return "".join(
         section(_words(name), (_paragraph(TIME_CONVENTION) if _has_complex(rows) else "") + table(rows))
         for name, rows in contents.tables.items()
-        if name != "far_field"
+        if name not in ("far_field", "modes")
     )
 
 
@@ -137,6 +148,8 @@ def case(contents: Contents) -> str:
 SECTIONS: list[Callable[[Contents], str]] = [
     overview,
     figures,
+    spectrum,
+    modes,
     fields,
     far_field,
     other_tables,
