@@ -25,7 +25,7 @@ TABLE = {
     128: (3.1134, 4.0563, 3.9902, 3.8565),
     256: (3.1180, 4.0592, 3.9951, 3.8613),
 }
-SLOPES = {"vessel-l-shape": (-0.323, -0.481), "vessel-square": (-0.314, -0.495)}
+SLOPES = {"vessel_l_shape": (-0.323, -0.481), "vessel_square": (-0.314, -0.495)}
 
 
 def example_a(divisions: int) -> dict:

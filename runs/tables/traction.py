@@ -115,7 +115,7 @@ def main() -> None:
     )
 
     limits = {"adapt.tolerance": 0, "adapt.max_unknowns": 200_000}
-    uniform, adaptive = (history("traction-2", limits | {"adapt.marking": way}) for way in ("uniform", "maximum"))
+    uniform, adaptive = (history("traction_2", limits | {"adapt.marking": way}) for way in ("uniform", "maximum"))
     show_singular(
         "Traction, Tables 5.3 and 5.4: Example 2, uniform (the paper's meshes are unstructured)", uniform, UNIFORM
     )

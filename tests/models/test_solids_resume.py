@@ -9,7 +9,7 @@ from tests.blocks import Run
 from tests.parallel import ROOT, mpiexec
 
 
-@pytest.mark.parametrize(("name", "order"), [("vessel-square", 2), ("plate-with-hole", 1)])
+@pytest.mark.parametrize(("name", "order"), [("vessel_square", 2), ("plate_with_hole", 1)])
 def test_a_resumed_run_equals_one_without_a_break(tmp_path, name, order):
     case = ROOT / "runs" / "examples" / f"{name}.toml"
     for ranks, steps in (1, 2), (3, 3):

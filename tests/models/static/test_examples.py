@@ -116,12 +116,12 @@ def test_newton_takes_five_solves(order, divisions):
 
 def vessel(name, comm, **adapt):
     overrides = {f"adapt.{key}": value for key, value in ({"norm": "paper", "tolerance": 0} | adapt).items()}
-    return Run(ROOT / "runs" / "examples" / f"vessel-{name}.toml", overrides | {"discretisation.order": 1}, comm)
+    return Run(ROOT / "runs" / "examples" / f"vessel_{name}.toml", overrides | {"discretisation.order": 1}, comm)
 
 
 def vessel_figures(comm):
     result = []
-    for name, corner, steps in ("l-shape", 0.75, 3), ("square", 1.25, 1), ("square", 1.25, 3):
+    for name, corner, steps in ("l_shape", 0.75, 3), ("square", 1.25, 1), ("square", 1.25, 3):
         run = vessel(name, comm, marking="uniform", max_steps=steps)
         estimates = [estimate_of(run, field) for field in FIELDS]
         displacement = run.at([corner, corner])["displacement"][:, 0]
@@ -149,7 +149,7 @@ def vessel_slopes(comm, name, norm):
     return slopes, run.column("unknowns").tolist()
 
 
-@pytest.mark.parametrize(("name", "norm"), [("l-shape", "paper"), ("square", "weighted")])
+@pytest.mark.parametrize(("name", "norm"), [("l_shape", "paper"), ("square", "weighted")])
 def test_slopes_of_the_vessels_on_one_and_three_ranks(name, norm):
     ((uniform, adaptive), sizes), (slopes, parallel_sizes) = (on_ranks(n, vessel_slopes, name, norm) for n in (1, 3))
     assert -0.34 < uniform < -0.26

@@ -47,7 +47,7 @@ def sample(comm, case, places, overrides=()):
 @pytest.mark.parametrize("ranks", [1, 3])
 def test_the_plate_with_a_hole(ranks):
     """Roark's fit for a strip, on the net section: K = 3 - 3.13 a + 3.66 a^2 - 1.53 a^3, with a = diameter / width."""
-    example = ROOT / "runs" / "examples" / "plate-with-hole.toml"
+    example = ROOT / "runs" / "examples" / "plate_with_hole.toml"
     fields, figures, _, notes = on_ranks(ranks, sample, example, [[0, 0.01]], {"adapt.tolerance": 5e-4})
     assert fields["stress"][0, 0, 0] / 100e6 == pytest.approx(np.polyval([-1.53, 3.66, -3.13, 3], 0.2) / 0.8, rel=0.01)
     assert np.abs(figures["max_von_mises_at"]) == pytest.approx([0, 0.01], abs=1e-3)
