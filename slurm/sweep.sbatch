@@ -17,7 +17,7 @@ if [[ $SLURM_ARRAY_TASK_MIN != 0 || $# == 0 || $1 == -* ]]; then
     echo "Usage: sbatch --array=0-N sweep.sbatch CASE [--out DIR] [options of hpcfsi run]" >&2
     exit 2
 fi
-case_file=$1 out=results/$(basename "$1" .toml) options=()
+arguments=$* case_file=$1 out=results/$(basename "$1" .toml) options=()
 while shift && (($#)); do
     case $1 in
         --out) out=$2; shift ;;
@@ -28,7 +28,8 @@ while shift && (($#)); do
 done
 
 task=${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID
-script=$(dirname "$(squeue -h -j "$task" -o %o)")/job.sbatch
+command=$(squeue -h -j "$task" -o %o)
+script=$(dirname "${command%" $arguments"}")/job.sbatch
 parts=(--set "sweep.parts=$((SLURM_ARRAY_TASK_MAX + 1))")
 if ((SLURM_ARRAY_TASK_ID == 0 && SLURM_RESTART_COUNT == 0)); then
     # The gathering job solves nothing, but it reads the mesh and writes the fields. It is no task of the array.

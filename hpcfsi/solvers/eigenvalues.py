@@ -87,9 +87,9 @@ class _Inverted:
         terms = pencil.stiffness, pencil.damping, pencil.mass
         self.copies = 1 + any_everywhere(self.comm, [len(blocks.numbers) for blocks in pencil.damping])
         self.is_real = not any_everywhere(self.comm, [np.iscomplexobj(b.matrices) for term in terms for b in term])
-        # The shift keeps clear of zero if K is singular, and of an eigenvalue that was given as the target.
-        near_zero = pencil.rigid + pencil.idle and target < pencil.low
-        self.shift = 1j * pencil.low if near_zero else 1.000137 * target
+        # The shift keeps clear of zero, the more so if K is singular, and of an eigenvalue given as the target.
+        clearance = pencil.low * (1 if pencil.rigid + pencil.idle else 0.1)
+        self.shift = 1j * clearance if target < clearance else 1.000137 * target
         self.unit = max(target, 3 * pencil.low)
         self.solver = stack.enter_context(factorise(self._shifted_system(), method, options))
         self.matrices = [to_petsc(System(pencil.numbering, term, pencil.dimension)) for term in terms]

@@ -18,6 +18,7 @@ from partition.mesh import Mesh
 
 # A mode is the artificial boundary's if a change of that by one part moves it by more than this many parts.
 ARTIFICIAL = 0.15
+SAFETY = 2.0  # the residuals are calibrated on smooth shapes, and fall short by up to this at re-entrant corners
 
 
 class Modal(Model):
@@ -79,7 +80,7 @@ class Modal(Model):
     def _shares(self, mesh: Mesh, state: State) -> np.ndarray:
         """Each cell's part of the frequency's relative error, which is quadratic in the error of the shape."""
         omega = omega_of(state)
-        return self.error_energy(mesh, state) / (2 * abs(omega) ** 2) if omega else np.zeros(len(mesh))
+        return SAFETY * self.error_energy(mesh, state) / (2 * abs(omega) ** 2) if omega else np.zeros(len(mesh))
 
     def estimate(self, solution: Solution) -> Estimate:
         mesh = solution.mesh

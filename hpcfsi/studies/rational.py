@@ -20,8 +20,10 @@ class Interpolant:
         self.sketches = [name for name in self._samples[0] if name.startswith(SKETCH)]
         # Fields of any units count alike, and a solve on a resonance no more than one beside it.
         matrix = np.vstack([self._factor(name) / (self._typical(name) or 1) for name in self.sketches])
+        # The poles at f and -f of a structure have one shape. Only (x, f x) tells them apart, as the method needs.
+        matrix = np.vstack([matrix, matrix * (self.nodes - self.nodes.mean()) / (np.ptp(self.nodes) or 1)])
         sizes = np.linalg.norm(matrix, axis=0) + 1e-300
-        self.weights = np.linalg.svd(matrix / sizes)[2][-1].conj() / sizes * sizes.min()
+        self.weights = np.linalg.svd(np.linalg.qr(matrix / sizes, "r"))[2][-1].conj() / sizes * sizes.min()
 
     def _rows(self, name: str) -> np.ndarray:
         return np.array([readings[name].ravel() for readings in self._samples], complex)

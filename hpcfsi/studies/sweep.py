@@ -71,9 +71,10 @@ class SweepRun(AdaptiveRun):
         self.with_parts &= not fresh
         if (folder := self.ledger.folder) and self.with_parts:
             on_root(self.comm, lambda: _adopt_checkpoint(folder))
+        earlier = set(folder.glob("old-*")) if folder else set()
         study = super().begin(fresh)
         if folder and fresh and self.comm.rank == 0:
-            sweep_solves.forget(folder)
+            sweep_solves.forget(folder, into=min(set(folder.glob("old-*")) - earlier, default=None))
         return study
 
     def adapt(self) -> None:

@@ -3,6 +3,7 @@
 import logging
 import shutil
 import zlib
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -150,10 +151,15 @@ class Store:
             forget(self.folder, but=self.key)
 
 
-def forget(folder: Path, but: str = "") -> None:
+def forget(folder: Path, but: str = "", into: Path | None = None) -> None:
+    """Removes a folder's records, or moves them into another."""
     for path in folder.glob(f"{FOLDER}/{'[0-9a-f]' * 16}-{'[0-9a-f]' * 8}"):
-        if path.name != but:
-            shutil.rmtree(path, ignore_errors=True)
+        with suppress(OSError):
+            if into:
+                (into / FOLDER).mkdir(exist_ok=True)
+                path.rename(into / FOLDER / path.name)
+            elif path.name != but:
+                shutil.rmtree(path)
 
 
 def _read(path: Path) -> Record | None:

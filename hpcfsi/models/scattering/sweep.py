@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hpcfsi.fem.fields import Solution, State
+from hpcfsi.fem.locating import locate
 from hpcfsi.fem.mapping import FacetPoints
 from hpcfsi.models.mixed_solid import von_mises
 from hpcfsi.models.scattering.answer import Answer, pressure_fields
@@ -51,10 +52,10 @@ class ScatteringMeter(Meter):
 
         self.probes = places_of(model)
         position = case.excitation.position if case.excitation and setting.source_pool is not None else None
-        self.source = np.reshape(position or (), (-1, mesh.dimension)).T
+        self.source = locate(spaces.geometry, np.reshape(position or (), (-1, mesh.dimension)).T, spaces.fluid)
         self.places = np.hstack([self.probes, self._witnesses()]) if self.probes.size else self.probes
         self.sampler = Sampler(model, mesh)
-        self.locations, self._at_source = self.sampler.locate(self.places), self.sampler.locate(self.source)
+        self.locations = self.sampler.locate(self.places)
         self.beyond = np.isinf([location.misses for location in self.locations]).all(axis=0)
 
     def _witnesses(self) -> np.ndarray:
@@ -109,7 +110,7 @@ class ScatteringMeter(Meter):
         if len(self._rim_order):
             readings |= self._on_rim(exterior)
         if self.is_damped and self.is_driven:
-            readings["work"] = self._work(answer, state)
+            readings["work"] = self._work(answer)
         phases = self._phases(answer.load)
         return {name: values / phases[name] for name, values in readings.items()}
 
@@ -128,7 +129,7 @@ class ScatteringMeter(Meter):
             for name, values in weighted.items()
         }
 
-    def _work(self, answer: Answer, state: State) -> np.ndarray:
+    def _work(self, answer: Answer) -> np.ndarray:
         """W, for which omega / 2 Im W is the power that the loads put in."""
         spaces, load, tone = answer.spaces, answer.load, answer.tone
 
@@ -146,17 +147,18 @@ class ScatteringMeter(Meter):
             if fields.solid.force is not None:
                 points = fields.solid.load_points(spaces.geometry, fields.cells)
                 work += points.integral(np.conj(fields.solid.force(points.x)) * fields.displacement(points)).sum()
-        return sum_everywhere(self.mesh.comm, [work]) + self._work_of_source(load, state)
+        return sum_everywhere(self.mesh.comm, [work + self._work_of_source(answer)])
 
-    def _work_of_source(self, load: Load, state: State) -> complex:
+    def _work_of_source(self, answer: Answer) -> complex:
         """(Laplacian + k^2) p = -s delta. Of the source's own field only the imaginary part is finite at the source."""
-        if not (self.source.size and isinstance(source := load.source, PointSource)):
+        load, found = answer.load, self.source
+        if not (len(found.cells) and isinstance(source := load.source, PointSource)):
             return 0j
         k, in_plane = source.wavenumber, self.mesh.dimension == 2
         strength = source.amplitude * (-4j if in_plane else 4 * np.pi)
         own = 1j * strength * (0.25 - np.angle(k) / (2 * np.pi) if in_plane else k.real / (4 * np.pi))
-        rest = self.sampler.at(state, self.source, self._at_source)["pressure"] - source(self.source)[0]
-        return np.conj(strength) * (rest[0] + own) / load.tone.fluids[self.setting.source_fluid].inertia
+        rest = answer.fluid(found.cells).lifted_pressure(answer.spaces.geometry.at(found.cells, found.reference[None]))
+        return np.conj(strength) * (rest.item() + own) / load.tone.fluids[self.setting.source_fluid].inertia
 
     def tables(self, frequency: float, readings: Readings) -> dict[str, Table]:
         tables: dict[str, Table] = {"probes": [], "far_field": [], "power": []}
