@@ -112,10 +112,15 @@ class Layout:
         return reduced
 
     @cached_property
+    def beside_layer(self) -> np.ndarray:
+        """The inner boundary of the layer, from both sides."""
+        return (self.beyond >= 0) & ((self.beyond == len(self.setting.materials)) != self.layer[:, None])
+
+    @cached_property
     def offset(self) -> np.ndarray:
         """Facets of reduced cells whose trace is the whole pressure."""
         outermost = self.layer[:, None] & self.exterior
-        return self.reduced[:, None] & (self.mesh.across(self.reduced) < 1) & ~outermost
+        return self.reduced[:, None] & ((self.mesh.across(self.reduced) < 1) | self.beside_layer) & ~outermost
 
     def facets(self, mask: np.ndarray, cells: np.ndarray | None = None) -> Facets:
         """The facets of a mask, perhaps only those of some cells."""
