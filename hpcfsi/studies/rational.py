@@ -31,7 +31,7 @@ class Interpolant:
     def _factor(self, name: str) -> np.ndarray:
         """R, for which |R c| is the norm of the combination c of the samples."""
         if name not in self._factors:
-            self._factors[name] = np.linalg.qr(np.nan_to_num(self._rows(name).T), "r")
+            self._factors[name] = np.asarray(np.linalg.qr(np.nan_to_num(self._rows(name).T), "r"))
         return self._factors[name]
 
     def _typical(self, name: str) -> float:

@@ -84,7 +84,7 @@ class Groups:
         self._firsts = np.arange(self.count + 1) * comm.size // self.count
         self.own = int(np.searchsorted(self._firsts, comm.rank, side="right")) - 1
         if self.count > 1:
-            self.model = type(model)(model.case, comm.Split(self.own))
+            self.model = type(model)(model.case, MPI.Intracomm(comm.Split(self.own)))
 
     def copy(self, mesh: Mesh) -> Mesh:
         """The mesh on this rank's group."""

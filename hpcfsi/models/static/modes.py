@@ -27,7 +27,7 @@ class StaticModes(Modal, Static):
     def __init__(self, case: StaticCase, comm: Communicator) -> None:
         Static.__init__(self, case, comm)
         problem, mesh, no_force = self.problem, self.first_mesh, body_force(None, None, None)
-        if problem.loads or case.gravity or any(table.body_force for table in (*case.solid, *case.fluid)):
+        if problem.loads or case.gravity or any(table.body_force for table in case.solid + case.fluid):
             self.notes.append("Loads and gravity play no part in the modes, which are those of the unloaded structure.")
         at_rest = np.zeros((mesh.dimension, mesh.dimension, 1, 1))
         laws = [Hooke(*(np.ravel(modulus)[0] for modulus in solid.law.moduli(at_rest))) for solid in problem.solids]

@@ -101,7 +101,11 @@ def spectrum(contents: Contents) -> str:
 
 def modes(contents: Contents) -> str:
     rows = contents.tables.get("modes")
-    return section("Modes", table(rows) + f'<div class="grid">{mode_plot(rows)}</div>') if rows else ""
+    if not rows:
+        return ""
+    plot = mode_plot(rows)
+    meaning = _paragraph("A mode decays if its imaginary part is negative. An artificial one is not the body's.")
+    return section("Modes", table(rows) + (f'{meaning}<div class="grid">{plot}</div>' if plot else ""))
 
 
 def far_field(contents: Contents) -> str:

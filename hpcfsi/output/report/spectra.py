@@ -34,7 +34,12 @@ def sweep_plots(tables: dict[str, Table]) -> list[str]:
         ("Target strength", echoes or _curves(power, lambda row: row.get("target_strength")), (FREQUENCY, "dB"), ""),
         ("Sound pressure level at the probes", levels, (FREQUENCY, "dB re 1 µPa"), ""),
         ("Displacement at the probes", _curves(probes, _displacement, *"xyz"), (FREQUENCY, "m"), "y"),
-        ("Power", powers, (FREQUENCY, "W, or W/m in 2D"), "y"),
+        (
+            "Power: " + " and ".join(dict.fromkeys(label.split(",")[0] for label in powers)),
+            powers,
+            (FREQUENCY, "W, or W/m in 2D"),
+            "y",
+        ),
         ("Error with which each full solve was predicted", errors, ("full solves", "relative error"), "y"),
     ]
     return [
