@@ -23,7 +23,8 @@ def mumps(dimension: int, workspace: int) -> dict[str, Any]:
         "pc_type": "cholesky",
         "pc_factor_mat_solver_type": "mumps",
         "mat_mumps_icntl_6": 0,  # no matching
-        "mat_mumps_icntl_7": 2 if dimension == 2 else 4,  # order by approximate minimum fill, or by PORD
+        # Approximate minimum fill, or Scotch. PORD is as good in 3D, but ends the process on a small dense matrix.
+        "mat_mumps_icntl_7": 2 if dimension == 2 else 3,
         "mat_mumps_icntl_8": 0,  # no scaling
         "mat_mumps_icntl_12": 1,  # order the graph as it is
         "mat_mumps_icntl_14": workspace,

@@ -21,7 +21,7 @@ from partition.communication import any_everywhere, max_everywhere, sum_everywhe
 TOLERANCE = 1e-10
 ROUNDS = 30
 EQUAL = 1e-8  # eigenvalues that are relatively closer are one, with several vectors
-WORST_RESIDUAL = 1e-3
+WORST_RESIDUAL, ROUNDING = 1e-5, 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -231,7 +231,8 @@ class _Inverted:
         norm = self.solver.operator.norm
         size = sum(map(norm, terms)) if omega else norm(self.unit**2 * mass * self.solver.operator.scale)
         residual = norm(terms.sum(axis=0)) / size
-        if not residual < WORST_RESIDUAL:
+        # In a slender body the terms are tiny beside the entries of K, whose rounding then sets the residual.
+        if not residual < WORST_RESIDUAL + ROUNDING * norm(x / self.solver.operator.scale) / size:
             raise SolveError(
                 f"The mode at {omega.real / (2 * np.pi):g} Hz has a residual of {residual:.1e}. "
                 "Give modes.near a frequency closer to it."

@@ -63,7 +63,7 @@ class Krylov:
             self.ksp.solve(self.right, self.left)
         if self.ksp.reason < 0:
             reason = reason_name(PETSc.KSP.ConvergedReason, self.ksp.reason)
-            raise Breakdown(f"PETSc stopped with {reason} after {self.ksp.its} steps")
+            raise Breakdown(f"PETSc stopped with {reason} at step {self.ksp.its}")
         return self.left.array_r.copy(), self.ksp.its
 
     def close(self) -> None:

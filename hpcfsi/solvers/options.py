@@ -30,7 +30,8 @@ def petsc_options(*layers: Options) -> Iterator[None]:
             raise
         # Only the first layer is the user's.
         ours = {name for name in added if all(name != key.lstrip("-") for key in layers[0])}
-        given = " ".join(f"-{name} {value}" for name, value in database.getAll().items() if name not in ours)
+        users = {name: value for name, value in database.getAll().items() if name not in {*ours, "no_signal_handler"}}
+        given = " ".join(f"-{name} {value or ''}".strip() for name, value in users.items())
         if not given:
             raise
         cause = str(error).splitlines()[-1].removeprefix("[0] ")

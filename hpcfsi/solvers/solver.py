@@ -21,8 +21,9 @@ TOLERANCE = 1e-8
 POLISHED = 1e-11  # the aim where a further step is cheap, for the sake of high orders
 REFINEMENTS = 6
 # A nearly singular matrix, as at a very low frequency, has a solution so large that merely rounding it leaves a
-# residual above the tolerance. That passes up to a limit, beyond which the matrix counts as singular.
-ROUNDING_LIMIT = 1e-4
+# residual above the tolerance. That passes up to one limit, and up to a second if the solution has settled.
+ROUNDING_LIMITS = 1e-4, 1e-2
+SETTLED = 1e-3  # the relative size of one more correction
 
 
 class Inverse(Protocol):
@@ -41,6 +42,8 @@ class Solver:
         self.iterations = 0  # Krylov steps of the last solve; none in a direct one
         self.residual = 0.0  # of the last solve: relative, with the matrix scaled to a unit diagonal
         self._inverse: Inverse | None = None
+        if any_everywhere(self.operator.comm, ~np.isfinite(self.operator.diagonal)):
+            raise SolveError("The matrix is not finite. Check the materials, and look for flat cells in the mesh.")
         with petsc_options(options):
             self._users_rtol = PETSc.Options().getReal("ksp_rtol", 0)
         try:
@@ -69,7 +72,8 @@ class Solver:
                 failure = second_failure
         raise SolveError(
             f"The linear system of {self.operator.numbering.total} rows was not solved: {failure}. "
-            "Check that the problem has one solution (every body held, no undamped resonance) and any PETSc options."
+            "Check that the problem has one solution (every body held, no undamped resonance), that no body is too "
+            "thin for double precision, and any PETSc options."
         ) from None
 
     def solve(self, rhs: np.ndarray, rtol: float | None = None) -> np.ndarray:
@@ -106,8 +110,12 @@ class Solver:
             aim = rtol or (POLISHED if steps <= 1 else TOLERANCE)
             if not max(aim, 5 * rounding) < self.residual < before / 2:
                 break
-        if self.residual <= max(aim, TOLERANCE, min(100 * rounding, ROUNDING_LIMIT)):
+        if self.residual <= max(aim, TOLERANCE, min(100 * rounding, ROUNDING_LIMITS[0])):
             return x
+        if self.residual <= min(100 * rounding, ROUNDING_LIMITS[1]):
+            correction, _ = inverse.solve(residual, 0.1)
+            if norm(correction / scale) <= SETTLED * norm(x / scale):
+                return x
         raise Breakdown(f"the true residual stayed at {self.residual:.1e}")
 
     def close(self) -> None:

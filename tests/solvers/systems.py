@@ -70,12 +70,12 @@ def whole_matrix(total, blocks, term):
 
 
 def share(comm, total, blocks, term, second, idle=()):
-    """This rank's part. Blocks are dealt out across the numbering, so that many touch other ranks' unknowns."""
+    """This rank's part. Blocks are dealt out aslant the numbering, so that some touch only others' unknowns."""
     numbering = numbering_of(comm, total, idle)
     busy = np.array([rank for rank in range(comm.size) if rank not in idle])
     own = []
     for part in blocks:
-        mine = busy[(part.centres[:, 1] * len(busy)).astype(int)] == comm.rank
+        mine = busy[(part.centres @ [0.85, 0.14] * len(busy)).astype(int)] == comm.rank
         own.append(Blocks(part.numbers[mine], part.matrices[mine], part.centres[mine]))
     if term:
         mine = busy[np.arange(len(term.numbers)) * len(busy) // len(term.numbers)] == comm.rank

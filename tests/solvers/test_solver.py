@@ -134,6 +134,8 @@ def fail(comm):
         messages.append(str(caught.value))
     with pytest.raises(SolveError, match="not finite"), factorise(springs(comm, np.eye(2))) as solver:
         solver.solve(np.full(system.numbering.size, np.nan if comm.rank else 1))
+    with pytest.raises(SolveError, match="not finite"):
+        factorise(springs(comm, np.full((2, 2), np.inf)))
     return comm.allgather(messages)
 
 
@@ -202,3 +204,22 @@ def test_the_border_stands_for_the_low_rank_term():
     border = dense[:total, total:]
     reduced = dense[:total, :total] - border @ np.linalg.solve(dense[total:, total:], border.T)
     assert reduced == pytest.approx(whole_matrix(total, blocks, term).toarray() / units / units[:, None])
+
+
+@pytest.mark.parametrize("method", ["schur", "direct"])
+@pytest.mark.parametrize("size", [1, 12, 300])
+def test_one_dense_block_in_three_dimensions(method, size):
+    blocks = Blocks(np.arange(size)[None], np.eye(size)[None] + 1, np.zeros((1, 3)))
+    with factorise(System(numbering_of(SELF, size), [blocks], 3), method) as solver:
+        assert solver.solve(np.full(size, size + 1.0)) == pytest.approx(1)
+
+
+def test_a_settled_solution_passes_with_a_residual_that_is_all_rounding():
+    """A clamped beam of 1500 points under an even load, by fourth differences."""
+    count, stencil = 1500, np.array([1.0, -2, 1])
+    numbers = np.arange(count)[:, None] + np.arange(-2, 1)
+    blocks = Blocks(numbers, np.tile(np.outer(stencil, stencil), (count, 1, 1)), numbers[:, :2] * 1.0)
+    with factorise(System(numbering_of(SELF, count), [blocks], 2)) as solver:
+        x = solver.solve(np.full(count, 0.1))
+    assert solver.residual > 1e-4
+    assert x == pytest.approx(np.cumsum(np.cumsum(np.cumsum(np.cumsum(np.full(count, 0.1)))[::-1])), rel=1e-3)
