@@ -1,6 +1,7 @@
 """Chooses a way to solve, checks the true residual, and falls back to a direct solve."""
 
 import logging
+import sys
 from typing import Protocol, Self
 
 import numpy as np
@@ -106,7 +107,7 @@ class Solver:
             self.iterations += steps
             residual = rhs - self.operator @ x
             before, self.residual = self.residual, norm(scale * residual) / size
-            rounding = np.finfo(float).eps * norm(x / scale) / size
+            rounding = sys.float_info.epsilon * norm(x / scale) / size
             aim = rtol or (POLISHED if steps <= 1 else TOLERANCE)
             if not max(aim, 5 * rounding) < self.residual < before / 2:
                 break
