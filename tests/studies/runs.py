@@ -12,7 +12,7 @@ from mpi4py import MPI
 
 from hpcfsi.models import create_model, load_case
 from hpcfsi.output.files import read_csv
-from hpcfsi.studies import running
+from hpcfsi.studies import adaptive, running
 from tests.parallel import DATA, ENVIRONMENT
 
 CASE = DATA / "checkpoint" / "bracket.toml"
@@ -30,7 +30,7 @@ def run(folder, *overrides, case=CASE, comm=MPI.COMM_SELF, **options):
 
 @cache
 def unbroken(*overrides):
-    return run(None, *overrides).history
+    return [step.row for step in adaptive.steps(model_of(*overrides))]
 
 
 def assert_same_history(found, expected):
