@@ -301,3 +301,14 @@ def test_a_layer_round_a_box_agrees_with_the_exact_condition(tmp_path):
     box = "Rectangle(4) = {-1.1, -0.9, 0, 2.2, 1.9}; Rectangle(5) = {-1.5, -1.4, 0, 3.1, 2.8};"
     layered = two_bodies(tmp_path, 5, outside=box, radiation={"region": "layer"})[0]
     assert layered == pytest.approx(two_bodies(tmp_path, 5)[0], abs=1e-4)
+
+
+def test_bodies_that_touch_at_a_point_are_not_pinned_together(tmp_path):
+    mesh = geo(tmp_path, """
+        Rectangle(1) = {0, 0, 0, 0.4, 0.4}; Rectangle(2) = {-0.3, -0.3, 0, 0.3, 0.3}; Disk(3) = {0, 0, 0, 0.8};
+        BooleanFragments{Surface{:}; Delete;}{}
+        Physical Surface("solid") = {1, 2}; Physical Surface("fluid") = {3}; Mesh.MeshSizeMax = 0.1;
+    """)  # fmt: skip
+    runs = (solved(body(STEEL, 500, order, adapt={"tolerance": 0.03}) | {"mesh": mesh}) for order in (1, 3))
+    first, third = (model.figures(steps[-1].solution)["target_strength"] for model, steps in runs)
+    assert first == pytest.approx(third, abs=0.1)
