@@ -144,7 +144,9 @@ class Window:
         return self.interpolant.relative(shares - np.pad(before, ((0, 0), (0, 1))), shares, names)
 
     def _farthest(self, places: np.ndarray) -> np.ndarray:
-        return np.abs(places[:, None] - list(self.samples)).min(axis=1, initial=np.ptp(self.grid))
+        """Counted in frequencies of the grid, which may be crowded at one end."""
+        solved = np.searchsorted(self.grid, list(self.samples))
+        return np.abs(np.searchsorted(self.grid, places)[:, None] - solved).min(axis=1, initial=len(self.grid))
 
     def steepness(self) -> np.ndarray:
         """|f dx/df| / |x| of the fields at each frequency, as far as the grid shows it: 2 Q on a resonance."""

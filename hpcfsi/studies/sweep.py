@@ -78,9 +78,14 @@ class SweepRun(AdaptiveRun):
         return study
 
     def adapt(self) -> None:
-        pilots = pilots_of(self.last.solution) if self.last else self.scout()
+        last = self.last
+        pilots = pilots_of(last.solution) if last else {}
+        # A single pilot is that of a run without refinement, whose limit may since have been raised.
+        is_adapted = last and (adaptive.has_converged(self.model, last) or adaptive.is_last_allowed(self.model, last))
+        if len(pilots) <= 1 and not is_adapted:
+            pilots = self.scout()
         self.model = cast(Model, Piloted(self.harmonic, pilots))
-        log.info("One mesh for the band is adapted at %s Hz.", ", ".join(f"{f:g}" for f in sorted(pilots)))
+        log.info("The mesh for the band is judged at %s Hz.", ", ".join(f"{f:g}" for f in sorted(pilots)))
         super().adapt()
         self.sweep()
 
@@ -172,7 +177,7 @@ class SweepRun(AdaptiveRun):
 
         self.tables, self.figures, account = on_root(self.comm, results)
         tolerance, worst = self.model.case.adapt.tolerance, self.figures["band_estimate"]
-        if status == "converged" and worst > 2 * tolerance:
+        if status == "converged" and worst > tolerance:
             self.model.notes.append(
                 f"Away from the frequencies that the mesh was adapted for, the estimate reaches {worst:.2g}; "
                 "sweep.csv says where. Lower adapt.tolerance, or sweep that part of the band alone."

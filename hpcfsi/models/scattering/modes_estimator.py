@@ -76,7 +76,7 @@ class _Residuals:
         squares, outer = np.zeros(spaces.mesh.cells.shape), spaces.facets(spaces.exterior)
         for medium, other in ("solid", self.psi), ("fluid", self.u):
             side = spaces.sides[medium]
-            mortar, beyond = side.mortar, omega * element.evaluate(side.fetch(other), side.beyond)
+            mortar, beyond = side.mortar, omega * side.value(element, other)
             for index in np.unique(spaces.material[mortar.facets.cells]):
                 own = spaces.material[mortar.facets.cells] == index
                 points = spaces.geometry.on(mortar.facets[own], mortar.points[:, own], mortar.weights[:, own])

@@ -19,6 +19,7 @@ from hpcfsi.fem.fields import Field
 from hpcfsi.fem.mapping import FacetPoints, Geometry, Points
 from hpcfsi.fem.mortar import Mortar
 from hpcfsi.fem.numbering import Numbering, Space
+from hpcfsi.fem.sides import Side
 from hpcfsi.fem.system import Blocks
 from hpcfsi.fem.tensors import cofactors, dot, transpose
 from hpcfsi.models.mixed_solid import MixedSolid
@@ -84,10 +85,11 @@ class ModeSpaces(Layout):
         return self.geometry.on(facets, *quadrature.rule(self.mesh.dimension - 1, 2 * self.element.degree + 2))
 
     @cached_property
-    def sides(self) -> dict[str, "Side"]:
+    def sides(self) -> dict[str, Side]:
         """The interface as the "solid" and the "fluid" see it."""
         solid, fluid = self.facets(self.interface, self.solid), self.facets(self.interface, self.fluid)
-        return {"solid": Side(self, solid, fluid), "fluid": Side(self, fluid, solid)}
+        pairs, degree = {"solid": (solid, fluid), "fluid": (fluid, solid)}, 2 * self.element.degree + 2
+        return {name: Side(Mortar(*pair, degree), pair[1], self.geometry) for name, pair in pairs.items()}
 
     @cached_property
     def numbered(self) -> tuple[Numbering, Field, Field]:
@@ -149,19 +151,6 @@ class ModeSpaces(Layout):
             _on_facets_only(psi[facets.cells[used]], absorption[used], walls.x.mean(axis=1).T[used]),
         ]
         return [own for own in blocks if len(own.numbers)]
-
-
-class Side:
-    """Quadrature points on the interface in the cells of one medium, and the same in those of the other."""
-
-    def __init__(self, spaces: ModeSpaces, own: Facets, facing: Facets) -> None:
-        self.mortar, self.facing = Mortar(own, facing, 2 * spaces.element.degree + 2), facing
-        self.points = self.mortar.on(spaces.geometry)
-        self.beyond = quadrature.onto_facets(self.mortar.partner_points, self.mortar.fetch(facing.sides))
-
-    def fetch(self, field: Field) -> np.ndarray:
-        """The rows of a field of the other medium, for the cell that each piece faces. Collective."""
-        return self.mortar.fetch(field[self.facing.cells])
 
 
 def conormal(points: FacetPoints, stretched: Points) -> np.ndarray:

@@ -8,10 +8,10 @@ import numpy as np
 
 from hpcfsi.fem import quadrature
 from hpcfsi.fem.connectivity import connected_parts
-from hpcfsi.fem.elements import Element, lagrange
-from hpcfsi.fem.fields import Field
+from hpcfsi.fem.elements import lagrange
 from hpcfsi.fem.mapping import FacetPoints, Geometry
 from hpcfsi.fem.mortar import Mortar
+from hpcfsi.fem.sides import Side
 from hpcfsi.geometry import SEAM
 from hpcfsi.models.bodies import Parts
 from hpcfsi.models.static.problem import Fluid, Problem, Solid
@@ -78,14 +78,14 @@ class Domain:
         return held
 
     @cached_property
-    def solid_side(self) -> "Side":
+    def solid_side(self) -> Side:
         return self._side(self.solid, self.fluid)
 
     @cached_property
-    def fluid_side(self) -> "Side":
+    def fluid_side(self) -> Side:
         return self._side(self.fluid, self.solid)
 
-    def _side(self, own: np.ndarray, other: np.ndarray) -> "Side":
+    def _side(self, own: np.ndarray, other: np.ndarray) -> Side:
         facing = self.facets(other, self.wet)
         return Side(Mortar(self.facets(own, self.wet), facing, self.degree + self._bending), facing, self.geometry)
 
@@ -99,23 +99,3 @@ class Domain:
         """The cavities that have no open surface."""
         cells = np.nonzero(self.open)[0]
         return np.flatnonzero(self.cavities.sum(cells, np.ones(len(cells))) == 0)
-
-
-class Side:
-    """The interface as one medium sees it: quadrature points on its pieces, and the other medium's fields there."""
-
-    def __init__(self, mortar: Mortar, facing: Facets, geometry: Geometry) -> None:
-        self.mortar = mortar
-        self.facing = facing
-        self.facets = mortar.facets
-        self.points = mortar.on(geometry)
-        # The same points, in the reference cell of the other side.
-        self.beyond = quadrature.onto_facets(mortar.partner_points, mortar.fetch(facing.sides))
-
-    def fetch(self, field: Field) -> np.ndarray:
-        """The rows of a field of the other medium, for the cell that each piece faces. Collective."""
-        return self.mortar.fetch(field[self.facing.cells])
-
-    def value(self, element: Element, field: Field) -> np.ndarray:
-        """A field of the other medium at the points. Collective."""
-        return element.evaluate(self.fetch(field), self.beyond)
