@@ -42,22 +42,26 @@ def scheme(bench: Bench) -> None:
 
 
 def _beside_ngsolve(bench: Bench, name: str, error: Callable[[Figures], float], tolerance: float) -> None:
-    problem, ours, theirs = settings.BEST[name]
-    results = bench.in_turn(
-        {
-            f"hpcfsi, order {ours['order']}": partial(bench.ours, {"problem": problem, "settings": ours}, bench.cores),
-            f"NGSolve, order {theirs['order']}": partial(
-                bench.peer, "ngsolve", {"problem": problem, "settings": theirs, "cores": bench.cores}
-            ),
-        }
-    )
+    problem, ours, theirs = settings.CANDIDATES[name]
+    launchers = {
+        "hpcfsi": (ours, partial(bench.ours, ranks=bench.cores)),
+        "NGSolve": (theirs, partial(bench.peer, "ngsolve")),
+    }
+    contenders: dict[str, Callable[[], Figures]] = {}
+    for contender, (candidates, launch) in launchers.items():
+        tasks = [{"problem": problem, "settings": candidate, "cores": bench.cores} for candidate in candidates]
+        passed = [(run["seconds"], i) for i, run in enumerate(map(launch, tasks)) if error(run) <= tolerance]
+        require(bool(passed), f"no setting of {contender} has an error below {tolerance:g}")
+        best = min(passed)[1]
+        contenders[f"{contender}, order {candidates[best]['order']}"] = partial(launch, tasks[best])
+    results = bench.in_turn(contenders)
     errors = {contender: error(run) for contender, run in results.items()}
     compare(results, error=errors)
     require(max(errors.values()) <= tolerance, f"an error is above {tolerance:g}")
 
 
 def _near_pressure(bench: Bench, name: str) -> None:
-    problem = settings.BEST[name].problem
+    problem = settings.CANDIDATES[name].problem
     if name in settings.REFERENCE:
         run = bench.peer("ngsolve", {"problem": problem, "settings": settings.REFERENCE[name], "cores": 2})
         exact = [1, 1j] @ np.array(run["pressure"])
