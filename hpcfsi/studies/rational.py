@@ -120,7 +120,7 @@ class Window:
     def choose(self, count: int) -> list[float]:
         """Where to solve next. Each check looks for the worst place in another way, so that none is fooled twice."""
         places, chosen = self.unsolved, list[float]()
-        doubts = [self._beside_poles, self._least_settled, self._farthest]
+        doubts = [self._beside_poles, self._beside_dips, self._farthest]
         for turn in range(min(count, len(places))):
             doubt = doubts[(len(self.checks) + turn) % 3 if self.checks else 0] if len(self.samples) >= 3 else doubts[2]
             worth = doubt(places)
@@ -136,12 +136,15 @@ class Window:
     def _beside_poles(self, places: np.ndarray) -> np.ndarray:
         return 1 / (self.interpolant.denominator(places) + 1e-300)
 
-    def _least_settled(self, places: np.ndarray) -> np.ndarray:
-        """How much the last solve changed any reading, beside its size there."""
-        shares = self.interpolant.shares(places)
-        before = Interpolant(dict(list(self.samples.items())[:-1])).shares(places)
-        names = list(next(iter(self.samples.values())))
-        return self.interpolant.relative(shares - np.pad(before, ((0, 0), (0, 1))), shares, names)
+    def _beside_dips(self, places: np.ndarray) -> np.ndarray:
+        """The relative error of any reading, which is large where that is small.
+
+        An error goes as 1 / Q. Its share in each reading is taken from what the last solve changed.
+        """
+        now, before = self.interpolant, Interpolant(dict(list(self.samples.items())[:-1]))
+        shares, names = now.shares(places), list(next(iter(self.samples.values())))
+        changes = now.relative(shares - np.pad(before.shares(places), ((0, 0), (0, 1))), shares, names)
+        return changes * before.denominator(places) * self._beside_poles(places)
 
     def _farthest(self, places: np.ndarray) -> np.ndarray:
         """Counted in frequencies of the grid, which may be crowded at one end."""
