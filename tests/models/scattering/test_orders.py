@@ -21,13 +21,13 @@ from tests.models.scattering.cases import (
 BOXES = """
 Rectangle(1) = {-0.2, -0.4, 0, 0.4, 0.8}; Rectangle(2) = {-0.5, -0.7, 0, 1, 1.4};
 BooleanFragments{Surface{1, 2}; Delete;}{}
-Physical Surface("solid") = {1}; Physical Surface("fluid") = {2}; Mesh.MeshSizeMax = 0.14;
+Physical Surface("solid") = {1}; Physical Surface("fluid") = {2}; Mesh.MeshSizeMax = 0.2;
 """
 
 
 @pytest.mark.parametrize("order", range(2, 7))
 def test_on_straight_cells(comm, tmp_path, order):
-    coarse, fine = history(comm, example(1, order, max_steps=2, **UNIFORM) | {"mesh": geo(tmp_path, BOXES)})
+    _, coarse, fine = history(comm, example(1, order, max_steps=3, **UNIFORM) | {"mesh": geo(tmp_path, BOXES)})
     for field in "error_stress", "error_pressure_gradient":
         assert np.log2(coarse[field] / fine[field]) > order - 0.25
 
