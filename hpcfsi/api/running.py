@@ -1,6 +1,7 @@
 """Runs a case."""
 
 import logging
+import os
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -74,13 +75,23 @@ def checked_model(case: CaseSource, overrides: Overrides, comm: Communicator) ->
     return model
 
 
+class _Printer(logging.StreamHandler):
+    def handleError(self, record: logging.LogRecord) -> None:
+        """A run goes on in silence when its reader has left, as after `| head`."""
+        if isinstance(sys.exception(), BrokenPipeError):
+            with Path(os.devnull).open("w") as nowhere:
+                os.dup2(nowhere.fileno(), self.stream.fileno())
+        else:
+            super().handleError(record)
+
+
 @contextmanager
 def messages(comm: Communicator, verbose: bool) -> Iterator[None]:
     """Prints rank 0's warnings, and if `verbose` its progress. Otherwise the caller's logging, if any, rules."""
     if logger.hasHandlers() and not verbose:
         yield
         return
-    progress, warnings = logging.StreamHandler(sys.stdout), logging.StreamHandler(sys.stderr)
+    progress, warnings = _Printer(sys.stdout), _Printer(sys.stderr)
     progress.addFilter(lambda record: record.levelno < logging.WARNING)
     warnings.addFilter(lambda record: record.levelno >= logging.WARNING)
     warnings.setFormatter(logging.Formatter("Warning: %(message)s"))

@@ -47,6 +47,16 @@ def test_run_passes_options_to_petsc_and_status_tells_the_outcome(folder):
     assert json.loads((results / "summary.json").read_text())["status"] in command("status", results).stdout
 
 
+def test_a_run_whose_reader_leaves_goes_on_in_silence(folder):
+    words = ["hpcfsi", "run", "steel_cylinder.toml", "--out", "out", *QUICK]
+    with subprocess.Popen(
+        words, cwd=folder, env=ENVIRONMENT, stdout=subprocess.PIPE, stderr=subprocess.PIPE
+    ) as process:
+        process.stdout.close()
+        assert (process.wait(120), process.stderr.read()) == (0, b"")
+    assert (folder / "out" / "probes.csv").exists()
+
+
 def test_a_stopped_run_exits_75(folder):
     (folder / "out").mkdir()
     (folder / "out" / "STOP").touch()
