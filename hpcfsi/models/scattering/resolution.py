@@ -4,6 +4,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from hpcfsi.errors import InputError
+from hpcfsi.geometry.advice import likely_mistakes
 from hpcfsi.models.scattering.layout import Layout
 from hpcfsi.models.scattering.setting import Setting
 from hpcfsi.models.scattering.tone import Tone
@@ -93,7 +94,8 @@ def review(tone: Tone, mesh: Mesh) -> tuple[dict[str, str], list[str]]:
                 )
     if setting.closed and tone.outer:
         warnings += _distance_warnings(tone, layout)
-    return facts, warnings
+    wavelength = 2 * np.pi / np.abs(tone.wavenumbers[len(tone.solids)]) if tone.fluids else None
+    return facts, likely_mistakes(setting.case, setting.mesh, wavelength) + warnings
 
 
 def _distance_warnings(tone: Tone, layout: Layout) -> list[str]:

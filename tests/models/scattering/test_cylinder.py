@@ -144,3 +144,15 @@ def test_krylov_steps_stay_few_even_at_a_dry_resonance(ranks):
     for frequency in 1200, dry_resonance():
         rows = on_ranks(ranks, history, body(STEEL, frequency, 1, mesh={"size": 0.1}, adapt=UNIFORM | {"max_steps": 3}))
         assert max(row["iterations"] for row in rows) <= 8
+
+
+@pytest.mark.parametrize("radiation", [{"type": "exact"}, {"region": "layer"}])
+def test_the_echo_of_a_source_inside_the_mesh(comm, radiation):
+    mesh = {"outer_radius": 2, "layer_radius": 2.6 if "region" in radiation else None}
+    excitation = {"type": "point_source", "position": [-1.6, 0], "frequency": 1200}
+    probes, series = [[1.5, 0], [0, 2.3], [-7, 1]], Series(2, 1200, [PMMA, WATER], [1], source_at=-1.6)
+    pressures, amplitudes = results(
+        comm, body(PMMA, 0, 6, mesh=mesh, excitation=excitation, radiation=radiation), probes
+    )
+    assert pressures == pytest.approx(series.pressure(np.transpose(probes))[0], abs=1e-4)
+    assert amplitudes == pytest.approx(series.far_field([0, 180]), abs=1e-4)
