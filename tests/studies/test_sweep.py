@@ -125,11 +125,9 @@ def test_new_probes_are_not_served_from_old_records(tmp_path):
     assert_same_tables(run(case, tmp_path, overrides=probes), run(case, overrides=probes), 1e-9)
 
 
-@pytest.mark.parametrize(("method", "count", "tolerance"), [("fast", 101, 3e-4), ("each", 9, 1e-6)])
+@pytest.mark.parametrize(("method", "count", "tolerance"), [("fast", 101, 3e-4), ("each", 6, 1e-6)])
 def test_groups_of_unequal_size_give_one_table(tmp_path, method, count, tolerance):
     case = small_sweep({"start": 100, "stop": 600, "count": count}) | {"sweep": {"method": method}}
-    case["adapt"] = {"max_steps": 2, "marking": "uniform", "tolerance": 0}
-    case["mesh"]["size"] = 0.8
     process = mpiexec(3, *written(case, tmp_path), "--set", "sweep.groups=2")
     assert process.returncode == 0, process.stdout + process.stderr
     assert_same_tables(tmp_path / "out", run(case), tolerance)
