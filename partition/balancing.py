@@ -3,7 +3,6 @@
 import numpy as np
 from petsc4py import PETSc
 from scipy import sparse
-from scipy.optimize import linear_sum_assignment
 
 from partition.communication import Communicator, Route, count_before, max_everywhere
 from partition.mesh import Mesh
@@ -69,7 +68,28 @@ def _best_ranks(comm: Communicator, parts: np.ndarray, ranks_beyond: np.ndarray)
     touching = ranks_beyond >= 0
     staying = _tally(comm, parts, np.full(len(parts), comm.rank))
     contacts = _tally(comm, parts[np.nonzero(touching)[0]], ranks_beyond[touching])
-    return comm.bcast(linear_sum_assignment(staying + contacts, maximize=True)[1] if comm.rank == 0 else None)
+    return comm.bcast(_match_trees(staying + contacts) if comm.rank == 0 else None)
+
+
+def _match_trees(gains: np.ndarray) -> np.ndarray:
+    """The rank for each part with most gain (part, rank), among those that keep pairs, pairs of pairs, ... together.
+
+    Scotch numbers its parts by recursive halving, and solvers merge ranks in that order, so neighbours must stay close.
+    """
+    count = len(gains)
+    size = 1 << (count - 1).bit_length()
+    best = np.full((size, size), -np.inf)
+    best[:count, :count], best[count:, count:] = gains, 0
+    swaps = []
+    while len(best) > 1:
+        straight, crossed = best[::2, ::2] + best[1::2, 1::2], best[::2, 1::2] + best[1::2, ::2]
+        swaps.append(crossed > straight)
+        best = np.maximum(straight, crossed)
+    ranks = np.zeros(1, int)
+    for swap in reversed(swaps):
+        first = 2 * ranks + swap[np.arange(len(ranks)), ranks]
+        ranks = np.column_stack([first, first ^ 1]).ravel()
+    return ranks[:count]
 
 
 def _tally(comm: Communicator, parts: np.ndarray, ranks: np.ndarray) -> np.ndarray:
