@@ -10,6 +10,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
+EXAMPLES = ROOT / "runs" / "examples"
 # Copied, because a process that has started MPI cannot pass its own environment on to mpiexec.
 ENVIRONMENT = {
     **os.environ,

@@ -3,9 +3,7 @@ from importlib import import_module
 
 from hpcfsi.models import MODELS
 
-parser = argparse.ArgumentParser(
-    "python -m runs.tables", description="Rebuilds the papers' tables."
-)
+parser = argparse.ArgumentParser("python -m runs.tables", description="Rebuilds the papers' tables.")
 parser.add_argument("models", nargs="*", metavar="MODEL", help=f"any of {', '.join(MODELS)}; by default all")
 chosen = parser.parse_args().models or list(MODELS)
 if unknown := set(chosen) - set(MODELS):

@@ -12,7 +12,7 @@ from hpcfsi.geometry.bending import least_jacobians
 from hpcfsi.geometry.checks import refuse_folds
 from partition import simplex
 from tests.geometry.helpers import FORMS, exterior, largest_gap, load, true_points, volume
-from tests.parallel import DATA, on_ranks
+from tests.parallel import EXAMPLES, on_ranks
 
 
 @pytest.mark.parametrize(("shape", "error"), [("disc", 1e-9), ("sphere", 1e-5)])
@@ -84,7 +84,7 @@ def test_grids(dimension, crossed, per_box):
 
 def rounded_areas(comm):
     results = []
-    for path in FORMS / "clean.msh", FORMS / "order2.msh", DATA / "scattering" / "rectangle-in-ellipse.msh":
+    for path in FORMS / "clean.msh", FORMS / "order2.msh", EXAMPLES / "rectangle-in-ellipse.msh":
         mesh = load(comm=comm, file=path)
         outer = fit_round(mesh, exterior(mesh), ellipse="ellipse" in path.name)
         rounded = curve_onto(mesh, exterior(mesh), outer.project)
@@ -113,7 +113,7 @@ def test_what_is_not_meant_to_be_round():
         cube = box_mesh(MPI.COMM_SELF, [[0, 1]] * dimension, {"all": lambda x: True}, {"side": lambda x: x[0] == 0})
         assert fit_round(cube, exterior(cube)) is None
         assert fit_round(cube, cube.on_boundary(["side"])) is None
-    ellipse = load(file=DATA / "scattering" / "rectangle-in-ellipse.msh")
+    ellipse = load(file=EXAMPLES / "rectangle-in-ellipse.msh")
     assert fit_round(ellipse, exterior(ellipse)) is None
     disc = load(file=FORMS / "clean.msh")
     assert not fit_round(disc, exterior(disc) & (disc.points[disc.cells, 0].mean(axis=1) > 0)[:, None]).closed

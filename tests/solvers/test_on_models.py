@@ -7,7 +7,7 @@ from mpi4py import MPI
 from hpcfsi.models import create_model, load_case
 from hpcfsi.stopwatch import Stopwatch
 from partition.refinement import split_uniformly
-from tests.parallel import DATA
+from tests.parallel import EXAMPLES
 
 WHOLE = {"options": {"substructuring": False}}
 STEEL = {"density": 7850, "young": 200e9, "poisson": 0.3}
@@ -33,7 +33,7 @@ def solutions(case, count=1):
 
 
 def test_the_fieldsplit_of_the_whole_matrix_takes_few_steps_on_any_mesh():
-    example = {"exact": "example1", "mesh": {"file": str(DATA / "scattering/rectangle-in-ellipse.msh")}}
+    example = {"exact": "example1", "mesh": {"file": str(EXAMPLES / "rectangle-in-ellipse.msh")}}
     assert all(2 < solution.iterations <= 15 for solution in solutions({**example, "solver": WHOLE}, 3))
     assert all(1 < solution.iterations <= 8 for solution in solutions(disc(STEEL, 5, 1, WHOLE, size=0.12), 3))
 

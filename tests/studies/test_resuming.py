@@ -7,7 +7,7 @@ from hpcfsi.errors import InputError
 from hpcfsi.output import folder as layout
 from hpcfsi.output.status import describe, standing
 from hpcfsi.studies import running
-from tests.parallel import DATA, mpiexec, on_ranks
+from tests.parallel import EXAMPLES, mpiexec, on_ranks
 from tests.partition.boxes import on_one_to_all_ranks
 from tests.studies.runs import (
     CASE,
@@ -49,7 +49,7 @@ def chains(comm, folder):
     disc = {"shape": "disc", "radius": 1.0, "size": 0.6}
     cases = [
         tomllib.loads(CASE.read_text()) | {"mesh": disc, "radiation": {}, "discretisation": {}},
-        {"model": "scattering", "exact": "example3", "mesh": {"file": DATA / "scattering" / "l-shape-in-circle.msh"}},
+        {"model": "scattering", "exact": "example3", "mesh": {"file": EXAMPLES / "l-shape-in-circle.msh"}},
         {"model": "static", "exact": "A3", "mesh": {"divisions": 2}},
         {"model": "traction", "exact": "example2", "mesh": {"divisions": 1}},
         {"model": "brinkman_darcy", "exact": "1b", "mesh": {"divisions": 1}},

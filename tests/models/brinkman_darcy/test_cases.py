@@ -18,7 +18,7 @@ from hpcfsi.output.checkpoint import latest_checkpoint
 from hpcfsi.output.sampling import Sampler
 from hpcfsi.studies.adaptive import steps
 from tests.models.brinkman_darcy.problems import example, figures, halved_cube, user_model
-from tests.parallel import DATA, ROOT, mpiexec, on_ranks
+from tests.parallel import ROOT, mpiexec, on_ranks
 
 COMM = MPI.COMM_WORLD
 EXAMPLES = ROOT / "runs" / "examples"
@@ -146,7 +146,7 @@ def test_refusals(boundary, changes, message):
 
 
 def test_a_plane_mesh_is_refused():
-    case = {"model": "brinkman_darcy", "viscosity": 1, "mesh": {"file": DATA / "scattering/l-shape-in-circle.msh"}}
+    case = {"model": "brinkman_darcy", "viscosity": 1, "mesh": {"file": EXAMPLES / "l-shape-in-circle.msh"}}
     media = {"brinkman": {"region": "fluid", "permeability": 1}, "darcy": {"region": "solid", "permeability": 1}}
     with pytest.raises(InputError, match="needs tetrahedra"):
         create_model(load_case(case | media), COMM)

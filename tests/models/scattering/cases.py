@@ -7,9 +7,8 @@ from hpcfsi.models import create_model, load_case
 from hpcfsi.models.scattering.errors import errors
 from hpcfsi.models.scattering.examples import Exact
 from hpcfsi.studies.adaptive import steps
-from tests.parallel import ROOT
+from tests.parallel import EXAMPLES
 
-EXAMPLES = ROOT / "runs" / "examples"
 WATER = {"region": "fluid", "density": 1000, "sound_speed": 1480}
 OIL = {"region": "cavity", "density": 850, "sound_speed": 1250}
 STEEL = {"region": "solid", "density": 7850, "young": 200e9, "poisson": 0.3}
