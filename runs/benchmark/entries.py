@@ -116,6 +116,19 @@ def growth(bench: Bench) -> None:
     print_table(rows)
 
 
+def models(bench: Bench) -> None:
+    """The other models at about a million unknowns, on two ranks"""
+    rows = []
+    for model, exact, order, divisions in settings.OTHER_MODELS:
+        case = {"model": model, "exact": exact, "discretisation": {"order": order}}
+        coarse, run = (bench.ours({"case": case | {"mesh": {"divisions": n}}}, 2) for n in (divisions // 2, divisions))
+        row = {"model": model, "exact": exact, "order": order}
+        row |= {key: run[key] for key in ("unknowns", "iterations", "error", "assemble", "solve", "seconds")}
+        rows.append(row | {"GB": run["memory"] / 1e9, "expected GB": run["expected GB"]})
+        require(run["error"] < 0.6 * coarse["error"], f"the error of {model} {exact} does not fall with the mesh size")
+    print_table(rows)
+
+
 def ranks(bench: Bench) -> None:
     """Counts on 2 to 16 ranks, with 100,000 unknowns for each: the most on any rank"""
     rows = []
@@ -179,5 +192,5 @@ def orderings(bench: Bench) -> None:
 
 ENTRIES: dict[str, Callable[[Bench], None]] = {
     entry.__name__: entry
-    for entry in (scheme, cylinder, tube, corners, sphere, growth, ranks, adaptive, orderings, sweep)
+    for entry in (scheme, cylinder, tube, corners, sphere, growth, models, ranks, adaptive, orderings, sweep)
 }

@@ -56,10 +56,17 @@ CANDIDATES = {
     ),
     "sphere": Candidates(
         problems.COPPER,
-        [_ball(3, 0.014), _ball(3, 0.018), _ball(4, 0.022)],
+        [_ball(3, 0.015), _ball(3, 0.02), _ball(4, 0.022)],
         [_ball(3, 0.014), _ball(3, 0.015), _ball(4, 0.018)],
     ),
 }
 # Where there is no series, a much finer solve by NGSolve stands in for it.
 REFERENCE = {"cross": _layered(10, 0.1, 0.055, 6, 0.2), "slow cross": _layered(9, 0.15, 0.15, 8, 0.25)}
 FINE_SPHERE = _ball(2, 0.006)
+# Model, exact solution, order and divisions.
+OTHER_MODELS = [
+    ("traction", "example1", 1, 258),
+    ("static", "A", 1, 500),
+    ("static", "B", 3, 166),
+    ("brinkman_darcy", "1a", 1, 12),
+]

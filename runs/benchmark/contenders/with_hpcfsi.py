@@ -56,6 +56,11 @@ def example_model(given):
     return model, balanced(model, mesh)
 
 
+def other_model(given):
+    model = create_model(load_case(given["case"]), comm)
+    return model, balanced(model, model.prepare(balanced(model, model.first_mesh)))
+
+
 def physical_model(given):
     problem, settings = given["problem"], given["settings"]
     case = geometries.case(problem, settings) | {"solver": given.get("solver", {})}
@@ -79,7 +84,7 @@ def wanted_figures(model, solution):
 def main():
     given, stopwatch, counts = task(), Stopwatch(), Counts()
     is_example = "problem" not in given
-    model, mesh = example_model(given) if is_example else physical_model(given)
+    model, mesh = (other_model if "case" in given else example_model if is_example else physical_model)(given)
     at_start = comm.allreduce(peak_memory())
     start = perf_counter()
     solution = model.solve(mesh, stopwatch)
