@@ -99,9 +99,8 @@ class Answer:
             cells = points.cells[chosen]
             reference = points.reference if points.reference.ndim == 2 else points.reference[:, chosen]
             own = points if chosen.all() else self.spaces.geometry.at(cells, reference)
-            for name, values in (
-                self._sample_fluid(own) if self.spaces.fluid[cells[0]] else self.solid(cells).sample(own)
-            ).items():
+            fields = self._sample_fluid(own) if self.spaces.fluid[cells[0]] else self.solid(cells).sample(own)
+            for name, values in fields.items():
                 result.setdefault(name, np.empty((*values.shape[:-1], len(chosen)), values.dtype))[..., chosen] = values
         return result
 

@@ -123,22 +123,22 @@ class Estimator:
             source = 2 * points.squared_norm(self.answer.source(points)[0])
             self.energies[cells] = weight * (gradient_norm + k_squared * (points.squared_norm(p) + source))
         around = self.spaces.geometry.around(cells, 2 * self.order)
-        offset = self.spaces.offset[cells]
-        missing = (
-            [values * offset.T[around.sides[:, 0]] for values in self.answer.source(around, offset.any(axis=1))]
-            if offset.any()
-            else None
-        )
         if self.order == 1:
             # The paper's term with rot w_h is zero for these elements.
             self.add("gradient", cells, self.mesh.diameters[cells] ** 2 * gradient_norm, k_squared * weight)
-            values = fields.gradient(around)
-            jumps.add(around, cross(values + missing[1] if missing else values, around.normal))
+            jumps.add(around, cross(self._as_traced(around, fields.gradient(around)), around.normal))
         else:
             self.add("gradient", cells, points.squared_norm(w - fields.lifted_gradient(points)), weight)
             self.add("gradient", cells, points.squared_norm(fields.lifted_pressure(points) - p), k_squared * weight)
-            values = fields.lifted_pressure(around)
-            jumps.add(around, jumps.side(around) * (values + missing[0] if missing else values))
+            jumps.add(around, jumps.side(around) * self._as_traced(around, fields.lifted_pressure(around)))
+
+    def _as_traced(self, around: FacetPoints, values: np.ndarray) -> np.ndarray:
+        """A pressure or its gradient, with the incident field added on the facets where the trace includes it."""
+        offset = self.spaces.offset[around.cells].T
+        if not offset.any():
+            return values
+        pressure, gradient = self.answer.source(around, offset.any(axis=0))
+        return values + offset[around.sides[:, 0]] * (pressure if values.ndim == 2 else gradient)
 
     def _solid_boundaries(self) -> None:
         spaces, answer = self.spaces, self.answer
