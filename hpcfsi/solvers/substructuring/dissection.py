@@ -7,6 +7,7 @@ from hpcfsi.solvers.substructuring.tree import bisect, smooth
 
 LEAF_ENTRIES = 150  # of the blocks in a leaf, roughly
 LEFT_TO_PETSC = 100  # unknowns of each split
+KEY_SHIFT = 48  # bits of a key that hold the global number
 
 
 def meeting_height(lowest: np.ndarray, highest: np.ndarray) -> np.ndarray:
@@ -45,10 +46,8 @@ class Dissection:
         leaves = bisect(centres, self.height)
         smooth(leaves, operator.slots, operator.slot_count)
         self.leaves = np.split(leaves, np.cumsum(counts))[:-1]
-        self.lowest, self.highest = (
-            np.full(operator.slot_count, (1 << self.height) - 1),
-            np.zeros(operator.slot_count, int),
-        )
+        self.lowest = np.full(operator.slot_count, (1 << self.height) - 1)
+        self.highest = np.zeros(operator.slot_count, int)
         for slots, leaves in zip(operator.slots, self.leaves, strict=True):
             repeated = np.repeat(leaves, slots.shape[1])
             np.minimum.at(self.lowest, slots.ravel(), repeated)
@@ -69,21 +68,24 @@ class Dissection:
         turns[late] = np.maximum(turns[late], 2 * self.late_height + 1)
         return turns[:-1]
 
-    def _renumber(self, turns: np.ndarray) -> None:
+    def _kept(self, turns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The kept slots, followed by the border, and their keys: the height in the tree of ranks, then the number."""
         operator, numbering = self.operator, self.operator.numbering
-        self.rank_height = (operator.comm.size - 1).bit_length()
+        top = (operator.comm.size - 1).bit_length()
         ranks = np.full(operator.slot_count, operator.comm.rank)
         heights = meeting_height(operator.collect(ranks, np.minimum), operator.collect(ranks, np.maximum))
-        kept_turn = 2 * self.height + 2
-        heights[self._remainder(turns[: numbering.size] + kept_turn * heights)] = self.rank_height + 1
-        heights = np.append(operator.spread(heights)[:-1], np.full(self.columns, self.rank_height))
-        kept = np.flatnonzero(np.append(heights[: len(turns)] > 0, np.ones(self.columns, bool)))
-        numbers = np.concatenate(
-            [numbering.start + np.arange(numbering.size), operator.ghosts, numbering.total + np.arange(self.columns)]
-        )
-        keys = heights[kept].astype(np.int64) << 48 | numbers[kept]
+        heights[self._remainder(turns[: numbering.size] + (2 * self.height + 2) * heights)] = top + 1
+        heights = operator.spread(heights)[:-1].astype(np.int64)
+        numbers = np.append(numbering.start + np.arange(numbering.size), operator.ghosts)
+        kept, border = np.flatnonzero(heights), np.arange(self.columns)
+        keys = np.append(heights[kept] << KEY_SHIFT | numbers[kept], top << KEY_SHIFT | numbering.total + border)
+        return np.append(kept, len(turns) + border), keys
+
+    def _renumber(self, turns: np.ndarray) -> None:
+        operator, kept_turn = self.operator, 2 * self.height + 2
+        kept, keys = self._kept(turns)
         self.keys = np.sort(keys)
-        turns = np.append(turns, np.zeros(self.columns, int)).astype(np.int8)
+        turns = np.pad(turns, (0, self.columns)).astype(np.int8)
         turns[kept] = kept_turn
         self.limits = np.cumsum(np.bincount(turns, minlength=kept_turn))[:kept_turn]  # the unknowns up to each turn
         self.order = np.argsort(turns, kind="stable")  # of the slots, with the border in place of the last

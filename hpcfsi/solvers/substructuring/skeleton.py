@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hpcfsi.solvers.substructuring.dissection import KEY_SHIFT
 from hpcfsi.solvers.substructuring.fronts import Front, Strip, symmetric
 from hpcfsi.solvers.substructuring.steps import Step
 from partition.communication import Communicator, any_everywhere, gather_everywhere
@@ -49,7 +50,7 @@ class Skeleton:
             merged, strips = self._merge(self.groups[-1], height, strips)
             steps += merged
         self.steps = [self._placed(step) for step in steps]
-        self.last = self.keys[self.keys >= top + 1 << 48]
+        self.last = self.keys[self.keys >= (top + 1) << KEY_SHIFT]
         self.remainder = np.zeros((len(self.last), len(self.last)), complex)
         for unknowns, values in strips:
             places = np.searchsorted(self.last, unknowns)
@@ -58,7 +59,7 @@ class Skeleton:
 
     def _merge(self, group: Communicator, height: int, strips: list[Strip]) -> tuple[list[SharedStep], list[Strip]]:
         # A half of the group has the same unknowns on all its ranks, so each need only send a share of them.
-        active = np.flatnonzero(self.keys >= (height if height > 1 else 0) << 48)
+        active = np.flatnonzero(self.keys >= (height if height > 1 else 0) << KEY_SHIFT)
         half = 1 << max(height - 1, 0)
         members = min(half, group.size - group.rank // half * half)
         share = active[group.rank % half :: members]
@@ -69,7 +70,7 @@ class Skeleton:
         self.keys, self.scale = np.append(self.keys[:done], unknowns), np.append(self.scale[:done], scale)
         is_complex = any_everywhere(group, [np.iscomplexobj(strip.values) for strip in strips])
         front = Front(
-            unknowns, int(np.searchsorted(unknowns, height + 1 << 48)), complex if is_complex else float, group
+            unknowns, int(np.searchsorted(unknowns, (height + 1) << KEY_SHIFT)), complex if is_complex else float, group
         )
         front.add(strips)
         steps, left = front.eliminate(scale)
