@@ -1,15 +1,20 @@
 """What the benchmark measures. An entry is a function of a Bench, listed in ENTRIES; its docstring is its title."""
 
+import json
+import sys
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
+from time import perf_counter
 
 import numpy as np
 
 from runs.benchmark import problems, settings
-from runs.benchmark.bench import Bench, Figures, print_table, require
+from runs.benchmark.bench import Bench, Figures, call, print_table, require
 from runs.benchmark.sweep import sweep
 
 EXAMPLE_UNKNOWNS = 883_000
+EXAMPLES = Path(__file__).parent.parent / "examples"
 
 
 def compare(results: dict[str, Figures], **columns: dict[str, float]) -> None:
@@ -151,6 +156,32 @@ def ranks(bench: Bench) -> None:
     print_table(rows)
 
 
+def step(bench: Bench) -> None:
+    """One whole adaptive step of Example 1, on one rank"""
+    rows = []
+    for method in ("schur", "direct"):
+        task = {"unknowns": min(EXAMPLE_UNKNOWNS, bench.largest), "solver": {"method": method}}
+        run = bench.ours(task, script="one_step")
+        phases = run["phases"]
+        rest = phases["assemble"] + phases["estimate"] + phases["mark and refine"]
+        row = {"method": method, "unknowns": run["unknowns"]} | phases | {"cells grew": run["grown"]}
+        rows.append(row | {"rest / factorise": rest / phases["factorise"], "GB": run["memory"] / 1e9})
+        require(30 < run["estimate"] * run["unknowns"] ** 0.5 < 38, "the estimate is off the paper's curve")
+    print_table(rows)
+
+
+def examples(bench: Bench) -> None:
+    """Two shipped examples on two ranks, from the command to the report"""
+    rows = []
+    for name, overrides in {"steel_cylinder": ["--set", "excitation.frequency=2355.5"], "copper_sphere": []}.items():
+        case, folder, start = EXAMPLES / f"{name}.toml", bench.folder / name, perf_counter()
+        call(["mpiexec", "-n", 2, sys.executable, "-m", "hpcfsi", "run", case, "--out", folder, *overrides])
+        seconds, summary = perf_counter() - start, json.loads((folder / "summary.json").read_text())
+        rows.append({"": name} | {key: summary[key] for key in ("unknowns", "estimate")} | {"seconds": seconds})
+        require(summary["status"] == "converged", f"{name} did not converge")
+    print_table(rows)
+
+
 def adaptive(bench: Bench) -> None:
     """Where the time of a whole adaptive run goes, from the command to the report: the steel cross"""
     rows = []
@@ -192,5 +223,19 @@ def orderings(bench: Bench) -> None:
 
 ENTRIES: dict[str, Callable[[Bench], None]] = {
     entry.__name__: entry
-    for entry in (scheme, cylinder, tube, corners, sphere, growth, models, ranks, adaptive, orderings, sweep)
+    for entry in (
+        scheme,
+        cylinder,
+        tube,
+        corners,
+        sphere,
+        growth,
+        models,
+        ranks,
+        step,
+        examples,
+        adaptive,
+        orderings,
+        sweep,
+    )
 }

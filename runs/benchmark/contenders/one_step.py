@@ -1,0 +1,31 @@
+"""One whole adaptive step of Example 1, with the factorisation timed apart from the rest of the solve."""
+
+from unittest.mock import patch
+
+from protocol import answer, task
+from with_hpcfsi import example_model
+
+from hpcfsi import solvers
+from hpcfsi.stopwatch import Stopwatch
+from hpcfsi.studies.adaptive import Step, refine
+
+
+def main():
+    model, mesh = example_model(task())
+    stopwatch = Stopwatch()
+    with patch.object(solvers, "factorise", stopwatch("factorise")(solvers.factorise)):
+        solution = model.solve(mesh, stopwatch)
+    with stopwatch("estimate"):
+        estimate = model.estimate(solution)
+    with stopwatch("mark and refine"):
+        refined = refine(model, Step(solution, estimate, {}))
+    answer(
+        unknowns=int(solution.unknowns),
+        estimate=estimate.total,
+        grown=len(refined) / len(mesh),
+        phases=stopwatch.seconds,
+    )
+
+
+if __name__ == "__main__":
+    main()
