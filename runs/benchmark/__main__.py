@@ -21,7 +21,7 @@ def main() -> int:
     parser.add_argument("entries", nargs="*", metavar="ENTRY", help="what to measure; by default everything")
     parser.add_argument("--repeats", type=int, default=3, help="runs of each contender; the fastest counts (3)")
     parser.add_argument("--cores", type=int, default=1, help="our ranks, and NGSolve's threads, beside it (1)")
-    parser.add_argument("--largest", type=float, default=1e7, help="the most unknowns; 1e7 takes 16 GB (1e7)")
+    parser.add_argument("--largest", type=float, default=1e7, help="the most unknowns; 1e7 takes 13 GB (1e7)")
     parser.add_argument("--peers", type=Path, default=Path.home() / ".cache/hpcfsi/peers", help="where they go")
     arguments = parser.parse_args()
     if unknown := set(arguments.entries) - set(ENTRIES):

@@ -23,8 +23,10 @@ def compare(results: dict[str, Figures], **columns: dict[str, float]) -> None:
     for name, run in results.items():
         row = {"": name, "cells": run.get("cells", ""), "unknowns": run["unknowns"]}
         row |= {column: values[name] for column, values in columns.items()}
-        row |= {key: run.get(key, "") for key in ("assemble", "solve", "seconds")} | {"GB": run["memory"] / 1e9}
-        rows.append(row | {f"{key} / ours": run[key] / first[key] for key in ("seconds", "memory")})
+        row |= {key: run.get(key, "") for key in ("assemble", "solve", "seconds", "CPU s")} | {
+            "GB": run["memory"] / 1e9
+        }
+        rows.append(row | {f"{key} / ours": run[key] / first[key] for key in ("seconds", "CPU s", "memory")})
     print_table(rows)
 
 
@@ -114,9 +116,11 @@ def growth(bench: Bench) -> None:
         runs = bench.in_turn(dict(contenders), 1 if unknowns > 1e6 else None)
         for ranks, run in runs.items():
             _check_example(run)
-            row = {"ranks": ranks} | {key: run[key] for key in ("unknowns", "assemble", "solve", "seconds")}
+            row = {"ranks": ranks} | {key: run[key] for key in ("unknowns", "assemble", "solve", "seconds", "CPU s")}
             row |= {"GB": run["memory"] / 1e9, "speed-up": runs["1"]["seconds"] / run["seconds"]}
-            rows.append(row | {f"{key} grew": run[key] / before[ranks][key] for key in ("seconds", "memory") if before})
+            rows.append(
+                row | {f"{key} grew": run[key] / before[ranks][key] for key in ("seconds", "CPU s", "memory") if before}
+            )
         before = runs
     print_table(rows)
 

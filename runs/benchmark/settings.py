@@ -67,6 +67,6 @@ FINE_SPHERE = _ball(2, 0.006)
 OTHER_MODELS = [
     ("traction", "example1", 1, 258),
     ("static", "A", 1, 500),
-    ("static", "B", 3, 166),
+    ("static", "B", 3, 168),
     ("brinkman_darcy", "1a", 1, 12),
 ]

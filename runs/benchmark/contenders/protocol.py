@@ -3,10 +3,24 @@
 import json
 import resource
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from time import perf_counter, process_time
 from typing import Any
 
 MARK = "result: "
+CLOCKS = {"seconds": perf_counter, "CPU s": process_time}
+_spent = dict.fromkeys(CLOCKS, 0.0)
+
+
+@contextmanager
+def timed() -> Iterator[None]:
+    """Counts the block towards the times in the answer. Processor time leaves out what a shared host takes away."""
+    starts = {name: clock() for name, clock in CLOCKS.items()}
+    yield
+    for name, clock in CLOCKS.items():
+        _spent[name] += clock() - starts[name]
 
 
 def task() -> dict[str, Any]:
@@ -22,4 +36,4 @@ def peak_memory() -> int:
 
 
 def answer(**figures: Any) -> None:
-    print(MARK + json.dumps({"memory": peak_memory(), **figures}), flush=True)
+    print(MARK + json.dumps({"memory": peak_memory(), **_spent, **figures}), flush=True)

@@ -6,8 +6,6 @@ The exact traces stand in for the multipliers, so nothing couples the media and 
 import dolfinx_solver  # noqa: F401  (must come first)
 
 # isort: split
-from time import perf_counter
-
 import numpy as np
 import ufl
 from basix.ufl import element, mixed_element
@@ -15,7 +13,7 @@ from dolfinx import fem, mesh
 from dolfinx.fem import petsc
 from mpi4py import MPI
 from petsc4py import PETSc
-from protocol import answer, task
+from protocol import answer, task, timed
 from scipy import special
 
 OMEGA = 5.0
@@ -58,29 +56,27 @@ def fluid_forms(domain, trace):
 
 
 def solve(points, cells, forms, exact, shape):
-    """The seconds without compiling, the unknowns, the L2 error of u or p, and the factors."""
+    """The unknowns, the L2 error of u or p, and the factors. Compiling is not timed."""
     used, cells = np.unique(cells, return_inverse=True)
     geometry = ufl.Mesh(element("P", "triangle", 1, shape=(2,)))
     domain = mesh.create_mesh(MPI.COMM_SELF, cells.reshape(-1, 3), geometry, points[used])
     trace = fem.Function(fem.functionspace(domain, ("P", 1, shape)))
     trace.interpolate(exact)
 
-    start = perf_counter()
-    space, a, load, recovered = forms(domain, trace)
-    seconds = perf_counter() - start
+    with timed():
+        space, a, load, recovered = forms(domain, trace)
     a, load = fem.form(a, jit_options=JIT), fem.form(load, jit_options=JIT)
-    start = perf_counter()
-    matrix, rhs, x = petsc.assemble_matrix(a), petsc.assemble_vector(load), fem.Function(space)
-    matrix.assemble()
-    matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
-    ksp = PETSc.KSP().create(MPI.COMM_SELF)
-    ksp.setOperators(matrix)
-    ksp.setFromOptions()
-    ksp.solve(rhs, x.x.petsc_vec)
-    seconds += perf_counter() - start
+    with timed():
+        matrix, rhs, x = petsc.assemble_matrix(a), petsc.assemble_vector(load), fem.Function(space)
+        matrix.assemble()
+        matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+        ksp = PETSc.KSP().create(MPI.COMM_SELF)
+        ksp.setOperators(matrix)
+        ksp.setFromOptions()
+        ksp.solve(rhs, x.x.petsc_vec)
 
     error = recovered(x) - trace
-    return seconds, x.x.array.size, abs(fem.assemble_scalar(fem.form(ufl.inner(error, error) * ufl.dx))) ** 0.5, ksp
+    return x.x.array.size, abs(fem.assemble_scalar(fem.form(ufl.inner(error, error) * ufl.dx))) ** 0.5, ksp
 
 
 def main():
@@ -91,9 +87,7 @@ def main():
     arrays = np.load(given["mesh"])
     solid = solve(arrays["points"], arrays["solid"], solid_forms, exact_displacement, (2,))
     fluid = solve(arrays["points"], arrays["fluid"], fluid_forms, exact_pressure, ())
-    answer(
-        seconds=solid[0] + fluid[0], unknowns=solid[1] + fluid[1], error_displacement=solid[2], error_pressure=fluid[2]
-    )
+    answer(unknowns=solid[0] + fluid[0], error_displacement=solid[1], error_pressure=fluid[1])
 
 
 if __name__ == "__main__":

@@ -6,12 +6,11 @@ import hpcfsi  # noqa: F401  (sets up threads before NumPy loads)
 import logging
 import tempfile
 from pathlib import Path
-from time import perf_counter
 
 import geometries
 import numpy as np
 from mpi4py import MPI
-from protocol import answer, peak_memory, task
+from protocol import answer, peak_memory, task, timed
 
 from hpcfsi.models import create_model, load_case
 from hpcfsi.output.probes import probe_table
@@ -86,11 +85,11 @@ def main():
     is_example = "problem" not in given
     model, mesh = (other_model if "case" in given else example_model if is_example else physical_model)(given)
     at_start = comm.allreduce(peak_memory())
-    start = perf_counter()
-    solution = model.solve(mesh, stopwatch)
-    figures = {} if is_example else wanted_figures(model, solution)
-    comm.Barrier()
-    seconds, memory = perf_counter() - start, comm.allgather(peak_memory())
+    with timed():
+        solution = model.solve(mesh, stopwatch)
+        figures = {} if is_example else wanted_figures(model, solution)
+        comm.Barrier()
+    memory = comm.allgather(peak_memory())
     if is_example:
         figures = model.errors(solution)
     if "export" in given:
@@ -100,7 +99,7 @@ def main():
     figures |= {name: comm.allgather(count) for name, count in counts.counts.items()}
     figures |= {"memories": memory, "expected GB": (model.expected_memory(mesh) + at_start) / 1e9}
     if comm.rank == 0:
-        answer(seconds=seconds, memory=sum(memory), **stopwatch.seconds, **figures)
+        answer(memory=sum(memory), **stopwatch.seconds, **figures)
 
 
 if __name__ == "__main__":

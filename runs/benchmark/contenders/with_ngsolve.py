@@ -1,11 +1,9 @@
 """Scattering in NGSolve: Lagrange elements for u and p, static condensation, and its symmetric sparse Cholesky."""
 
-from time import perf_counter
-
 import ngsolve as ng
 import numpy as np
 from netgen import csg, geom2d
-from protocol import answer, task
+from protocol import answer, task, timed
 from scipy import sparse, special
 from scipy.sparse.linalg import LinearOperator, gmres
 
@@ -134,10 +132,9 @@ def main():
     ng.SetHeapSize(100_000_000)
     mesh = build(problem, settings)
     mesh.Curve(settings.get("curve", settings["order"]))
-    with ng.TaskManager():
-        start = perf_counter()
+    with ng.TaskManager(), timed():
         figures = solve(mesh, problem, settings)
-        answer(seconds=perf_counter() - start, cells=mesh.ne, **figures)
+    answer(cells=mesh.ne, **figures)
 
 
 if __name__ == "__main__":
