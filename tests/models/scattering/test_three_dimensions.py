@@ -45,8 +45,10 @@ def test_ihlenburgs_shell(comm, k, published):
 
 @pytest.mark.parametrize("order", [2, pytest.param(3, marks=pytest.mark.slow), pytest.param(4, marks=pytest.mark.slow)])
 def test_the_rate_is_the_order(comm, order):
-    case = body(STEEL, hertz(2), order, 3, mesh={"size": 0.6}, adapt=UNIFORM | {"max_steps": 2})
-    errors, estimates = errors_and_estimates(comm, case, Series(3, hertz(2), [STEEL, WATER], [1]))
+    # Two fresh meshes, of 540 and 4320 cells: a first split changes the shapes of tetrahedra, and so the constant.
+    cases = (body(STEEL, hertz(2), order, 3, mesh={"size": size}, radiation={"harmonics": 14}) for size in (0.6, 0.3))
+    series = Series(3, hertz(2), [STEEL, WATER], [1])
+    errors, estimates = np.hstack([errors_and_estimates(comm, case, series) for case in cases])
     assert np.log2(errors[0] / errors[1]) > order - 0.3
     assert 1 / 3 < errors[1] / estimates[1] < 3
 
