@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from partition import simplex
 from partition.communication import Communicator, Route
 
 
@@ -104,3 +105,17 @@ class Entities:
         bits = np.bitwise_or.reduce(self._route.reply(combined[self._meeting]), axis=0)
         ranks = np.flatnonzero(np.unpackbits(bits, bitorder="little"))
         return ranks[ranks != self.comm.rank]
+
+
+def find_parts(simplices: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """For each part (simplex, part) with as many vertices as a row, the row that equals it, or -1. All ascend."""
+    parts = simplex.parts(simplices.shape[1] - 1, rows.shape[1] - 1)
+    wanted = np.zeros(max(simplices.max(initial=0), rows.max(initial=0)) + 1, bool)
+    wanted[rows] = True
+    candidates, sides = np.nonzero(wanted[simplices][:, parts].all(axis=2))
+    distinct, index = unique_rows(np.concatenate([rows, simplices[candidates[:, None], parts[sides]]]))
+    row_of = np.full(len(distinct), -1)
+    row_of[index[: len(rows)]] = np.arange(len(rows))
+    result = np.full((len(simplices), len(parts)), -1)
+    result[candidates, sides] = row_of[index[len(rows) :]]
+    return result

@@ -9,8 +9,8 @@ from mpi4py import MPI
 from hpcfsi.api.failures import failing_together
 from hpcfsi.api.running import CaseSource, checked_model, messages
 from hpcfsi.errors import InputError
-from hpcfsi.geometry.advice import likely_mistakes, polygon_notes
-from hpcfsi.geometry.names import labels
+from hpcfsi.geometry.checks.advice import likely_mistakes, polygon_notes
+from hpcfsi.geometry.checks.names import labels
 from hpcfsi.models import Overrides
 from hpcfsi.studies.adaptive import balanced
 from partition.communication import Communicator, max_everywhere

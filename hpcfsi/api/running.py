@@ -15,7 +15,7 @@ from hpcfsi.api.failures import failing_together
 from hpcfsi.api.reporting import write_report
 from hpcfsi.api.results import Record, Result, Solved, read_tables
 from hpcfsi.errors import Error, InputError, on_root
-from hpcfsi.geometry.advice import likely_mistakes
+from hpcfsi.geometry.checks.advice import likely_mistakes
 from hpcfsi.models import Overrides, create_model, load_case
 from hpcfsi.output.conventions import TIME_CONVENTION
 from hpcfsi.output.probes import refuse_stray_probes

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 
 from hpcfsi.case.schema import Table, options, spelling
@@ -74,3 +75,11 @@ def _problem(problem: dict[str, Any], keys: tuple[str, ...], tables: dict[tuple[
         return f"may have at most {context['max_length']} entries, not {len(value)}"
     rule = _RULES[kind].format(**context) if kind in _RULES else problem["msg"].replace("Input should", "must")
     return f"{rule}, not {shown(value)}".replace("1 entries", "1 entry")
+
+
+def place(points: np.ndarray) -> str:
+    """The centre of some points (..., axis), as "(0.5, 1)"."""
+    points = points.reshape(-1, points.shape[-1])
+    centre = points.mean(axis=0)
+    centre[np.abs(centre) < 1e-9 * np.abs(points).max()] = 0
+    return "(" + ", ".join(f"{coordinate + 0:.6g}" for coordinate in centre) + ")"

@@ -9,16 +9,16 @@ import numpy as np
 
 from hpcfsi.case.tables import Case
 from hpcfsi.errors import InputError
-from hpcfsi.geometry import checks, shapes
-from hpcfsi.geometry.building import made_on_root
-from hpcfsi.geometry.elements import Listing, join, to_mesh
-from hpcfsi.geometry.files import read_listing
-from hpcfsi.geometry.names import check_names, refuse_missing, with_aliases
-from hpcfsi.geometry.seams import refuse_contacts, sew
+from hpcfsi.geometry.building.arrays import made_on_root
+from hpcfsi.geometry.building.elements import Listing, join, to_mesh
+from hpcfsi.geometry.checks.advice import POLYGON
+from hpcfsi.geometry.checks.cells import refuse_flat, refuse_folds, refuse_tangled
+from hpcfsi.geometry.checks.names import check_names, refuse_missing, with_aliases
+from hpcfsi.geometry.checks.seams import refuse_contacts, sew
+from hpcfsi.geometry.readers.files import read_listing
+from hpcfsi.geometry.shapes.round import make_shape, region_radii
 from partition.communication import Communicator
 from partition.mesh import Mesh
-
-POLYGON = "polygon"  # an attachment of meshes that came with straight sides only
 
 
 def load_mesh(case: Case, comm: Communicator) -> Mesh:
@@ -46,7 +46,7 @@ def _boundary_names(case: Case) -> list[str]:
 
 
 def _shape(case: Case) -> Mesh:
-    regions = shapes.region_radii(case.mesh)
+    regions = region_radii(case.mesh)
     wanted = case.material_regions | case.other_regions
     used = {name for names in wanted.values() for name in names}
     with _about(f"The built-in {case.mesh.shape}"):
@@ -56,7 +56,7 @@ def _shape(case: Case) -> Mesh:
             del regions["fluid"]
         elif "solid" not in used and "cavity" not in regions and "interface" in _boundary_names(case):
             del regions["solid"]
-        mesh = shapes.make_shape(case.mesh, regions)
+        mesh = make_shape(case.mesh, regions)
         check_names(case, mesh)
         return mesh if case.mesh.matching else sew(mesh, _solid(case, mesh))
 
@@ -74,9 +74,9 @@ def _from_files(case: Case) -> Mesh:
         mesh = with_aliases(case, to_mesh(reduce(join, listings), table.scale))
         del listing, listings
         check_names(case, mesh)
-        checks.refuse_flat(mesh)
-        checks.refuse_folds(mesh)
-        checks.refuse_tangled(mesh)
+        refuse_flat(mesh)
+        refuse_folds(mesh)
+        refuse_tangled(mesh)
         solid = _solid(case, mesh)
         mesh = mesh if table.matching else sew(mesh, solid)
         refuse_contacts(mesh, solid, mesh.on_boundary(_boundary_names(case)))

@@ -5,14 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hpcfsi.geometry.bending import FULL_DEGREE, bend, bends_of
-from hpcfsi.geometry.building import made_on_root
-from hpcfsi.geometry.checks import refuse_tangled
-from hpcfsi.geometry.rows import find_parts
+from hpcfsi.geometry.building.arrays import made_on_root
+from hpcfsi.geometry.checks.cells import refuse_tangled
+from hpcfsi.geometry.curving.bending import FULL_DEGREE, bend, bends_of
 from partition import simplex
 from partition.boundary import Facets
 from partition.communication import gather_everywhere
-from partition.entities import unique_rows
+from partition.entities import find_parts, unique_rows
 from partition.mesh import Mesh
 
 TOLERANCE = 2e-6  # relative to the coordinates, which may have been saved with seven digits

@@ -7,7 +7,7 @@ from hpcfsi.fem import quadrature
 from hpcfsi.fem.fields import State
 from hpcfsi.fem.mapping import Geometry
 from hpcfsi.fem.tensors import dot
-from hpcfsi.geometry.names import labels
+from hpcfsi.geometry.checks.names import labels
 from hpcfsi.models.brinkman_darcy.boundary import Parts
 from hpcfsi.models.brinkman_darcy.fields import Fields
 from hpcfsi.models.brinkman_darcy.problem import Domain

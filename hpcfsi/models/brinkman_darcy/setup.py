@@ -9,7 +9,7 @@ import numpy as np
 from hpcfsi.case import formulas
 from hpcfsi.fem.tensors import dot
 from hpcfsi.geometry import box_mesh, load_mesh
-from hpcfsi.geometry.grids import Selector
+from hpcfsi.geometry.shapes.grids import Selector
 from hpcfsi.models.brinkman_darcy import exact, multiplier
 from hpcfsi.models.brinkman_darcy.case import BrinkmanDarcyCase, FlowBoundary, PorousMedium
 from hpcfsi.models.brinkman_darcy.elements import family

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from hpcfsi.errors import InputError
-from hpcfsi.geometry.advice import likely_mistakes
+from hpcfsi.geometry.checks.advice import likely_mistakes
 from hpcfsi.models.scattering.layout import Layout
 from hpcfsi.models.scattering.setting import Setting
 from hpcfsi.models.scattering.tone import Tone

@@ -8,7 +8,7 @@ from numpy import cos, cosh, pi, sin, sinh
 from hpcfsi.case.tables import Case
 from hpcfsi.errors import InputError
 from hpcfsi.geometry import box_mesh, load_mesh
-from hpcfsi.geometry.grids import Selector
+from hpcfsi.geometry.shapes.grids import Selector
 from hpcfsi.models.loads import SurfaceLoad
 from hpcfsi.models.static.materials import HenckyMises, Hooke, Law, symmetric
 from hpcfsi.models.static.problem import Fluid, Problem, Solid

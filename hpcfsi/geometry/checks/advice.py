@@ -3,10 +3,10 @@
 import numpy as np
 
 from hpcfsi.case.tables import Case, Elastic
-from hpcfsi.geometry.loading import POLYGON
 from partition.communication import max_everywhere
 from partition.mesh import Mesh
 
+POLYGON = "polygon"  # an attachment of meshes that came with straight sides only
 LARGE = 200.0  # metres
 MANY_WAVELENGTHS = 300
 SOFTEST_MODULUS = 2000.0  # Pa; below a soft gel, and above diamond in GPa

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from hpcfsi.case.messages import place
 from hpcfsi.errors import InputError
-from hpcfsi.geometry.bending import determinants, least_jacobians
-from hpcfsi.geometry.rows import place
+from hpcfsi.geometry.curving.bending import determinants, least_jacobians
 from partition.mesh import Mesh
 
 FLAT = 1e-10  # a cell's volume, as a part of that of the cube on its longest edge

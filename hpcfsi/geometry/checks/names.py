@@ -6,13 +6,12 @@ from itertools import product
 
 import numpy as np
 
-from hpcfsi.case.messages import nearest
+from hpcfsi.case.messages import nearest, place
 from hpcfsi.case.reading import is_same_name
 from hpcfsi.case.tables import Case
 from hpcfsi.errors import InputError
-from hpcfsi.geometry.building import Groups
-from hpcfsi.geometry.checks import regions_of
-from hpcfsi.geometry.rows import place
+from hpcfsi.geometry.building.arrays import Groups
+from hpcfsi.geometry.checks.cells import regions_of
 from partition.mesh import Mesh
 
 MAX_LISTED = 30

@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from hpcfsi.geometry.bending import determinants
-from hpcfsi.geometry.rows import find_parts
+from hpcfsi.geometry.curving.bending import determinants
 from partition import simplex
+from partition.entities import find_parts
 from partition.mesh import Mesh, sort_corners
 
 LEAST_COSINE = 0.3  # between the normals of two facets that count as one surface

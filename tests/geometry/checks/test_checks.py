@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from mpi4py import MPI
 
 from hpcfsi.errors import InputError
-from hpcfsi.geometry import SEAM, advice, box_mesh
+from hpcfsi.geometry import SEAM, box_mesh
+from hpcfsi.geometry.checks import advice
 from tests.geometry.helpers import FORMS, exterior, load, make_case, true_points
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from hpcfsi.case.reading import decode
 from hpcfsi.errors import InputError
-from hpcfsi.geometry.elements import CORNERS, EDGES, Block, Listing, places, vtk_to_gmsh
+from hpcfsi.geometry.building.elements import CORNERS, EDGES, Block, Listing, places, vtk_to_gmsh
 
 _FAMILIES = {
     r"(?:C3D|AC3D|DC3D)(\d+)": {4: "tetrahedra", 10: "tetrahedra", 5: "pyramids", 6: "prisms", 15: "prisms"}

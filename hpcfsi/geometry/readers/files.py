@@ -13,10 +13,10 @@ import numpy as np
 from hpcfsi.case.messages import nearest
 from hpcfsi.case.reading import decode
 from hpcfsi.errors import InputError
-from hpcfsi.geometry.abaqus import read_abaqus
-from hpcfsi.geometry.elements import DIMENSIONS, Block, Listing, vtk_to_gmsh
-from hpcfsi.geometry.msh import read_msh
-from hpcfsi.geometry.scripts import read_script
+from hpcfsi.geometry.building.elements import DIMENSIONS, Block, Listing, vtk_to_gmsh
+from hpcfsi.geometry.readers.abaqus import read_abaqus
+from hpcfsi.geometry.readers.gmsh.msh import read_msh
+from hpcfsi.geometry.readers.gmsh.scripts import read_script
 
 MAX_BYTES = 4 * 2**30
 

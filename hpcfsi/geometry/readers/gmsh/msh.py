@@ -13,7 +13,7 @@ import numpy as np
 
 from hpcfsi.case.reading import decode
 from hpcfsi.errors import InputError
-from hpcfsi.geometry.elements import DIMENSIONS, Block, Listing, places
+from hpcfsi.geometry.building.elements import DIMENSIONS, Block, Listing, places
 
 Entity = tuple[int, int]  # dimension and tag
 Elements = tuple[int, np.ndarray, list[int]]  # type, node tags (element, node) and physical tags

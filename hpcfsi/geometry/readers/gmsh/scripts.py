@@ -13,13 +13,13 @@ from pathlib import Path
 
 import numpy as np
 
+from hpcfsi.case.messages import place
 from hpcfsi.case.reading import decode
 from hpcfsi.errors import InputError
-from hpcfsi.geometry.bending import FULL_DEGREE, least_jacobians
-from hpcfsi.geometry.building import MAX_CELLS
-from hpcfsi.geometry.elements import CORNERS, Block, Listing, to_mesh
-from hpcfsi.geometry.msh import read_tagged
-from hpcfsi.geometry.rows import place
+from hpcfsi.geometry.building.arrays import MAX_CELLS
+from hpcfsi.geometry.building.elements import CORNERS, Block, Listing, to_mesh
+from hpcfsi.geometry.curving.bending import FULL_DEGREE, least_jacobians
+from hpcfsi.geometry.readers.gmsh.msh import read_tagged
 from partition import simplex
 
 READING_SECONDS = 30  # of processor time, to run a script and mesh its curves

@@ -8,11 +8,11 @@ from math import comb
 
 import numpy as np
 
+from hpcfsi.case.messages import place
 from hpcfsi.errors import InputError
-from hpcfsi.geometry.bending import Bend, determinants
-from hpcfsi.geometry.building import build, limit_cells
-from hpcfsi.geometry.rows import place
-from hpcfsi.geometry.untangling import untangle
+from hpcfsi.geometry.building.arrays import build, limit_cells
+from hpcfsi.geometry.curving.bending import Bend, determinants
+from hpcfsi.geometry.curving.untangling import untangle
 from partition import simplex
 from partition.entities import unique_rows
 from partition.mesh import Mesh

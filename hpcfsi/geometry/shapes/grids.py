@@ -6,7 +6,7 @@ from math import factorial, prod
 
 import numpy as np
 
-from hpcfsi.geometry.building import build, limit_cells, made_on_root, with_boundary
+from hpcfsi.geometry.building.arrays import build, limit_cells, made_on_root, with_boundary
 from partition.boundary import Facets
 from partition.communication import Communicator
 from partition.mesh import Mesh

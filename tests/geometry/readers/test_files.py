@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from hpcfsi.case.reading import decode
 from hpcfsi.errors import InputError
-from hpcfsi.geometry.bending import least_jacobians
+from hpcfsi.geometry.curving.bending import least_jacobians
 from tests.geometry.helpers import FORMS, exterior, largest_gap, load, outline, volume
 from tests.parallel import on_ranks
 

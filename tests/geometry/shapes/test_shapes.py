@@ -8,8 +8,8 @@ from mpi4py import MPI
 
 from hpcfsi.errors import InputError
 from hpcfsi.geometry import box_mesh, curve_onto, distribute, fit_round
-from hpcfsi.geometry.bending import least_jacobians
-from hpcfsi.geometry.checks import refuse_folds
+from hpcfsi.geometry.checks.cells import refuse_folds
+from hpcfsi.geometry.curving.bending import least_jacobians
 from partition import simplex
 from tests.geometry.helpers import FORMS, exterior, largest_gap, load, true_points, volume
 from tests.parallel import EXAMPLES, on_ranks

@@ -12,10 +12,9 @@ from math import comb
 
 import numpy as np
 
-from hpcfsi.geometry.rows import find_parts
 from partition import simplex
 from partition.curvature import Curvature
-from partition.entities import unique_rows
+from partition.entities import find_parts, unique_rows
 from partition.mesh import Mesh
 
 # By dimension, for shapes that are known exactly. Refinement never improves on them.

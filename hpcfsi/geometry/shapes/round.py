@@ -10,9 +10,9 @@ from itertools import combinations, pairwise
 import numpy as np
 
 from hpcfsi.case.tables import MeshTable
-from hpcfsi.geometry.bending import FULL_DEGREE, bends_of
-from hpcfsi.geometry.building import build, limit_cells
-from hpcfsi.geometry.grids import cube_simplices
+from hpcfsi.geometry.building.arrays import build, limit_cells
+from hpcfsi.geometry.curving.bending import FULL_DEGREE, bends_of
+from hpcfsi.geometry.shapes.grids import cube_simplices
 from partition import simplex
 from partition.entities import unique_rows
 from partition.mesh import Mesh

@@ -5,11 +5,10 @@ Boundaries and interfaces stay as they are, so the domain does not change.
 
 import numpy as np
 
-from hpcfsi.geometry.bending import Bend, bend, determinants, least_jacobians, slopes
-from hpcfsi.geometry.caps import fixed_parts
-from hpcfsi.geometry.rows import find_parts
+from hpcfsi.geometry.curving.bending import Bend, bend, determinants, least_jacobians, slopes
+from hpcfsi.geometry.curving.caps import fixed_parts
 from partition import simplex
-from partition.entities import accumulate
+from partition.entities import accumulate, find_parts
 from partition.mesh import Mesh
 
 # Ratios of true to straight-sided volume: below the first a mesh is worked on, and up to the second.

@@ -11,10 +11,10 @@ from itertools import chain, product
 
 import numpy as np
 
+from hpcfsi.case.messages import place
 from hpcfsi.errors import InputError
-from hpcfsi.geometry.building import with_boundary
-from hpcfsi.geometry.checks import overlap, regions_of
-from hpcfsi.geometry.rows import place
+from hpcfsi.geometry.building.arrays import with_boundary
+from hpcfsi.geometry.checks.cells import overlap, regions_of
 from partition import simplex
 from partition.boundary import Facets
 from partition.mesh import Mesh

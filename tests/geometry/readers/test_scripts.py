@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from hpcfsi.errors import InputError
-from hpcfsi.geometry import advice, scripts
-from hpcfsi.geometry.bending import least_jacobians
+from hpcfsi.geometry.checks import advice
+from hpcfsi.geometry.curving.bending import least_jacobians
+from hpcfsi.geometry.readers.gmsh import scripts
 from tests.geometry.helpers import largest_gap, load, true_points, volume
 
 DISC = """SetFactory("OpenCASCADE");

@@ -7,12 +7,11 @@ import numpy as np
 from mpi4py import MPI
 
 from hpcfsi.errors import InputError, together
-from hpcfsi.geometry.bending import Bend, bend
-from hpcfsi.geometry.caps import cut_caps
-from hpcfsi.geometry.rows import find_parts
+from hpcfsi.geometry.curving.bending import Bend, bend
+from hpcfsi.geometry.curving.caps import cut_caps
 from partition.communication import Communicator
 from partition.curvature import Curvature
-from partition.entities import unique_rows
+from partition.entities import find_parts, unique_rows
 from partition.mesh import Atlas, Mesh
 
 MAX_CELLS = 20_000_000

@@ -1,0 +1,1 @@
+"""What is refused in a first mesh, and what is warned of."""

@@ -1,0 +1,1 @@
+"""Curved cells: their shapes, and making room for them."""

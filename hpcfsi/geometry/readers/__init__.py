@@ -1,0 +1,1 @@
+"""Mesh files, each read into a listing of nodes and elements."""

@@ -1,0 +1,1 @@
+"""Gmsh: its mesh files, its scripts, and the process in which it runs."""

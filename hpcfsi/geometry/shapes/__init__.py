@@ -1,0 +1,1 @@
+"""Meshes that need no file: built-in shapes and grids."""
