@@ -100,7 +100,7 @@ def is_constant(value: float | str | Sequence[float | str]) -> bool:
     return all(map(is_constant, value)) if isinstance(value, Sequence) else True
 
 
-def evaluate(value: complex | str | Sequence[complex | str], x: np.ndarray) -> np.ndarray:
+def evaluate(value: complex | str | Sequence[complex | str], x: np.ndarray, frequency: float = 0.0) -> np.ndarray:
     """A value (...) or a list of values (component, ...) at points x (axis, ...); real unless it needs to be complex.
 
     Local: an InputError is raised only on the ranks whose points give something that is not finite.
@@ -108,7 +108,7 @@ def evaluate(value: complex | str | Sequence[complex | str], x: np.ndarray) -> n
     if isinstance(value, str):
         return _evaluate_formula(value, x)
     if isinstance(value, Sequence):
-        return np.stack([evaluate(component, x) for component in value])
+        return np.stack([evaluate(component, x, frequency) for component in value])
     return np.full(x.shape[1:], value * 1.0)
 
 

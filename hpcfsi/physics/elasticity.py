@@ -1,0 +1,154 @@
+"""Hooke's law. Strains and stresses are (axis, axis, point, cell), and so are 2 x 2 in the plane."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from hpcfsi.case.materials import Elastic
+from hpcfsi.fem.tensors import dot, identity, multiply, squared, trace, transpose
+
+Axes = Callable[[np.ndarray], np.ndarray]  # from points x to unit vectors (axis of space, axis of the material, ...)
+
+
+@dataclass(frozen=True, eq=False)
+class Hooke:
+    """A linear elastic solid at one frequency: sigma = C : eps and eps = S : sigma. Real unless it is damped.
+
+    The points `x` (axis, point, cell) are needed only if the law `varies`. A stress that is only weakly symmetric
+    keeps its skew part in the strain, divided by 2 `shear_modulus`.
+    """
+
+    density: float
+    shear_modulus: complex  # of an orthotropic solid, the smallest
+    # In the material's axes and in units of `shear_modulus`, so that one loss factor leaves them real.
+    _stiffness: np.ndarray
+    _compliance: np.ndarray
+    _across: np.ndarray  # in the plane, sigma_zz = this : sigma
+    axes: Axes | None = None  # if they turn from place to place
+    is_isotropic: bool = True
+
+    @property
+    def dimension(self) -> int:
+        return len(self._stiffness)
+
+    @property
+    def varies(self) -> bool:
+        return self.axes is not None
+
+    @property
+    def is_damped(self) -> bool:
+        return np.iscomplexobj(self.shear_modulus * self._stiffness)
+
+    @cached_property
+    def relative(self) -> "Hooke":
+        """The same law for stresses in units of the shear modulus."""
+        return replace(self, shear_modulus=1.0)
+
+    @cached_property
+    def _moduli(self) -> np.ndarray:
+        """The eigenvalues of C on symmetric strains, smallest first. If isotropic, 2 mu and d lambda + 2 mu."""
+        values = np.linalg.eigvals(self._stiffness.reshape(self.dimension**2, -1))
+        skew = self.dimension * (self.dimension - 1) // 2
+        return self.shear_modulus * values[np.argsort(abs(values))][skew:]
+
+    @property
+    def stiffness_ratio(self) -> float:
+        """The stiffest modulus over the shear modulus, about lambda / mu: large if it is nearly incompressible."""
+        return float(abs(self._moduli[-1] / self.shear_modulus) - 2) / self.dimension
+
+    @property
+    def slowest_speed(self) -> float:
+        """Of a wave in bulk, in m/s. For an orthotropic solid it is a lower bound."""
+        modulus = abs(self.shear_modulus) if self.is_isotropic else abs(self._moduli[0]) / 2
+        return float(modulus / self.density) ** 0.5
+
+    @property
+    def loss_factor(self) -> float:
+        """The least of any wave."""
+        along = self.shear_modulus * self._stiffness[0, 0, 0, 0]
+        return float(min(-np.imag(modulus) / np.real(modulus) for modulus in (self.shear_modulus, along))) + 0.0
+
+    def stiffness(self, x: np.ndarray | None = None) -> np.ndarray:
+        """C, as (i, j, k, l, point or 1, cell or 1)."""
+        return self._in_space(self.shear_modulus * self._stiffness, x)
+
+    def compliance(self, x: np.ndarray | None = None) -> np.ndarray:
+        """S, as (i, j, k, l, point or 1, cell or 1)."""
+        return self._in_space(self._compliance / self.shear_modulus, x)
+
+    def stress(self, strain: np.ndarray, x: np.ndarray | None = None) -> np.ndarray:
+        """C : eps. The gradient of a displacement may stand for its strain."""
+        return self._apply(self.shear_modulus * self._stiffness, strain, x)
+
+    def strain(self, stress: np.ndarray, x: np.ndarray | None = None) -> np.ndarray:
+        """S : sigma."""
+        return self._apply(self._compliance / self.shear_modulus, stress, x)
+
+    def full_stress(self, stress: np.ndarray, x: np.ndarray | None = None) -> np.ndarray:
+        """The symmetric part of a stress as 3 x 3, with the entry zz that plane strain needs."""
+        full = np.zeros((3, 3, *stress.shape[2:]), np.result_type(stress, self._across))
+        full[: self.dimension, : self.dimension] = symmetric(stress)
+        if self.dimension == 2:
+            full[2, 2] = (self._in_space(self._across, x) * stress).sum(axis=(0, 1))
+        return full
+
+    def _in_space(self, tensor: np.ndarray, x: np.ndarray | None) -> np.ndarray:
+        if self.axes is None:
+            return tensor[..., None, None]
+        assert x is not None
+        return _turned(tensor, self.axes(x))
+
+    def _apply(self, tensor: np.ndarray, values: np.ndarray, x: np.ndarray | None) -> np.ndarray:
+        if self.axes is None:
+            return _double_dot(tensor, values)
+        assert x is not None
+        axes = self.axes(x)
+        return dot(dot(axes, _double_dot(tensor, dot(dot(transpose(axes), values), axes))), transpose(axes))
+
+
+def solid_at(table: Elastic, frequency: float, dimension: int) -> Hooke:
+    """The material of a table [[solid]]. A body of revolution has the dimension 3."""
+    lame_lambda, shear_modulus = table.lame
+    damping = damped(getattr(table, "loss_factor", 0.0))
+    law = isotropic(lame_lambda, shear_modulus, dimension, table.density or 0.0)
+    return replace(law, shear_modulus=shear_modulus * damping)
+
+
+def isotropic(lame_lambda: complex, shear_modulus: complex, dimension: int, density: float = 0.0) -> Hooke:
+    """sigma = lambda tr(eps) I + 2 mu eps. In 2D this is plane strain."""
+    ratio = lame_lambda / shear_modulus
+    delta = np.eye(dimension)
+    same = np.einsum("ik,jl->ijkl", delta, delta)
+    spherical = np.einsum("ij,kl->ijkl", delta, delta)
+    stiffness = ratio * spherical + same + same.swapaxes(2, 3)
+    compliance = (same - ratio / (dimension * ratio + 2) * spherical) / 2
+    return Hooke(density, shear_modulus, stiffness, compliance, ratio / (2 * ratio + 2) * delta)
+
+
+def damped(loss_factor: float) -> complex:
+    """What a loss factor multiplies a modulus by. It stays real without damping, and so do the cell matrices."""
+    return 1 - 1j * loss_factor if loss_factor else 1.0
+
+
+def symmetric(gradient: np.ndarray) -> np.ndarray:
+    return (gradient + transpose(gradient)) / 2
+
+
+def von_mises(stress: np.ndarray) -> np.ndarray:
+    """Of a 3 x 3 stress; of the complex amplitude, this is sqrt(2) times the root mean square over a period."""
+    return np.sqrt(1.5 * squared(stress - trace(stress) / 3 * identity(3)))
+
+
+def _double_dot(tensor: np.ndarray, values: np.ndarray) -> np.ndarray:
+    size = len(tensor) ** 2
+    return multiply(tensor.reshape(size, size), values.reshape(size, values[0, 0].size)).reshape(values.shape)
+
+
+def _turned(tensor: np.ndarray, axes: np.ndarray) -> np.ndarray:
+    """A tensor given in the material's axes, in those of space."""
+    result = tensor[..., None, None]
+    for _ in range(tensor.ndim):
+        result = np.moveaxis(dot(result, transpose(axes)), -3, 0)
+    return result
