@@ -40,7 +40,7 @@ def test_the_wheel_holds_all_that_a_run_needs(tmp_path):
     script = """
         pip wheel --quiet --no-deps --wheel-dir dist "$CHECKOUT"
         python -m zipfile -e dist/hpcfsi-*.whl unpacked
-        export PYTHONPATH=$PWD/unpacked
+        export PYTHONPATH=$PWD/unpacked CC=no-compiler
         python -c 'import hpcfsi, partition; print(hpcfsi.__file__, partition.__file__)'
         hpcfsi init
         hpcfsi init steel_cylinder

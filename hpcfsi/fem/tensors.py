@@ -4,6 +4,10 @@ from functools import reduce
 
 import numpy as np
 
+from hpcfsi.kernels import library
+
+LARGEST_SMALL_SYSTEM = 32  # beyond it LAPACK is quicker than our plain loops
+
 
 def dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """Contracts the last component of `a` with the first of `b`, without conjugating."""
@@ -75,19 +79,22 @@ def apply(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
 
 
 def invert(matrices: np.ndarray) -> np.ndarray:
-    """The inverses of matrices (cell, i, j), the smallest in closed form."""
-    if matrices.shape[1] == 1:
-        return 1 / matrices
-    if matrices.shape[1] > 2:
-        return np.linalg.inv(matrices)
-    (a, b), (c, d) = matrices.transpose(1, 2, 0)
-    return (np.stack([d, -b, -c, a], axis=1) / (a * d - b * c)[:, None]).reshape(matrices.shape)
+    """The inverses of matrices (cell, i, j)."""
+    return solve(matrices, np.eye(matrices.shape[1])[None])
 
 
 def solve(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """Solves for right sides (cell, i, column), in real arithmetic where the matrices are real."""
-    if matrices.shape[1] <= 2:
-        return invert(matrices) * right if matrices.shape[1] == 1 else multiply(invert(matrices), right)
+    """Solves for right sides (cell or 1, i, column), in real arithmetic where the matrices are real."""
     if np.iscomplexobj(right) and not np.iscomplexobj(matrices):
-        return np.linalg.solve(matrices, np.ascontiguousarray(right).view(float)).view(complex)
-    return np.linalg.solve(matrices, right)
+        return solve(matrices, np.ascontiguousarray(right).view(float)).view(complex)
+    cells, size = matrices.shape[:2]
+    if size > LARGEST_SMALL_SYSTEM:
+        return np.linalg.solve(matrices, right)
+    dtype = np.result_type(matrices, float)
+    solutions = np.empty((cells, size, right.shape[2]), dtype)
+    solutions[:] = right
+    if library("small_systems", dtype).solve(
+        cells, size, right.shape[2], np.array(matrices, dtype, order="C"), solutions
+    ):
+        raise np.linalg.LinAlgError("Singular matrix")
+    return solutions
