@@ -2,6 +2,7 @@
 
 import logging
 import sys
+from collections.abc import Callable
 from typing import Protocol, Self
 
 import numpy as np
@@ -13,6 +14,7 @@ from hpcfsi.solvers.assembled import Assembled
 from hpcfsi.solvers.krylov import Breakdown
 from hpcfsi.solvers.operator import Operator
 from hpcfsi.solvers.options import Options, petsc_options
+from hpcfsi.solvers.ordering import Ordering
 from hpcfsi.solvers.substructuring.inverse import Substructured
 from partition.communication import any_everywhere
 
@@ -78,10 +80,15 @@ class Solver:
         ) from None
 
     def solve(self, rhs: np.ndarray, rtol: float | None = None) -> np.ndarray:
-        """This rank's entries of the solution, which is real if the matrix and `rhs` are.
+        """This rank's rows of the solution, for a vector or a block (row, column). Real if the matrix and `rhs` are.
 
-        `rtol` replaces the usual aim for the residual, unless the user has set `ksp_rtol`.
+        `rtol` replaces the usual aim for each column's residual, unless the user has set `ksp_rtol`.
         """
+        if rhs.ndim == 2:
+            solved = [(self.solve(column, rtol), self.iterations, self.residual) for column in rhs.T]
+            columns, iterations, residuals = zip(*solved, strict=True)
+            self.iterations, self.residual = max(iterations), max(residuals)
+            return np.column_stack(columns)
         if self._inverse is None:
             raise ValueError("the solver is closed")
         if any_everywhere(self.operator.comm, ~np.isfinite(rhs)):
@@ -134,13 +141,23 @@ class Solver:
 
 
 def factorise(
-    system: System, method: str = "schur", options: Options | None = None, recipe: Options | None = None
+    system: System,
+    method: str = "schur",
+    options: Options | None = None,
+    recipe: Options | None = None,
+    *,
+    ordering: Ordering | None = None,
+    columns: int = 1,
+    pause: Callable[[], None] = lambda: None,
 ) -> Solver:
     """Prepares to solve the system for any number of right-hand sides. Collective.
 
     `options` are the user's PETSc options, and yield only to the command line. `recipe` holds a model's own defaults
     for the "schur" method: PETSc options for a fieldsplit of the whole matrix, with the splits named 0 and 1.
+    `ordering` is kept by the caller for all systems on one mesh. `columns` is about how many right-hand sides will
+    come. `pause` is called on all ranks between the long steps, and may raise on all of them to end the work.
     """
     if method not in ("schur", "direct"):
         raise ValueError(f"unknown method {method!r}")
+    pause()
     return Solver(system, method, options or {}, recipe)

@@ -85,6 +85,16 @@ def test_one_factorisation_serves_many_right_sides_and_zero():
 
 
 @pytest.mark.parametrize("way", WAYS)
+def test_each_column_of_a_block_is_solved_whatever_its_size(way):
+    system, rhs, error = posed(SELF, n=16, columns=3)
+    sizes = np.array([1, 1e-30j, 1e30, -2, 3j, 0])
+    with factorise(system, **WAYS[way]) as solver:
+        x = solver.solve(rhs[:, None] * sizes)
+    assert max(error(column) for column in (x[:, :-1] / sizes[:-1]).T) < 1e-7
+    assert not x[:, -1].any()
+
+
+@pytest.mark.parametrize("way", WAYS)
 @pytest.mark.parametrize("split", [None, False, True])
 def test_one_split_may_be_empty(way, split):
     system, rhs, error = posed(SELF, n=16, columns=3)
