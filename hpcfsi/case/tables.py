@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping
-from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -11,18 +10,15 @@ import tomli_w
 from pydantic import Discriminator, Field, Tag, ValidationError, field_validator, model_validator
 
 from hpcfsi.case.materials import Elastic, Fluid, Material, Solid
+from hpcfsi.case.meshing import MeshTable, Sizing
 from hpcfsi.case.messages import explain
 from hpcfsi.case.reading import assign, plain
 from hpcfsi.case.schema import Table, parts
 from hpcfsi.case.values import (
     MAX_POINTS,
-    File,
     Kind,
     Names,
     Number,
-    Positive,
-    Several,
-    Unlisted,
     Vectors,
     Whole,
     listed,
@@ -41,62 +37,11 @@ __all__ = [
     "MeshTable",
     "Modes",
     "Output",
+    "Sizing",
     "Solid",
     "Solver",
     "Table",
 ]
-
-_RADII = ("inner_radius", "radius", "outer_radius", "layer_radius")
-
-
-class MeshTable(Table):
-    """Where the first mesh comes from: a `file`, a built-in `shape`, or `divisions` of an exact solution's domain."""
-
-    file: Annotated[Several[File], Unlisted, Kind("path, or a list of them")] | None = Field(
-        default=None, min_length=1, max_length=2, description="A mesh or a Gmsh .geo file, relative to the case file."
-    )
-    scale: Positive = Field(default=1.0, description="Multiplies the coordinates: 0.001 for a mesh in millimetres.")
-    region_array: str | None = Field(default=None, description="The cell array that holds the region numbers.")
-    matching: bool = Field(default=True, description="False if solid and fluid were meshed separately (2D only).")
-    shape: Literal["disc", "sphere"] | None = Field(
-        default=None, description="A round body in a round fluid, at the origin."
-    )
-    radius: Positive | None = Field(default=None, description="Of the body, region `solid`; the boundary `interface`.")
-    outer_radius: Positive | None = Field(default=None, description="Of the region `fluid`. By default 1.5 `radius`.")
-    inner_radius: Positive | None = Field(default=None, description="Of a hollow in the body; the boundary `inner`.")
-    filled: bool = Field(default=False, description="Whether the hollow is meshed too, as the region `cavity`.")
-    layer_radius: Positive | None = Field(
-        default=None, description="Of a further ring round the fluid, the region `layer`."
-    )
-    size: Positive | None = Field(
-        default=None,
-        description="The length of the shape's edges. By default `radius` / 4 in 2D and `radius` / 2 in 3D.",
-    )
-    divisions: Whole | None = Field(default=None, ge=1, le=5000, description="Cells along a side, with `exact`.")
-
-    @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        if len(sources := self.given("file", "shape", "divisions")) != 1:
-            raise ValueError(f"give one of file, shape and divisions. It has {' and '.join(sources) or 'none'}")
-        if not self.file:
-            self.forbid(f"with {sources[0]}", "region_array")
-        if not self.shape:
-            self.forbid(f"with {sources[0]}", *_RADII, "filled", "size")
-            return self
-        self.require("a shape", "radius")
-        if self.filled:
-            self.require("filled = true", "inner_radius")
-        assert self.radius
-        self._fill(outer_radius=1.5 * self.radius, size=self.radius / (4 if self.shape == "disc" else 2))
-        given = self.given(*_RADII)
-        for smaller, larger in pairwise(given):
-            if (inner := getattr(self, smaller)) >= (outer := getattr(self, larger)):
-                raise ValueError(f"{larger} ({outer:g}) must be greater than {smaller} ({inner:g})")
-        return self
-
-    @property
-    def files(self) -> tuple[Path, ...]:
-        return self.file or ()
 
 
 class Discretisation(Table):
@@ -239,6 +184,24 @@ class Case(Table):
             self.require("mesh.divisions", "exact")
         return self
 
+    @model_validator(mode="after")
+    def _mesh_for_the_model(self) -> Self:
+        if self.mesh.revolve and self.model != "scattering":
+            raise ValueError('mesh.revolve is only for model = "scattering"; give this model the whole body')
+        if not (self.has_waves or self.mesh.sizing):
+            self.mesh._fill(**self.mesh.shape_defaults)
+        return self
+
+    @property
+    def has_waves(self) -> bool:
+        """Whether there are wavelengths to size a first mesh from. If so, a shape's sizes stay None until chosen."""
+        return False
+
+    @property
+    def outer_condition(self) -> str | None:
+        """How sound leaves the fluid round a shape or a body, as `radiation.type`. None leaves the choice open."""
+        return "none"
+
     @classmethod
     def from_dict(cls, data: Mapping[str, Any], folder: Path = Path(), source: str = "The case") -> Self:
         """The case, with paths taken from `folder`, or an InputError whose message begins with `source`."""
@@ -290,6 +253,10 @@ class Case(Table):
 
     def check_dimension(self, dimension: int) -> None:
         """Refuses a vector, anywhere in the case, that does not have an entry for each axis of the mesh."""
+        if self.mesh.revolve and dimension != 2:
+            raise InputError("mesh.revolve needs a 2D mesh of the half-section, with x = r and y = z, but this is 3D.")
+        dimension += self.mesh.revolve
+        what = "a body of revolution" if self.mesh.revolve else "the mesh"
         for path, table in self.walk():
             for key, field in type(table).model_fields.items():
                 kinds = [part for part in (*field.metadata, *parts(field.annotation)) if isinstance(part, Kind)]
@@ -297,7 +264,7 @@ class Case(Table):
                     for vector in value if all(isinstance(item, tuple) for item in value) else [value]:
                         if len(vector) != dimension:
                             raise InputError(
-                                f"{path}.{key}: {shown(vector)} has {len(vector)} entries, but the mesh is ".lstrip(".")
+                                f"{path}.{key}: {shown(vector)} has {len(vector)} entries, but {what} is ".lstrip(".")
                                 + f"{dimension}D. Give {dimension}, written with decimal points, not commas."
                             )
 

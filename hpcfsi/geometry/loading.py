@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import reduce
+from typing import TypeVar
 
 import numpy as np
 
-from hpcfsi.case.tables import Case
+from hpcfsi.case.tables import Case, Sizing
 from hpcfsi.errors import InputError
 from hpcfsi.geometry.building.arrays import made_on_root
 from hpcfsi.geometry.building.elements import Listing, join, to_mesh
@@ -16,16 +17,47 @@ from hpcfsi.geometry.checks.cells import refuse_flat, refuse_folds, refuse_tangl
 from hpcfsi.geometry.checks.names import check_names, refuse_missing, with_aliases
 from hpcfsi.geometry.checks.seams import refuse_contacts, sew
 from hpcfsi.geometry.readers.files import read_listing
-from hpcfsi.geometry.shapes.round import make_shape, region_radii
+from hpcfsi.geometry.shapes.round import cheapest_outer_radius, make_shape, region_radii
 from partition.communication import Communicator
 from partition.mesh import Mesh
 
+AnyCase = TypeVar("AnyCase", bound=Case)
 
-def load_mesh(case: Case, comm: Communicator) -> Mesh:
-    """The file or built-in shape of a case, checked, with all its cells on rank 0. Collective."""
+
+def load_mesh(case: Case, comm: Communicator, sizing: Sizing | None = None) -> Mesh:
+    """The first mesh of a case, checked, with all its cells on rank 0. Collective.
+
+    `sizing`, or else the case's own, decides the sizes that the user has left out. `with_mesh_choices` records them.
+    """
+    case = _sized(case, sizing)
     mesh = made_on_root(comm, lambda: _shape(case) if case.mesh.shape else _from_files(case))
     case.check_dimension(mesh.dimension)
     return mesh
+
+
+def with_mesh_choices(case: AnyCase, mesh: Mesh, sizing: Sizing | None = None) -> AnyCase:
+    """The case with all that `load_mesh` chose for this mesh, so that it gives the same mesh by itself. Local."""
+    case = _sized(case, sizing)
+    has_own_layer = case.mesh.body and "layer" in mesh.atlas.regions
+    return case.filled({"radiation.region": "layer"}) if has_own_layer else case
+
+
+def _sized(case: AnyCase, sizing: Sizing | None) -> AnyCase:
+    table = case.mesh
+    sizing = sizing or table.sizing
+    is_script = [path.suffix.lower() for path in table.files] == [".geo"]
+    is_open = table.body or is_script or (table.shape and not table.size)
+    if not (sizing and is_open):
+        chosen: dict[str, object] = dict(table.shape_defaults)
+    elif not table.radius or table.outer_radius:
+        chosen = {"sizing": sizing}
+    elif case.outer_condition in (None, "exact") and "outer" not in _boundary_names(case):
+        dimension = 2 if table.shape == "disc" else 3
+        radius = cheapest_outer_radius(table.radius, sizing.edge("fluid") / table.factor, dimension)
+        chosen = {"sizing": sizing, "outer_radius": float(f"{radius:.6g}")}
+    else:
+        chosen = {"sizing": sizing, "outer_radius": table.shape_defaults["outer_radius"]}
+    return case.model_copy(update={"mesh": table.model_copy(update=chosen)})
 
 
 @contextmanager
@@ -71,7 +103,7 @@ def _from_files(case: Case) -> Mesh:
             listing = read_listing(path, table.region_array)
             listings.append(_named(listing, path.stem) if len(table.files) > 1 else listing)
     with _about(" and ".join(map(str, table.files))):
-        mesh = with_aliases(case, to_mesh(reduce(join, listings), table.scale))
+        mesh = with_aliases(case, to_mesh(reduce(join, listings), table.factor))
         del listing, listings
         check_names(case, mesh)
         refuse_flat(mesh)

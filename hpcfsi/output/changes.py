@@ -16,7 +16,7 @@ from partition.storage import checksum
 # These keys leave the steps already taken valid. The mesh file may move: its fingerprint says whether it changed.
 FREE = {
     "adapt": ("tolerance", "max_steps", "max_unknowns", "marking", "fraction"),
-    "mesh": ("file",),
+    "mesh": ("file", "body"),
     "output": None,
     "solver": None,
     "sweep": None,

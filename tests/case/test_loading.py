@@ -148,7 +148,7 @@ def test_mistakes_in_the_text(path, old, new, message):
         ("boundary.0.type=traction", "needs value"),
         ("radiation.type=pml", "needs region"),
         ("modes.count=3", "either"),
-        ("mesh.shape=disc", "give one of file, shape and divisions"),
+        ("mesh.shape=disc", "give one of file, body, shape and divisions"),
         ('mesh={shape="disc", radius=2, outer_radius=1}', r"outer_radius \(1\) must be greater than radius"),
         ("adapt.tolerance", "key=value"),
     ],

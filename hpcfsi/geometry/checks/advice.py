@@ -32,7 +32,7 @@ def polygon_notes(mesh: Mesh) -> list[str]:
 def _millimetres(case: Case, mesh: Mesh, wavelength: float | None) -> list[str]:
     extent = max(max_everywhere(mesh.comm, axis) + max_everywhere(mesh.comm, -axis) for axis in mesh.points.T)
     waves = extent / wavelength if wavelength else 0.0
-    if case.mesh.scale != 1 or not (waves > MANY_WAVELENGTHS or (extent > LARGE and not 0 < waves < 3)):
+    if case.mesh.factor != 1 or not (waves > MANY_WAVELENGTHS or (extent > LARGE and not 0 < waves < 3)):
         return []
     across = f"{extent:.4g} m across" + (f", or {np.round(waves):.4g} wavelengths" if waves > 3 else "")
     return [f"The mesh is {across}. If it was drawn in millimetres, set scale = 0.001 in [mesh]."]

@@ -37,6 +37,11 @@ class Bend:
         return next(degree for degree in range(vertices, 99) if comb(degree - 1, vertices - 1) == nodes)
 
 
+def curving_degree(dimension: int, order: int) -> int:
+    """For elements of this order on a shape that is known exactly. They see the cells at one degree above their own."""
+    return min(max(FULL_DEGREE[dimension], order + 1), 10 if dimension == 2 else 8)
+
+
 def bends_of(simplices: np.ndarray, degree: int, shift: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> list[Bend]:
     """The bends of ascending simplices and all their parts, where `shift(vertices, nodes)` gives the shifts."""
     bends = []

@@ -1,30 +1,30 @@
-"""The built-in disc and sphere: concentric layers of cells on a subdivided hexagon or icosahedron.
+"""The built-in disc, half disc and sphere: their regions, how fine their layers are, and their true shape."""
 
-A level is a circle or sphere on which each edge of the hexagon or icosahedron is cut in `parts` pieces.
-From one level to the next, that number stays or grows by one. Where it stays the cells form radial prisms,
-which cannot tangle however thin they are.
-"""
-
-from itertools import combinations, pairwise
+from math import inf
 
 import numpy as np
 
-from hpcfsi.case.tables import MeshTable
-from hpcfsi.geometry.building.arrays import build, limit_cells
-from hpcfsi.geometry.curving.bending import FULL_DEGREE, bends_of
-from hpcfsi.geometry.shapes.grids import cube_simplices
+from hpcfsi.case.tables import MeshTable, Sizing
+from hpcfsi.geometry.building.arrays import build
+from hpcfsi.geometry.curving.bending import bends_of, curving_degree
+from hpcfsi.geometry.shapes.circles import circle_layers
+from hpcfsi.geometry.shapes.layers import LONGEST, Layers, Ring
+from hpcfsi.geometry.shapes.polytopes import even_levels, polytope_layers, sphere_levels
 from partition import simplex
-from partition.entities import unique_rows
 from partition.mesh import Mesh
 
-EDGE = {2: np.pi / 3, 3: 1.2}  # the mean edge on the unit circle or sphere, times `parts`
-LEAST_PARTS = {2: 3, 3: 2}  # so that the patches follow the surface closely
-THIN = 0.5  # a layer is thin below this fraction of the usual spacing
-
-Level = tuple[float, int]  # radius and parts
+# The fluid under the exact condition, as a part of the body's radius. A thinner one needs too many harmonics.
+THINNEST = {2: 0.05, 3: 0.16}
+THICKEST = 0.3
 
 
-def region_radii(table: MeshTable) -> dict[str, tuple[float, float]]:
+def cheapest_outer_radius(radius: float, edge: float, dimension: int) -> float:
+    """For the exact condition round a body of this radius: one layer of cells, whose longest edge is given."""
+    gap = np.clip(0.6 * edge / LONGEST, THINNEST[dimension] * radius, THICKEST * radius)
+    return radius + float(gap)
+
+
+def region_radii(table: MeshTable) -> dict[str, Ring]:
     """The inner and outer radius of each region of a shape, from the centre outwards."""
     assert table.radius and table.outer_radius
     hollow = table.inner_radius or 0.0
@@ -33,13 +33,11 @@ def region_radii(table: MeshTable) -> dict[str, tuple[float, float]]:
     return radii | ({"layer": (table.outer_radius, table.layer_radius)} if table.layer_radius else {})
 
 
-def make_shape(table: MeshTable, regions: dict[str, tuple[float, float]]) -> Mesh:
-    """The mesh of some adjoining regions of a shape, on this rank alone."""
-    assert table.size
-    dimension = 2 if table.shape == "disc" else 3
-    levels = _levels(list(regions.values()), table.size, dimension)
-    points, level_of, cells = _layers(levels, dimension)
-    radii = np.array([radius for radius, _ in levels])[level_of]
+def make_shape(table: MeshTable, regions: dict[str, Ring]) -> Mesh:
+    """The mesh of some adjoining regions of a shape, on this rank alone. The table has `size` or `sizing`."""
+    layers = _layers(table, regions)
+    points, radii, cells = layers.points, layers.radii, layers.cells
+    dimension = points.shape[1]
     inner, outer = radii[cells].min(axis=1), radii[cells].max(axis=1)
 
     def facets_at(radius: float | None) -> np.ndarray:
@@ -49,98 +47,41 @@ def make_shape(table: MeshTable, regions: dict[str, tuple[float, float]]) -> Mes
 
     def shift(vertices: np.ndarray, nodes: np.ndarray) -> np.ndarray:
         """Along each ray, to the radius that is interpolated between the vertices."""
-        straight = nodes @ points[vertices] * table.scale
-        true = nodes @ radii[vertices, None] * table.scale
+        straight = nodes @ points[vertices] * table.factor
+        true = nodes @ radii[vertices, None] * table.factor
         return straight * (true / np.linalg.norm(straight, axis=2, keepdims=True) - 1)
 
     curved = [facets_at(radius) for radius in sorted({radius for pair in regions.values() for radius in pair} - {0})]
-    for (low, parts), (high, _) in pairwise(levels):
-        if low and (_is_thin(low, high, parts) or (low, high) in regions.values()):  # a wall one cell thick
-            curved.append(cells[inner == low])
-    boundaries = {"inner": table.inner_radius, "interface": table.radius, "outer": levels[-1][0]}
+    curved += [cells[inner == low] for low in layers.walls]
+    boundaries = {"inner": table.inner_radius, "interface": table.radius, "outer": radii.max()}
+    degree = curving_degree(dimension, table.sizing.order if table.sizing and not table.size else 0)
     return build(
-        points * table.scale,
+        points * table.factor,
         cells,
         {name: np.flatnonzero((inner >= low) & (outer <= high)) for name, (low, high) in regions.items()},
         {name: facets for name, radius in boundaries.items() if len(facets := facets_at(radius))},
-        [bend for simplices in curved for bend in bends_of(simplices, FULL_DEGREE[dimension], shift)],
+        [bend for simplices in curved for bend in bends_of(simplices, degree, shift)],
     )
 
 
-def _is_thin(low: float, high: float, parts: int) -> bool:
-    return parts > 0 and high - low < THIN * low / parts
-
-
-def _levels(rings: list[tuple[float, float]], size: float, dimension: int) -> list[Level]:
-    spacing = size / EDGE[dimension]
-    least = LEAST_PARTS[dimension]
-    if dimension == 2:  # order 1 joins the vertices straight, so a chord must stay well inside the thinnest ring
-        least = max(least, *(round(np.sqrt(high / (high - low))) for low, high in rings))
-
-    def wanted(radius: float) -> int:
-        return max(least, round(radius / spacing))
-
-    start, end = rings[0][0], rings[-1][1]
-    layers = max((end - start) / spacing, wanted(end) * (start == 0), 1)
-    limit_cells((6 if dimension == 2 else 20) * layers * float(wanted(end)) ** (dimension - 1), "Raise mesh.size")
-    levels = [(start, wanted(start) if start else 0)]
-    for low, high in rings:
-        parts = levels[-1][1]
-        if low == 0:
-            levels += [(high * (step / wanted(high)), step) for step in range(1, wanted(high) + 1)]
-            continue
-        # Layers are as thick as their cells are wide, so they grow from a small or finely cut level.
-        samples = np.geomspace(low, high, 1000)
-        depth = np.append(0, np.cumsum(np.diff(samples) / np.minimum(spacing, samples[1:] / parts)))
-        count = max(1, round(depth[-1]))
-        for radius in [*np.interp(np.arange(1, count) / count * depth[-1], depth, samples).tolist(), high]:
-            below, parts = levels[-1]
-            levels.append((radius, parts + (wanted(radius) > parts and not _is_thin(below, radius, parts))))
-    limit_cells(
-        sum((12 if dimension == 2 else 60) * parts ** (dimension - 1) for _, parts in levels), "Raise mesh.size"
-    )
-    return levels
-
-
-def _polytope(dimension: int) -> tuple[np.ndarray, np.ndarray, float]:
-    """The unit vertices and ascending facets of the hexagon or icosahedron, and the angle of an edge."""
+def _layers(table: MeshTable, regions: dict[str, Ring]) -> Layers:
+    dimension = 2 if table.shape == "disc" else 3
+    rings = list(regions.values())
+    if table.size and table.revolve:
+        return circle_layers(rings, [table.size] * len(rings), per_radian=3, half=True)
+    if table.size:
+        return polytope_layers(even_levels(rings, table.size, dimension), rings, dimension)
+    assert table.sizing
+    sizes = [_edge(table.sizing, name, ring, table.factor) / LONGEST for name, ring in regions.items()]
     if dimension == 2:
-        vertices = np.stack([np.cos(np.arange(6) * np.pi / 3), np.sin(np.arange(6) * np.pi / 3)], axis=1)
-    else:
-        golden = (1 + np.sqrt(5)) / 2
-        plane = [(0, short, long) for short in (-1, 1) for long in (-golden, golden)]
-        vertices = np.concatenate([np.roll(plane, turn, axis=1) for turn in range(3)]) / np.hypot(1, golden)
-    cosines = vertices @ vertices.T
-    facets = [rows for rows in combinations(range(len(vertices)), dimension) if cosines[np.ix_(rows, rows)].min() > 0.4]
-    return vertices, np.array(facets), np.arccos(cosines[facets[0][0], facets[0][1]])
+        return circle_layers(rings, sizes, table.sizing.per_radian, half=table.revolve)
+    return polytope_layers(sphere_levels(rings, sizes, table.sizing.per_radian), rings, dimension)
 
 
-def _layers(levels: list[Level], dimension: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The points, the level of each, and the ascending cells between the levels."""
-    vertices, facets, angle = _polytope(dimension)
-    points, numbers, count = [], [], 0
-    for radius, parts in levels:
-        # A facet's lattice is parts >= y[0] >= y[1] >= 0, whose differences weigh its vertices.
-        lattice = np.moveaxis(np.indices((parts + 1,) * (dimension - 1)), 0, -1)
-        weights = -np.diff(lattice, prepend=parts, append=0)
-        inside = weights.min(axis=-1) >= 0
-        keys = weights[inside] @ np.rint(1000 * vertices[facets]).astype(int) + 1000 * parts
-        distinct, index = unique_rows(keys.reshape(-1, dimension))
-        directions = np.empty(distinct.shape)
-        directions[index] = (np.sin(weights[inside] / max(parts, 1) * angle) @ vertices[facets]).reshape(-1, dimension)
-        points.append(radius * directions / np.linalg.norm(directions, axis=1, keepdims=True) if parts else directions)
-        numbers.append(np.full((*inside.shape, len(facets)), -1))
-        numbers[-1][inside] = count + index.reshape(len(facets), -1).T
-        count += len(distinct)
-    cells = np.concatenate([_between(*pair) for pair in pairwise(numbers)])
-    return np.concatenate(points), np.repeat(np.arange(len(levels)), list(map(len, points))), np.sort(cells, axis=1)
-
-
-def _between(below: np.ndarray, above: np.ndarray) -> np.ndarray:
-    """The cells between two levels, from the numbers of their vertices (lattice..., facet), -1 where none is."""
-    dimension, side = above.ndim, len(above)
-    below = np.pad(below, [(0, side - len(below))] * (dimension - 1) + [(0, 0)], constant_values=-1)
-    lowest = np.indices((1,) + (side - 1,) * (dimension - 1)).reshape(dimension, -1).T
-    corners = lowest[:, None, None] + cube_simplices(dimension)
-    cells = np.stack([below, above])[tuple(np.moveaxis(corners, -1, 0))].swapaxes(2, 3).reshape(-1, dimension + 1)
-    return cells[cells.min(axis=1) >= 0]
+def _edge(sizing: Sizing, name: str, ring: Ring, factor: float) -> float:
+    """The longest edge in a region, in the shape's own unit."""
+    edge = sizing.edge(name) / factor
+    if name != "layer":
+        return min(edge, 10 * ring[1])
+    # The wave dies out across the layer, which takes two cells however long the wave is.
+    return min(edge if edge < inf else sizing.edge("fluid") / factor, LONGEST * 0.6 * (ring[1] - ring[0]))

@@ -206,6 +206,16 @@ class ScatteringCase(Case):
         return self
 
     @property
+    def has_waves(self) -> bool:
+        return self.excitation is not None
+
+    @property
+    def outer_condition(self) -> str | None:
+        if self.radiation.harmonics is not None:
+            return "exact"
+        return self.radiation.type or ("pml" if self.modes else None)
+
+    @property
     def material_regions(self) -> dict[str, tuple[str, ...]]:
         return {"solid": ("solid",), "fluid": ("fluid",)} if self.exact else super().material_regions
 

@@ -7,7 +7,7 @@ import numpy as np
 from hpcfsi import solvers
 from hpcfsi.fem.fields import Solution, State
 from hpcfsi.fem.mapping import Geometry, Points
-from hpcfsi.geometry import load_mesh
+from hpcfsi.geometry import load_mesh, with_mesh_choices
 from hpcfsi.models.scattering import resolution
 from hpcfsi.models.scattering.answer import Answer, pressure_fields
 from hpcfsi.models.scattering.assembly import Assembly
@@ -43,7 +43,8 @@ class Scattering(Harmonic):
     case: ScatteringCase
 
     def __init__(self, case: ScatteringCase, comm: Communicator) -> None:
-        self.setting = Setting(case, load_mesh(case, comm))
+        mesh = load_mesh(case, comm)
+        self.setting = Setting(with_mesh_choices(case, mesh), mesh)
         self.case, self.first_mesh, self.notes = self.setting.case, self.setting.mesh, self.setting.notes
         self.frequencies = self.setting.frequencies  # those that `solve` solves
         self._spaces: Discretisation | None = None
