@@ -1,7 +1,9 @@
 """What a run found, as arrays: straight from the run, or from its folder."""
 
+import os
 from collections.abc import Callable
 from functools import cache
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,7 +16,7 @@ from hpcfsi.api.standing import status
 from hpcfsi.errors import InputError, on_root
 from hpcfsi.fem.fields import Solution
 from hpcfsi.models import create_model, load_case
-from hpcfsi.output.changes import fingerprint, mesh_changes
+from hpcfsi.output.changes import FILE_KEYS, fingerprint, mesh_changes
 from hpcfsi.output.checkpoint import latest_checkpoint
 from hpcfsi.output.files import read_csv
 from hpcfsi.output.folder import HISTORY
@@ -110,10 +112,24 @@ def _read_solved(folder: Path, comm: Communicator) -> Solved:
     if not (found := latest_checkpoint(comm, folder)):
         raise InputError(f"{folder} has no checkpoint yet.")
     checkpoint = found[0]
-    model = create_model(on_root(comm, lambda: load_case(checkpoint.case)), comm)
-    if changes := mesh_changes(checkpoint.first_mesh, fingerprint(model.first_mesh)):
+    model = create_model(on_root(comm, lambda: load_case(_with_files_found(checkpoint.case, folder))), comm)
+    if changes := mesh_changes(checkpoint.first_mesh, fingerprint(model.first_mesh), model.case):
         raise InputError(f"The mesh file is no longer that of the run in {folder}: {'; '.join(changes)}.")
     return Solved(model, checkpoint.solution, checkpoint.estimate)
+
+
+def _with_files_found(case: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """A folder may have been moved, or copied from a cluster, together with its mesh."""
+
+    def found(name: str) -> str:
+        parts = Path(name).parts
+        places = [folder.resolve(), *folder.resolve().parents, Path.cwd()]
+        nearby = (place.joinpath(*parts[-count:]) for place in places for count in range(1, len(parts)))
+        return next((str(path) for path in chain([Path(name)], nearby) if os.access(path, os.R_OK)), name)
+
+    files = {key: value for key, value in case["mesh"].items() if key in FILE_KEYS}
+    moved = {key: found(value) if isinstance(value, str) else list(map(found, value)) for key, value in files.items()}
+    return case | {"mesh": case["mesh"] | moved}
 
 
 def _columns(rows: Table) -> Columns:

@@ -50,7 +50,7 @@ def run(
         seconds = stopping.parse_walltime(walltime) if isinstance(walltime, str) else walltime
         stopwatch = Stopwatch()
         with stopwatch("mesh"):
-            model = checked_model(case, overrides, comm)
+            model = checked_model(case, overrides, comm, None if fresh else folder)
         logger.info(_heading(model))
         for slip in likely_mistakes(model.case, model.first_mesh):
             logger.warning(slip)
@@ -66,9 +66,9 @@ def _study(model: Model, folder: Path | None, **options: Any) -> running.Outcome
     return sweep.run(model, folder, **options) if sweep.is_sweep(model) else running.run(model, folder, **options)
 
 
-def checked_model(case: CaseSource, overrides: Overrides, comm: Communicator) -> Model:
+def checked_model(case: CaseSource, overrides: Overrides, comm: Communicator, resumes: Path | None = None) -> Model:
     """The model of a case, after all the checks that need no solve. Collective."""
-    loaded = on_root(comm, lambda: load_case(case, overrides))
+    loaded = on_root(comm, lambda: load_case(case, overrides, resumes))
     require_complex_petsc()
     model = create_model(loaded, comm)
     refuse_stray_probes(model)

@@ -1,6 +1,7 @@
 """The register of models. Each is imported only when a case asks for it."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
@@ -31,8 +32,11 @@ def schema_of(name: str) -> type[Case]:
     return resolve_name(f"{__name__}.{name}.case:{MODELS[name][0]}")
 
 
-def load_case(source: str | Path | Mapping[str, Any], overrides: Overrides = ()) -> Case:
-    """The case in a TOML file or a dictionary. Overrides are "dotted.key=value" strings, or a dictionary. Local."""
+def load_case(source: str | Path | Mapping[str, Any], overrides: Overrides = (), resumes: Path | None = None) -> Case:
+    """The case in a TOML file or a dictionary. Overrides are "dotted.key=value" strings, or a dictionary. Local.
+
+    If it `resumes` a folder, it gets the defaults that the folder was started with.
+    """
     if isinstance(source, Mapping):
         data, folder, label = plain(source), Path(), "The case"
     else:
@@ -45,11 +49,20 @@ def load_case(source: str | Path | Mapping[str, Any], overrides: Overrides = ())
         raise InputError(f"{label}: model: is missing.{misspelt} Before any table, write model = {choices}.")
     if (name := spelling(data["model"])) not in MODELS:
         raise InputError(f"{label}: model: {not_an_option(data['model'], MODELS)}")
-    return schema_of(name).from_dict(data | {"model": name}, folder, label)
+    data["model"] = name
+    if resumes:
+        from hpcfsi.output.version_1 import with_defaults_of  # which starts MPI
+
+        with suppress(InputError):  # the fault is then told of the case as it was given
+            return schema_of(name).from_dict(with_defaults_of(resumes, data), folder, label)
+    return schema_of(name).from_dict(data, folder, label)
 
 
 def create_model(case: Case, comm: Communicator) -> "Model":
     """The model of a case, with its first mesh read and checked. Collective."""
     if getattr(case, "modes", None):
-        return resolve_name(f"{__name__}.{case.model}.modes:{MODELS[case.model][1]}Modes")(case, comm)
-    return resolve_name(f"{__name__}.{case.model}.model:{MODELS[case.model][1]}")(case, comm)
+        model = resolve_name(f"{__name__}.{case.model}.modes:{MODELS[case.model][1]}Modes")(case, comm)
+    else:
+        model = resolve_name(f"{__name__}.{case.model}.model:{MODELS[case.model][1]}")(case, comm)
+    model.asked = case
+    return model

@@ -1,7 +1,8 @@
-"""Whether a checkpoint belongs to the case in hand, and if not, what has changed."""
+"""Whether stored work belongs to the case in hand, and if not, what has changed."""
 
 import json
 import zlib
+from collections.abc import Collection
 from contextlib import suppress
 from typing import Any
 
@@ -13,41 +14,57 @@ from partition.communication import max_everywhere, sum_everywhere
 from partition.mesh import Mesh
 from partition.storage import checksum
 
-# These keys leave the steps already taken valid. The mesh file may move: its fingerprint says whether it changed.
-FREE = {
-    "adapt": ("tolerance", "max_steps", "max_unknowns", "marking", "fraction"),
-    "mesh": ("file", "body"),
-    "output": None,
-    "solver": None,
-    "sweep": None,
-}
+# Tables whose keys leave the steps already taken valid, but for those listed.
+FREE_TABLES = {"adapt": ("norm",), "output": (), "solver": (), "sweep": ()}
+# Files may move: the fingerprint says whether the mesh has changed.
+FILE_KEYS = "file", "body"
+# The keys of [output] that no row of a table depends on.
+PICTURE_KEYS = "fields", "subdivision"
 
 
-def case_changes(stored: dict[str, Any], case: Case) -> list[str]:
-    """A phrase for each key that matters and differs."""
+def case_changes(stored: dict[str, Any], case: Case, asked: Case | None = None, rows: bool = False) -> list[str]:
+    """A phrase for each key that matters to the steps, or with `rows` to the tables too, and that differs.
+
+    `asked` is the case before its model filled it in. A key that is newer than the stored case counts only if the
+    user has given it a value other than its default.
+    """
     current = case.to_dict()
     if stored["model"] != current["model"]:
-        return _differences("model", stored["model"], current["model"])
+        return [_phrase("model", stored["model"], current["model"])]
     earlier = dict(stored)
-    for table in FREE.keys() & current.keys():
-        keys = FREE[table]
-        kept = {key: value for key, value in stored.get(table, {}).items() if keys and key not in keys}
-        earlier[table] = kept | {key: value for key, value in current[table].items() if not keys or key in keys}
-    with suppress(InputError):  # gives their defaults to keys that are newer than the checkpoint
+    for table in FREE_TABLES.keys() & current.keys():
+        keys = stored.get(table, {}).keys() | current[table].keys()
+        free = PICTURE_KEYS if rows and table == "output" else keys - {*FREE_TABLES[table]}
+        earlier[table] = _taking(stored.get(table, {}), current[table], free)
+    earlier["mesh"] = _taking(stored["mesh"], current["mesh"], FILE_KEYS)
+    with suppress(InputError):  # gives their defaults to keys that are newer than the stored case
         earlier = case.from_dict(earlier).to_dict()
-    return _differences("", earlier, current)
+    return _differences("", earlier, current, (asked or case).to_dict())
 
 
-def _differences(path: str, old: Any, new: Any) -> list[str]:
-    if isinstance(old, dict) and isinstance(new, dict):
-        pairs = [(key, old.get(key), new.get(key)) for key in old | new]
-    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new) and not _same(old, new):
-        if not isinstance(old[0], dict):
-            return [_phrase(path, old, new)]
-        pairs = list(zip(range(len(old)), old, new, strict=True))
-    else:
-        return [] if _same(old, new) else [_phrase(path, old, new)]
-    return [phrase for key, *values in pairs for phrase in _differences(f"{path}.{key}".lstrip("."), *values)]
+def chosen_keys(case: Case, asked: Case | None) -> list[str]:
+    """The keys of [mesh] that the model filled in."""
+    return [key for key, value in case.mesh if value is not None and getattr((asked or case).mesh, key) is None]
+
+
+def _taking(old: dict[str, Any], new: dict[str, Any], keys: Collection[str]) -> dict[str, Any]:
+    """The old table, with these keys as in the new one."""
+    return {key: old[key] for key in old if key not in keys} | {key: new[key] for key in new if key in keys}
+
+
+def _differences(path: str, old: Any, new: Any, asked: Any) -> list[str]:
+    if _same(old, new) or (old in (None, []) and asked in (None, [])):
+        return []
+    if isinstance(old, list) and isinstance(new, list) and len(old) == len(new) and isinstance(old[0], dict):
+        old, new, asked = (dict(enumerate(tables or [])) for tables in (old, new, asked))
+    if not (isinstance(old, dict) and isinstance(new, dict)):
+        return [_phrase(path, old, new)]
+    asked = asked if isinstance(asked, dict) else {}
+    return [
+        phrase
+        for key in old | new
+        for phrase in _differences(f"{path}.{key}".lstrip("."), old.get(key), new.get(key), asked.get(key))
+    ]
 
 
 def _same(old: Any, new: Any) -> bool:
@@ -82,8 +99,10 @@ def fingerprint(mesh: Mesh) -> dict[str, Any]:
     }
 
 
-def mesh_changes(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
-    """A phrase for the first way in which two fingerprints differ, if any."""
+def mesh_changes(old: dict[str, Any], new: dict[str, Any], case: Case) -> list[str]:
+    """A phrase for the first way in which two fingerprints of the case's first mesh differ, if any."""
+    if case.mesh.shape or case.mesh.divisions:  # the keys fix the domain, however a later release may cut it
+        return []
     if old["cells"] != new["cells"]:
         return [f"the mesh had {old['cells']:,} cells and now has {new['cells']:,}"]
     if old["connectivity"] != new["connectivity"]:

@@ -1,11 +1,13 @@
 """All that a run needs to go on, in one HDF5 file. docs/checkpoints.md describes it. Everything is collective."""
 
 import logging
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from mpi4py import MPI
 
 from hpcfsi.errors import InputError
 from hpcfsi.fem.fields import Field, Solution, State
@@ -16,8 +18,18 @@ from partition import storage
 from partition.communication import Communicator
 
 FORMAT = "hpcfsi checkpoint"
-VERSION = 1
-PLAIN_KEYS = "history", "case", "first_mesh", "timings", "ranks", "study", "memory_correction"
+VERSION = 2
+PLAIN_KEYS = (
+    "history",
+    "case",
+    "first_mesh",
+    "timings",
+    "ranks",
+    "study",
+    "memory_correction",
+    "started_with",
+    "chosen",
+)
 
 log = logging.getLogger("hpcfsi")
 
@@ -33,6 +45,8 @@ class Checkpoint:
     ranks: int  # that solved the last step
     study: dict[str, Any] = field(default_factory=dict)  # a study's own progress, in the types of JSON
     memory_correction: float = 1.0  # what the last step took, over the model's forecast
+    started_with: int = VERSION  # the version whose rules and defaults the run keeps
+    chosen: list[str] = field(default_factory=list)  # the keys of [mesh] whose values the model chose
 
 
 def write_checkpoint(folder: Path, checkpoint: Checkpoint) -> None:
@@ -65,14 +79,7 @@ def write_checkpoint(folder: Path, checkpoint: Checkpoint) -> None:
 def read_checkpoint(comm: Communicator, path: Path) -> Checkpoint:
     """Reads one file on any number of ranks, or raises `storage.DamagedFile`."""
     with storage.Reader(comm, path) as reader:
-        if reader.attributes.get("format") != FORMAT.encode() or "version" not in reader.attributes:
-            raise storage.DamagedFile("it is not a checkpoint of hpcfsi")
-        if (version := reader.attributes["version"]) > VERSION:
-            raise InputError(
-                f"{path} has format version {version}, from a newer hpcfsi; this one reads up to version {VERSION}. "
-                "Upgrade hpcfsi, or start over with --fresh."
-            )
-        description = reader.json("description")
+        description = _description(reader, path)
         mesh = storage.read_mesh(reader)
         states = [
             State(state["labels"], {name: _field(reader, number, name) for name in state["fields"]}, state["scalars"])
@@ -83,6 +90,27 @@ def read_checkpoint(comm: Communicator, path: Path) -> Checkpoint:
             Estimate(reader.share("indicators"), *(description["estimate"][k] for k in ("total", "terms", "trusted"))),
             **{key: description[key] for key in PLAIN_KEYS},
         )
+
+
+def _description(reader: storage.Reader, path: Path) -> dict[str, Any]:
+    """As the current version writes it."""
+    if reader.attributes.get("format") != FORMAT.encode() or "version" not in reader.attributes:
+        raise storage.DamagedFile("it is not a checkpoint of hpcfsi")
+    if (version := reader.attributes["version"]) > VERSION:
+        raise InputError(
+            f"{path} has format version {version}, from a newer hpcfsi; this one reads up to version {VERSION}. "
+            "Upgrade hpcfsi, or start over with --fresh."
+        )
+    description = reader.json("description")
+    return description if version > 1 else description | {"started_with": 1, "chosen": []}
+
+
+def stored_description(folder: Path) -> dict[str, Any]:
+    """What the folder's newest readable checkpoint says of its run; empty if there is none. Local."""
+    for path in folder / CHECKPOINT, folder / PREVIOUS_CHECKPOINT:
+        with suppress(storage.DamagedFile, PermissionError, InputError), storage.Reader(MPI.COMM_SELF, path) as reader:
+            return _description(reader, path)
+    return {}
 
 
 def _field(reader: storage.Reader, state: int, name: str) -> Field:

@@ -17,8 +17,9 @@ from petsc4py import PETSc
 from hpcfsi.errors import Error, InputError, on_root
 from hpcfsi.fem.fields import Solution
 from hpcfsi.output import folder as layout
-from hpcfsi.output.changes import case_changes, fingerprint, mesh_changes
-from hpcfsi.output.checkpoint import Checkpoint, latest_checkpoint, write_checkpoint
+from hpcfsi.output import version_1
+from hpcfsi.output.changes import case_changes, chosen_keys, fingerprint, mesh_changes
+from hpcfsi.output.checkpoint import VERSION, Checkpoint, latest_checkpoint, write_checkpoint
 from hpcfsi.output.files import write_csv, write_json, write_text
 from hpcfsi.output.results import write_results
 from hpcfsi.stopwatch import Stopwatch
@@ -44,7 +45,9 @@ class Ledger:
         self.summary: dict[str, Any] = {}
         self.saves = 0  # checkpoints that this run has written
         self.memory_correction = 1.0  # kept for the next run
+        self.started_with = VERSION  # the version whose rules and defaults the run keeps
         self._earlier_timings: dict[str, float] = {}
+        self._chosen: list[str] = []
         self._files: list[str] = []
         self._fingerprint = fingerprint(model.first_mesh)
         self._lock: IO[str] | None = None
@@ -89,14 +92,16 @@ class Ledger:
                 checkpoint = self._resume(folder, *found)
             elif aside := on_root(self.comm, lambda: layout.set_aside(folder)):
                 log.info("Moved the earlier results to %s.", aside)
+            if not fresh:
+                self.started_with = on_root(self.comm, lambda: version_1.take_up(folder))
             text = layout.CASE_HEADING + self.model.case.to_toml()
             on_root(self.comm, lambda: write_text(layout.case_file(folder), text))
         self.report("running")
         return checkpoint
 
     def _resume(self, folder: Path, checkpoint: Checkpoint, path: Path) -> Checkpoint:
-        changes = case_changes(checkpoint.case, self.model.case)
-        changes += mesh_changes(checkpoint.first_mesh, self._fingerprint)
+        changes = case_changes(checkpoint.case, self.model.case, self.model.asked)
+        changes += mesh_changes(checkpoint.first_mesh, self._fingerprint, self.model.case)
         if changes:
             raise InputError(
                 f"{folder} holds a run of a different case: {'; '.join(changes)}. Undo that to resume, "
@@ -104,7 +109,11 @@ class Ledger:
             )
         self.history, self._earlier_timings = list(checkpoint.history), checkpoint.timings
         self.memory_correction = checkpoint.memory_correction
-        self._files = on_root(self.comm, lambda: layout.read_summary(folder).get("files", []))
+        self._chosen = checkpoint.chosen
+        summary = on_root(self.comm, lambda: layout.read_summary(folder))
+        self._files = summary.get("files", [])
+        if summary.get("step") == self.history[-1]["step"]:  # it also has the time since the checkpoint, as a sweep's
+            self._earlier_timings = summary["timings"]
         if self.comm.rank == 0 and path.name != layout.CHECKPOINT:
             with suppress(OSError):  # or the next step would keep the damaged file in place of the sound one
                 (folder / layout.CHECKPOINT).replace(folder / layout.DAMAGED_CHECKPOINT)
@@ -115,10 +124,20 @@ class Ledger:
         self.saves += 1
         if self.folder:
             with self.stopwatch("write"):
-                known = self.model.case.to_dict(), self._fingerprint, self._timings(), self.comm.size, study or {}
-                write_checkpoint(
-                    self.folder, Checkpoint(solution, estimate, self.history, *known, self.memory_correction)
+                checkpoint = Checkpoint(
+                    solution,
+                    estimate,
+                    self.history,
+                    case=self.model.case.to_dict(),
+                    first_mesh=self._fingerprint,
+                    timings=self._timings(),
+                    ranks=self.comm.size,
+                    study=study or {},
+                    memory_correction=self.memory_correction,
+                    started_with=self.started_with,
+                    chosen=self._chosen or chosen_keys(self.model.case, self.model.asked),
                 )
+                write_checkpoint(self.folder, checkpoint)
         self.report("running")
 
     def write_results(self, solution: Solution, estimate: Estimate, tables: dict[str, Table] | None = None) -> None:

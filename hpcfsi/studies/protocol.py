@@ -34,6 +34,7 @@ class Model(ABC):
     field_units: ClassVar[dict[str, str]]  # every field that `sample` may give, in the order of the output
 
     case: "Case"  # with every default filled in, also those that depend on the mesh
+    asked: "Case | None" = None  # as the user gave it
     first_mesh: Mesh  # as read and checked, not yet balanced
     notes: list[str]  # what the user should be told before the run; the same on all ranks
 

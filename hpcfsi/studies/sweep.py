@@ -14,7 +14,7 @@ from typing import Any, TypeGuard, cast
 import numpy as np
 
 from hpcfsi.errors import InputError, on_root
-from hpcfsi.output.folder import CHECKPOINT
+from hpcfsi.output.folder import CHECKPOINT, PARTS
 from hpcfsi.output.ledger import Ledger
 from hpcfsi.stopwatch import Stopwatch
 from hpcfsi.studies import adaptive, stopping, sweep_solves
@@ -213,7 +213,7 @@ def _adopt_checkpoint(folder: Path) -> None:
     """A run that gathers parts takes their mesh, which saves adapting it once more. Local."""
     if (folder / CHECKPOINT).exists():
         return
-    for path in sorted(folder.glob(f"{sweep_solves.PARTS}/{CHECKPOINT}"))[:1]:
+    for path in sorted(folder.glob(f"{PARTS}/{CHECKPOINT}"))[:1]:
         with suppress(OSError):
             shutil.copyfile(path, draft := folder / f".{CHECKPOINT}.part")
             draft.replace(folder / CHECKPOINT)

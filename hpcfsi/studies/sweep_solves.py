@@ -15,8 +15,11 @@ from mpi4py import MPI
 
 from hpcfsi.errors import Error
 from hpcfsi.fem.fields import Solution
+from hpcfsi.output.changes import case_changes
 from hpcfsi.output.files import write_hdf5
+from hpcfsi.output.folder import PARTS, SOLVES
 from hpcfsi.output.probes import Probes
+from hpcfsi.output.version_1 import label_solves, solved_case
 from hpcfsi.stopwatch import Stopwatch
 from hpcfsi.studies.adaptive import balanced
 from hpcfsi.studies.protocol import Table
@@ -27,9 +30,6 @@ from partition import storage
 from partition.balancing import move
 from partition.communication import count_before
 from partition.mesh import Mesh
-
-FOLDER = "sweep"
-PARTS = "part-*"  # the folders, within that of the whole sweep, of the runs that solve parts of it
 
 log = logging.getLogger("hpcfsi")
 
@@ -112,31 +112,45 @@ class Store:
     """The records of one case on one mesh. Construction is collective; the methods are for rank 0."""
 
     def __init__(self, folder: Path | None, model: Harmonic, mesh: Mesh) -> None:
-        case = model.case.to_dict()
-        # What the rows depend on, beside the mesh.
-        known = {key: value for key, value in case.items() if key not in ("adapt", "solver", "sweep", "mesh", "output")}
-        known |= {key: case["output"][key] for key in ("probes", "far_field")}
-        self.key = f"{signature(mesh):016x}-{zlib.crc32(repr(known).encode()):08x}"
         self.folder = folder
+        self._model = model
+        self._signature = f"{signature(mesh):016x}"
         self._count = 0
+
+    @cached_property
+    def key(self) -> str:
+        """The name of the records' folder: that of earlier ones, whatever keys their case lacked, or else a new one."""
+        earlier = self._matching(self.folder) if self.folder else []
+        checksum = zlib.crc32(repr(self._model.case.to_dict()).encode())
+        return earlier[0].name if earlier else f"{self._signature}-{checksum:08x}"
+
+    def _matching(self, folder: Path) -> list[Path]:
+        places = sorted(folder.glob(f"{SOLVES}/{self._signature}-*"))
+        cases = {place: solved_case(place) for place in places}
+        case, asked = self._model.case, self._model.asked
+        return [place for place, stored in cases.items() if stored and not case_changes(stored, case, asked, rows=True)]
 
     def load(self, with_parts: bool) -> list[Record]:
         """In the order in which they were solved."""
         if not self.folder:
             return []
-        own = f"{FOLDER}/{self.key}/*.h5"
-        paths = [*sorted(self.folder.glob(f"{PARTS}/{own}") if with_parts else []), *sorted(self.folder.glob(own))]
+        folders = [*sorted(self.folder.glob(PARTS) if with_parts else []), self.folder]
+        paths = [
+            path for folder in folders for place in self._matching(folder)[:1] for path in sorted(place.glob("*.h5"))
+        ]
         self._count = max((int(path.stem) + 1 for path in paths if path.stem.isdigit()), default=0)
         return list(filter(None, map(_read, paths)))
 
     def save(self, record: Record) -> None:
         if not self.folder:
             return
-        path = self.folder / FOLDER / self.key / f"{self._count:07d}.h5"
+        path = self.folder / SOLVES / self.key / f"{self._count:07d}.h5"
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise Error(f"Cannot create {path.parent}: {error.strerror}. Mend that and run again.") from error
+        if not solved_case(path.parent):
+            label_solves(path.parent, self._model.case.to_dict())
         shapes = {name: values.shape for name, values in record.readings.items()}
         arrays = {
             "description": storage.as_bytes({"row": record.row, "tables": record.tables, "shapes": shapes}),
@@ -153,11 +167,11 @@ class Store:
 
 def forget(folder: Path, but: str = "", into: Path | None = None) -> None:
     """Removes a folder's records, or moves them into another."""
-    for path in folder.glob(f"{FOLDER}/{'[0-9a-f]' * 16}-{'[0-9a-f]' * 8}"):
+    for path in folder.glob(f"{SOLVES}/{'[0-9a-f]' * 16}-{'[0-9a-f]' * 8}"):
         with suppress(OSError):
             if into:
-                (into / FOLDER).mkdir(exist_ok=True)
-                path.rename(into / FOLDER / path.name)
+                (into / SOLVES).mkdir(exist_ok=True)
+                path.rename(into / SOLVES / path.name)
             elif path.name != but:
                 shutil.rmtree(path)
 

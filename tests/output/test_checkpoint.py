@@ -95,8 +95,8 @@ def test_with_no_sound_checkpoint_the_run_is_refused_on_all_ranks(tmp_path):
 def test_a_newer_format_is_refused(tmp_path):
     run(tmp_path, "adapt.max_steps=2")
     with h5py.File(tmp_path / "checkpoint.h5", "r+") as file:
-        file.attrs["version"] = 2
-    with pytest.raises(InputError, match=r"version 2, from a newer hpcfsi.*Upgrade"):
+        file.attrs["version"] = 3
+    with pytest.raises(InputError, match=r"version 3, from a newer hpcfsi.*Upgrade"):
         run(tmp_path)
 
 
