@@ -8,7 +8,7 @@ import numpy as np
 from hpcfsi.fem.elements import Element
 from hpcfsi.fem.forms import form
 from hpcfsi.fem.mapping import Points
-from hpcfsi.fem.tensors import dot, identity, transpose
+from hpcfsi.fem.tensors import dot, pull_back, transpose
 
 Coefficient = complex | np.ndarray
 
@@ -23,24 +23,9 @@ def laplacian(points: Points, element: Element, degree: int, conductivity: Coeff
     return form(element, element, degree, 1, 1)(_metric(points) * (conductivity * points.volume))
 
 
-def elastic_stiffness(
-    points: Points,
-    element: Element,
-    degree: int,
-    lame_lambda: Coefficient,
-    shear_modulus: Coefficient,
-    dyad: tuple[Coefficient, np.ndarray] | None = None,
-) -> np.ndarray:
-    """(lambda div u, div v) + (2 mu eps(u), eps(v)), with rows and columns in the order (component, function).
-
-    `dyad` = (c, e), with a symmetric tensor e, adds (c e : eps(u), e : eps(v)), for the tangent of a nonlinear law.
-    """
-    directions = transpose(points.inverse)
-    pairs = _pairs(directions)
-    diagonal = identity(element.dimension)[:, :, None, None] * _metric(points)
-    coefficient = lame_lambda * pairs + shear_modulus * (transpose(pairs) + diagonal)
-    if dyad is not None:
-        coefficient = coefficient + dyad[0] * _pairs(dot(dyad[1], directions))
+def elastic_stiffness(points: Points, element: Element, degree: int, stiffness: np.ndarray) -> np.ndarray:
+    """(C : eps(u), eps(v)) for C (i, j, k, l, point, cell); rows and columns are in the order (component, function)."""
+    coefficient = pull_back(stiffness, transpose(points.inverse))
     matrices = form(element, element, degree, 1, 1)(coefficient * points.volume, rows=2)
     size = element.dimension * len(element)
     return matrices.swapaxes(2, 3).reshape(len(matrices), size, size)
@@ -67,8 +52,3 @@ def gradient_moments(points: Points, element: Element, values: np.ndarray) -> np
 
 def _metric(points: Points) -> np.ndarray:
     return dot(points.inverse, transpose(points.inverse))
-
-
-def _pairs(a: np.ndarray) -> np.ndarray:
-    """a[i, r] a[j, s], as (i, j, r, s)."""
-    return a[:, None, :, None] * a[None, :, None, :]

@@ -48,13 +48,11 @@ def squared(a: np.ndarray) -> np.ndarray:
 
 def pull_back(tensor: np.ndarray, a: np.ndarray) -> np.ndarray:
     """tensor[i, j, k, l] a[j, r] a[l, s], as (i, k, r, s, point, cell): a material law in the reference cell."""
-    pairs = a[:, None, :, None] * a[None, :, None, :]
     if tensor.shape[4:] != (1, 1):
-        return np.einsum("ijkl...,jlrs...->ikrs...", tensor, pairs)
-    size = len(a) ** 2
-    return multiply(tensor.swapaxes(1, 2).reshape(size, size), pairs.reshape(size, pairs[0, 0].size)).reshape(
-        pairs.shape
-    )
+        return np.einsum("ijks...,jr...->ikrs...", dot(tensor, a), a)
+    size, pairs = len(a) ** 2, a[:, None, :, None] * a[None, :, None, :]
+    matrix = tensor.swapaxes(1, 2).reshape(size, size)
+    return multiply(matrix, pairs.reshape(size, pairs[0, 0].size)).reshape(pairs.shape)
 
 
 def cofactors(a: np.ndarray) -> np.ndarray:

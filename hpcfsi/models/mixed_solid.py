@@ -15,7 +15,8 @@ from hpcfsi.fem.elements import discontinuous
 from hpcfsi.fem.elimination import CellProblem, Elimination, eliminate
 from hpcfsi.fem.jumps import Jumps
 from hpcfsi.fem.mapping import Geometry, Points
-from hpcfsi.fem.tensors import cross, dot, identity, multiply, squared, trace, transpose
+from hpcfsi.fem.tensors import cross, dot, multiply, pull_back, transpose
+from hpcfsi.physics.elasticity import Hooke, von_mises
 
 FIELDS = "stress", "rotation", "displacement"
 
@@ -31,33 +32,22 @@ def skew_basis(dimension: int) -> np.ndarray:
 class MixedSolid:
     """One material: Cinv sigma + gamma = grad u, div sigma + inertia u = -force, sigma symmetric."""
 
-    dimension: int
+    law: Hooke
     order: int
-    shear_modulus: complex
-    lame_ratio: float  # lambda / mu, which damping leaves real
     inertia: float = 0.0  # rho omega^2
     force: Callable[[np.ndarray], np.ndarray] | None = None
 
     @property
-    def element(self) -> hybrid.HybridElement:
-        return hybrid.hybrid_element(self.dimension, self.order, enriched=True)
+    def dimension(self) -> int:
+        return self.law.dimension
 
     @property
-    def trace_share(self) -> float:
-        return self.lame_ratio / (self.dimension * self.lame_ratio + 2)
+    def shear_modulus(self) -> complex:
+        return self.law.shear_modulus
 
-    def compliance(self, sigma: np.ndarray) -> np.ndarray:
-        """Cinv sigma = (sigma - lambda / (d lambda + 2 mu) tr(sigma) I) / (2 mu)."""
-        strain = sigma * (0.5 / self.shear_modulus)
-        spherical = self.trace_share * trace(strain)
-        for i in range(self.dimension):
-            strain[i, i] -= spherical
-        return strain
-
-    def stiffness(self, gradient: np.ndarray) -> np.ndarray:
-        """The stress of a displacement with this gradient."""
-        spherical = self.lame_ratio * trace(gradient) * identity(self.dimension)
-        return self.shear_modulus * (gradient + transpose(gradient) + spherical)
+    @property
+    def element(self) -> hybrid.HybridElement:
+        return hybrid.hybrid_element(self.dimension, self.order, enriched=True)
 
     def load_points(self, geometry: Geometry, cells: np.ndarray) -> Points:
         return geometry.inside(cells, 2 * self.order + 4)
@@ -67,15 +57,15 @@ class MixedSolid:
         element, mu = self.element, self.shear_modulus
         degree = hybrid.quadrature_degree(element, geometry, cells)
         points = geometry.inside(cells, degree)
-        jacobian, rows = points.jacobian, identity(self.dimension)[:, :, None, None]
-        traces = jacobian[:, None, :, None] * jacobian[None, :, None, :]
-        compliance = (rows * dot(transpose(jacobian), jacobian) - self.trace_share * traces) / (2 * points.volume)
+        jacobian = points.jacobian
+        compliance = pull_back(self.law.relative.compliance(points.x), jacobian) / points.volume
         asymmetry = np.tensordot(skew_basis(self.dimension).swapaxes(0, 1), jacobian, 1)
         load = None
         if self.force is not None:
             fine = self.load_points(geometry, cells)
             load = fine.moments(element.potential.tabulate(fine.reference), self.force(fine.x)) / mu
-        inertia, rubbery = self.inertia / mu * points.volume, self.lame_ratio > 100
+        inertia = np.broadcast_to(self.inertia / mu * points.volume, compliance.shape[-2:])
+        rubbery = self.law.stiffness_ratio > 100
         return eliminate(CellProblem(element, degree, compliance, inertia, asymmetry, load, mu, rubbery))
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
@@ -120,7 +110,8 @@ class SolidFields:
 
     def gradient(self, points: Points, stress: np.ndarray | None = None) -> np.ndarray:
         """G = Cinv sigma_h + gamma_h, which stands for grad u."""
-        return self._add_rotation(self.solid.compliance(self.stress(points) if stress is None else stress), points)
+        strain = self.solid.law.strain(self.stress(points) if stress is None else stress, points.x)
+        return self._add_rotation(strain, points)
 
     def _add_rotation(self, tensor: np.ndarray, points: Points) -> np.ndarray:
         rotations = points.value(self.solid.element.constraint, self._rotation)
@@ -156,17 +147,12 @@ class SolidFields:
 
     def strain_energy(self) -> np.ndarray:
         """(Cinv sigma, conj sigma) on each cell."""
-        sigma = self.inner_stress
-        density = squared(sigma) - self.solid.trace_share * squared(trace(sigma))
-        return self.inside.integral(density) / (2 * self.solid.shear_modulus)
+        sigma, points = self.inner_stress, self.inside
+        return points.integral(np.einsum("ij...,ij...", self.solid.law.strain(sigma, points.x), sigma.conj()))
 
     def sample(self, points: Points) -> dict[str, np.ndarray]:
-        """u*, the symmetric part of the stress with its plane-strain zz entry, and the von Mises stress."""
-        sigma, dimension, ratio = self.stress(points), self.solid.dimension, self.solid.lame_ratio
-        stress = np.zeros((3, 3, *sigma.shape[2:]), sigma.dtype)
-        stress[:dimension, :dimension] = (sigma + transpose(sigma)) / 2
-        if dimension == 2:
-            stress[2, 2] = ratio / (2 * ratio + 2) * trace(sigma)
+        """u*, the symmetric part of the stress as 3 x 3, and the von Mises stress."""
+        stress = self.solid.law.full_stress(self.stress(points), points.x)
         return {"displacement": self.lifted_displacement(points), "stress": stress, "von_mises": von_mises(stress)}
 
     def terms(self, jumps: Jumps) -> dict[str, np.ndarray]:
@@ -206,8 +192,3 @@ def _quadratic_interpolation() -> tuple[np.ndarray, np.ndarray]:
     edges = quadrature.onto_facets(quadrature.rule(1, 4).points, np.arange(3)).swapaxes(0, 1).reshape(-1, 2)
     inverse = np.linalg.inv(element.tabulate(inner))
     return element.tabulate(inner, 1) @ inverse, element.tabulate(edges) @ inverse
-
-
-def von_mises(stress: np.ndarray) -> np.ndarray:
-    """Of a 3 x 3 stress; of the complex amplitude, this is sqrt(2) times the root mean square over a period."""
-    return np.sqrt(1.5 * squared(stress - trace(stress) / 3 * identity(3)))

@@ -72,11 +72,11 @@ class Hooke:
 
     def stiffness(self, x: np.ndarray | None = None) -> np.ndarray:
         """C, as (i, j, k, l, point or 1, cell or 1)."""
-        return self._in_space(self.shear_modulus * self._stiffness, x)
+        return self._tensor_at(self.shear_modulus * self._stiffness, x)
 
     def compliance(self, x: np.ndarray | None = None) -> np.ndarray:
         """S, as (i, j, k, l, point or 1, cell or 1)."""
-        return self._in_space(self._compliance / self.shear_modulus, x)
+        return self._tensor_at(self._compliance / self.shear_modulus, x)
 
     def stress(self, strain: np.ndarray, x: np.ndarray | None = None) -> np.ndarray:
         """C : eps. The gradient of a displacement may stand for its strain."""
@@ -91,10 +91,25 @@ class Hooke:
         full = np.zeros((3, 3, *stress.shape[2:]), np.result_type(stress, self._across))
         full[: self.dimension, : self.dimension] = symmetric(stress)
         if self.dimension == 2:
-            full[2, 2] = (self._in_space(self._across, x) * stress).sum(axis=(0, 1))
+            full[2, 2] = (self._tensor_at(self._across, x) * stress).sum(axis=(0, 1))
         return full
 
-    def _in_space(self, tensor: np.ndarray, x: np.ndarray | None) -> np.ndarray:
+    def stress_in_space(self, strain: np.ndarray, x: np.ndarray | None = None) -> np.ndarray:
+        """The stress of a strain, as 3 x 3."""
+        return self.full_stress(self.stress(strain, x), x)
+
+    def divergence(self, gradient: np.ndarray, hessian: np.ndarray, x: np.ndarray | None = None) -> np.ndarray:
+        """div sigma(u), from the first and second derivatives of u."""
+        result = np.sum([self.stress(hessian[:, :, axis], x)[:, axis] for axis in range(self.dimension)], axis=0)
+        if self.axes is None:
+            return result
+        assert x is not None
+        step = 1e-7 * np.abs(x).max(axis=(0, 1))
+        for axis, shift in enumerate(identity(self.dimension) * step):
+            result += (self.stress(gradient, x + shift) - self.stress(gradient, x - shift))[:, axis] / (2 * step)
+        return result
+
+    def _tensor_at(self, tensor: np.ndarray, x: np.ndarray | None) -> np.ndarray:
         if self.axes is None:
             return tensor[..., None, None]
         assert x is not None

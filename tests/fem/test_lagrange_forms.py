@@ -9,6 +9,7 @@ from hpcfsi.fem.elements import lagrange
 from hpcfsi.fem.mapping import Points
 from hpcfsi.fem.tensors import identity, trace, transpose
 from hpcfsi.models.bodies import rigid_motions
+from hpcfsi.physics.elasticity import isotropic
 from partition import simplex
 
 DEGREE = 8
@@ -27,7 +28,7 @@ def test_stiffness_gives_the_energy_and_spares_rigid_motions(dimension, order, s
     random = np.random.default_rng(seed)
     element, nodes, points = bent_cell(dimension, order, random)
     lam, mu, u = 2 - 0.2j, 1 - 0.1j, random.normal(size=nodes.shape)
-    (matrix,) = lagrange_forms.elastic_stiffness(points, element, DEGREE, lam, mu)
+    (matrix,) = lagrange_forms.elastic_stiffness(points, element, DEGREE, isotropic(lam, mu, dimension).stiffness())
     gradient = points.gradient(element, u)
     stress = lam * trace(gradient) * identity(dimension) + mu * (gradient + transpose(gradient))
     assert u.ravel() @ matrix @ u.ravel() == pytest.approx(points.integral(stress * gradient).sum())

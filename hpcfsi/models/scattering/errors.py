@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from hpcfsi.fem.tensors import dot, squared, trace, transpose
+from hpcfsi.fem.tensors import dot, squared, transpose
 from hpcfsi.models.scattering.answer import DISPLACEMENT, PRESSURE, Answer
 from hpcfsi.models.scattering.examples import Exact
 from partition.boundary import Facets
@@ -39,7 +39,7 @@ def _add_solid(sums: dict[str, float], answer: Answer, exact: Exact, cells: np.n
     fields = answer.solid(cells)
     solid, points = fields.solid, fields.solid.load_points(fields.geometry, cells)
     u, gradient = exact.displacement(points.x)
-    sigma = solid.stiffness(gradient)
+    sigma = solid.law.stress(gradient)
     sigma_error, u_error = sigma - fields.stress(points), u - fields.displacement(points)
     divergence = -solid.inertia * u - (exact.force(points.x) if exact.force else 0)
     sums["stress"] += (
@@ -48,7 +48,7 @@ def _add_solid(sums: dict[str, float], answer: Answer, exact: Exact, cells: np.n
     sums["rotation"] += points.squared_norm((gradient - transpose(gradient)) / 2 - fields.rotation(points)).sum()
     sums["displacement"] += points.squared_norm(u_error).sum()
     for name, stress, displacement in ("solid_error", sigma_error, u_error), ("solid", sigma, u):
-        strain_energy = (squared(stress) - solid.trace_share * squared(trace(stress))) / abs(2 * solid.shear_modulus)
+        strain_energy = np.abs((solid.law.strain(stress) * stress.conj()).sum(axis=(0, 1)))
         sums[name] += points.integral(strain_energy + solid.inertia * squared(displacement)).sum()
 
 

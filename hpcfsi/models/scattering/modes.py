@@ -9,15 +9,14 @@ from hpcfsi.errors import InputError
 from hpcfsi.fem.connectivity import connected_parts
 from hpcfsi.fem.fields import Field, State
 from hpcfsi.fem.mapping import Geometry, Points
-from hpcfsi.fem.tensors import trace
 from hpcfsi.geometry import load_mesh
-from hpcfsi.models.mixed_solid import von_mises
 from hpcfsi.models.scattering import modes_estimator, resolution
 from hpcfsi.models.scattering.case import ScatteringCase
 from hpcfsi.models.scattering.layout import Layout
 from hpcfsi.models.scattering.modes_forms import ModeSpaces
 from hpcfsi.models.scattering.setting import Setting
 from hpcfsi.models.scattering.tone import Tone
+from hpcfsi.physics.elasticity import von_mises
 from hpcfsi.solvers.eigenvalues import Pencil
 from hpcfsi.studies.modes import Modal, is_artificial, low_omega, omega_of
 from partition import refinement
@@ -89,7 +88,7 @@ class ScatteringModes(Modal):
         return not (self.setting.layer and is_artificial(state))
 
     def sample(self, mesh: Mesh, state: State, points: Points) -> dict[str, np.ndarray]:
-        spaces, cells, dimension = self.spaces(mesh), points.cells, mesh.dimension
+        spaces, cells = self.spaces(mesh), points.cells
         if spaces.fluid[cells[0]]:
             return {"pressure": omega_of(state) * points.value(spaces.element, state.fields["psi"][cells])}
         u = state.fields["u"][cells] + 0j
@@ -97,9 +96,7 @@ class ScatteringModes(Modal):
         stress = np.zeros((3, 3, *gradient.shape[2:]), complex)
         for index, solid in enumerate(spaces.tone.solids):
             own = spaces.material[cells] == index
-            stress[:dimension, :dimension, :, own] = solid.stiffness(gradient[..., own])
-            if dimension == 2:
-                stress[2, 2][:, own] = solid.shear_modulus * solid.lame_ratio * trace(gradient[..., own])
+            stress[..., own] = solid.law.stress_in_space(gradient[..., own], points.x[..., own])
         return {"displacement": points.value(spaces.element, u), "stress": stress, "von_mises": von_mises(stress)}
 
     def review(self, mesh: Mesh) -> tuple[dict[str, str], list[str]]:

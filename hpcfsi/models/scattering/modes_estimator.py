@@ -33,8 +33,8 @@ class _Residuals:
         self.inside, self.weights = np.zeros((2, len(spaces.mesh)))
 
     def _traction(self, points: FacetPoints) -> np.ndarray:
-        stress = self.spaces.solid_of(points.cells).stiffness(points.gradient(self.element, self.u[points.cells]))
-        return dot(stress, points.normal)
+        gradient = points.gradient(self.element, self.u[points.cells])
+        return dot(self.spaces.solid_of(points.cells).law.stress(gradient, points.x), points.normal)
 
     def _flux(self, points: FacetPoints) -> np.ndarray:
         stretched = self.spaces.stretched(points)
@@ -47,7 +47,7 @@ class _Residuals:
         for cells in spaces.batches(spaces.solid):
             solid, points = spaces.solid_of(cells), spaces.geometry.inside(cells, 2 * element.degree)
             second = hessian(points, element, self.u[cells])
-            divergence = sum(solid.stiffness(second[:, :, axis])[:, axis] for axis in range(len(second)))
+            divergence = solid.law.divergence(points.gradient(element, self.u[cells]), second, points.x)
             inertia = self.omega**2 * solid.inertia * points.value(element, self.u[cells])
             self.inside[cells] = points.squared_norm(divergence + inertia)
             self.weights[cells] = 1 / (2 * abs(solid.shear_modulus))

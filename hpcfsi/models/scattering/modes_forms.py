@@ -105,7 +105,9 @@ class ModeSpaces(Layout):
         """Stiffness and mass. Local."""
         solid, degree, element = self.solid_of(cells), self.degree(cells), self.element
         points, mu = self.geometry.inside(cells, degree), solid.shear_modulus
-        stiffness = mu * lagrange_forms.elastic_stiffness(points, element, degree, solid.lame_ratio, 1.0)
+        stiffness = mu * lagrange_forms.elastic_stiffness(
+            points, element, degree, solid.law.relative.stiffness(points.x)
+        )
         mass = lagrange_forms.mass(points, element, degree, solid.inertia)
         return stiffness, lagrange_forms.for_each_component(mass, self.mesh.dimension)
 

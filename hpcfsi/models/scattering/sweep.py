@@ -11,7 +11,6 @@ import numpy as np
 from hpcfsi.fem.fields import Solution, State
 from hpcfsi.fem.locating import locate
 from hpcfsi.fem.mapping import FacetPoints
-from hpcfsi.models.mixed_solid import von_mises
 from hpcfsi.models.scattering.answer import Answer, pressure_fields
 from hpcfsi.models.scattering.exterior import Exterior
 from hpcfsi.models.scattering.tables import directions_of, far_field_table, power_figures, way_back
@@ -19,6 +18,7 @@ from hpcfsi.models.scattering.tone import Load, Tone
 from hpcfsi.models.scattering.waves import PlaneWave, PointSource
 from hpcfsi.output.probes import places_of, probe_rows
 from hpcfsi.output.sampling import Sampler
+from hpcfsi.physics.elasticity import von_mises
 from hpcfsi.studies.protocol import Table
 from hpcfsi.studies.rational import Readings
 from hpcfsi.studies.sweep_protocol import Meter

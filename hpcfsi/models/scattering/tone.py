@@ -15,6 +15,7 @@ from hpcfsi.models.scattering.layout import Layout
 from hpcfsi.models.scattering.radiation import Harmonics
 from hpcfsi.models.scattering.setting import Setting
 from hpcfsi.models.scattering.waves import PlaneWave, PointSource, silence
+from hpcfsi.physics.elasticity import solid_at
 from partition.boundary import Facets
 
 
@@ -37,15 +38,10 @@ class Tone:
         self.inertias = np.array([fluid.inertia if fluid else 1.0 for fluid in by_material])
 
     def _solid(self, table: Solid) -> MixedSolid:
-        setting, (lame_lambda, mu) = self.setting, table.lame
+        setting, law = self.setting, solid_at(table, self.frequency, self.setting.dimension)
         force = partial(formulas.evaluate, table.body_force) if table.body_force else None
         return MixedSolid(
-            setting.dimension,
-            setting.order,
-            shear_modulus=_damped(mu, table.loss_factor),
-            lame_ratio=lame_lambda / mu,
-            inertia=table.density * self.omega**2,
-            force=setting.exact.force if setting.exact else force,
+            law, setting.order, law.density * self.omega**2, setting.exact.force if setting.exact else force
         )
 
     def _fluid(self, table: Fluid) -> MixedFluid:
@@ -105,7 +101,7 @@ class Load:
         """The datum t of the solid's condition sigma n + p n = t, in which p counts only on the interface."""
         x, normal, exact = points.x, points.normal, self.tone.setting.exact
         if exact:
-            stress = self.tone.solids[0].stiffness(exact.displacement(x)[1])
+            stress = self.tone.solids[0].law.stress(exact.displacement(x)[1])
             return dot(stress, normal) + layout.interface[facets.cells, facets.sides] * exact.pressure(x)[0] * normal
         result = np.zeros(x.shape, complex)
         for chosen, traction in _values(layout, facets, x, "traction"):

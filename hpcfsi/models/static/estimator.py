@@ -17,7 +17,6 @@ from hpcfsi.fem.mapping import FacetPoints, Points
 from hpcfsi.fem.tensors import dot, trace
 from hpcfsi.models.loads import Function, traction_at
 from hpcfsi.models.static.domain import Domain
-from hpcfsi.models.static.materials import symmetric
 from hpcfsi.models.static.problem import Fluid, Solid
 
 
@@ -71,29 +70,29 @@ def _of_displacement(domain: Domain, state: State, sizes: np.ndarray, inertia: f
     sums, side, held = _Sums(domain, domain.solid), domain.solid_side, domain.held
     pressure = side.value(domain.fluid_element, state.fields["p"])
 
-    def strain(points: Points) -> np.ndarray:
-        return symmetric(points.gradient(element, u[points.cells]))
+    def gradient(points: Points) -> np.ndarray:
+        return points.gradient(element, u[points.cells])
 
     def equilibrium(solid: Solid, points: Points) -> np.ndarray:
         force = solid.force(points.x)
         if inertia and solid.density:
             force = force + inertia * solid.density * points.value(element, u[points.cells])
-        if element.degree == 1:
+        if element.degree == 1 and not getattr(solid.law, "varies", False):
             return force
-        return force + solid.law.divergence(strain(points), hessian(points, element, u[points.cells]))
+        return force + solid.law.divergence(gradient(points), hessian(points, element, u[points.cells]), points.x)
 
     def imbalance(points: FacetPoints, pressure: np.ndarray | float) -> np.ndarray:
-        residual, strains = traction_at(domain.problem.loads, mesh, points) - pressure * points.normal, strain(points)
+        residual, strains = traction_at(domain.problem.loads, mesh, points) - pressure * points.normal, gradient(points)
         for solid in domain.problem.solids:
             own = mesh.in_region(solid.regions)[points.cells]
-            residual[..., own] -= dot(solid.law.stress(strains[..., own]), points.normal[..., own])
+            residual[..., own] -= dot(solid.law.stress(strains[..., own], points.x[..., own]), points.normal[..., own])
         return residual * ~held[points.cells, points.sides[0]].T[:, None]
 
     with together(mesh.comm):
         for solid, cells in domain.batches(domain.problem.solids, mesh.dimension**3 * len(element) * 2):
             inside, around = geometry.inside(cells, domain.degree), geometry.around(cells, 2 * element.degree - 1)
             sums.inside[cells] = inside.squared_norm(equilibrium(solid, inside))
-            sums.jumps.add(around, dot(solid.law.stress(strain(around)), around.normal))
+            sums.jumps.add(around, dot(solid.law.stress(gradient(around), around.x), around.normal))
         outside = domain.on(domain.facets(domain.solid, domain.outer))
         sums.add_on(outside, imbalance(outside, 0.0))
         sums.add_on(side.points, imbalance(side.points, pressure))

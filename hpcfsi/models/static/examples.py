@@ -10,8 +10,9 @@ from hpcfsi.errors import InputError
 from hpcfsi.geometry import box_mesh, load_mesh
 from hpcfsi.geometry.shapes.grids import Selector
 from hpcfsi.models.loads import SurfaceLoad
-from hpcfsi.models.static.materials import HenckyMises, Hooke, Law, symmetric
-from hpcfsi.models.static.problem import Fluid, Problem, Solid
+from hpcfsi.models.static.problem import Fluid, Law, Problem, Solid
+from hpcfsi.physics.elasticity import Hooke, isotropic, symmetric
+from hpcfsi.physics.hencky import HenckyMises
 from partition import simplex
 from partition.communication import Communicator
 from partition.mesh import Mesh
@@ -38,11 +39,11 @@ class Example(ABC):
         """phi, with zero mean, and its gradient."""
 
     def stress(self, x: np.ndarray) -> np.ndarray:
-        return self.law.stress(symmetric(self.displacement(x)[1]))
+        return self.law.stress(self.displacement(x)[1], x)
 
     def solid_force(self, x: np.ndarray) -> np.ndarray:
         _, gradient, hessian = self.displacement(x)
-        return -self.law.divergence(symmetric(gradient), hessian)
+        return -self.law.divergence(gradient, hessian, x)
 
     def mesh(self, case: Case, comm: Communicator) -> Mesh:
         """The case's own mesh, or squares cut by both diagonals, or cubes cut into six. Collective."""
@@ -109,8 +110,9 @@ class Wave(Example):
     def pressure(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """p = -2 y sigma_yy(x, 1/2)."""
         _, gradient, hessian = self.displacement(np.array([x[0], np.full_like(x[0], 0.5)]))
-        strain = symmetric(gradient)
-        stress, slope = self.law.stress(strain), self.law.stress_change(strain, symmetric(hessian[:, :, 0]))
+        law, strain, change = self.law, symmetric(gradient), symmetric(hessian[:, :, 0])
+        stress = law.stress(strain)
+        slope = law.stress(change) if isinstance(law, Hooke) else law.stress_change(strain, change)
         return -2 * x[1] * stress[1, 1], np.array([-2 * x[1] * slope[1, 1], -2 * stress[1, 1]])
 
     def potential(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -119,8 +121,8 @@ class Wave(Example):
 
 
 EXAMPLES = {
-    "A": Column(2, Hooke(0.5, 0.25), compressibility=1.0),
-    "A3": Column(3, Hooke(0.5, 0.25), compressibility=1.0),
-    "B": Wave(2, Hooke(0.5, 0.25), compressibility=0.0),
+    "A": Column(2, isotropic(0.5, 0.25, 2), compressibility=1.0),
+    "A3": Column(3, isotropic(0.5, 0.25, 3), compressibility=1.0),
+    "B": Wave(2, isotropic(0.5, 0.25, 2), compressibility=0.0),
     "H": Wave(2, HenckyMises(0.75, lambda t: 0.1 + 0.4 / np.sqrt(1 + t), n=2), compressibility=0.0),
 }

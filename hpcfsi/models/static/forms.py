@@ -21,8 +21,8 @@ from hpcfsi.fem.numbering import Numbering, Space
 from hpcfsi.fem.system import Blocks, System
 from hpcfsi.models.loads import traction_at
 from hpcfsi.models.static.domain import Domain
-from hpcfsi.models.static.materials import Hooke, Law, symmetric
-from hpcfsi.models.static.problem import Fluid, Solid
+from hpcfsi.models.static.problem import Fluid, Law, Solid
+from hpcfsi.physics.elasticity import Hooke, symmetric
 
 
 def over_solid(domain: Domain, shape: tuple[int, ...], kernel: Callable[[Solid, np.ndarray], np.ndarray]) -> Field:
@@ -45,7 +45,7 @@ def _over(domain: Domain, medium: np.ndarray, materials: list, shape: tuple[int,
 
 def _rule(domain: Domain, cells: np.ndarray, degree: int, law: Law | None = None) -> tuple[Points, int]:
     """Points for an integrand of this degree, and the degree taken: higher where the integrand is no polynomial."""
-    if domain.geometry.curved[cells[0]] or (degree and law and not isinstance(law, Hooke)):
+    if domain.geometry.curved[cells[0]] or (law and (law.varies if isinstance(law, Hooke) else degree)):
         degree += 4
     return domain.geometry.inside(cells, degree), degree
 
@@ -59,8 +59,8 @@ def stiffness(domain: Domain, displacement: Field | None = None) -> Field:
         strain = np.zeros((dimension, dimension, 1, 1))
         if displacement is not None:
             strain = symmetric(points.gradient(element, displacement[cells]))
-        moduli, dyad = solid.law.moduli(strain), solid.law.dyad(strain)
-        return lagrange_forms.elastic_stiffness(points, element, degree, *moduli, dyad)
+        tangent = solid.law.stiffness(points.x) if isinstance(solid.law, Hooke) else solid.law.tangent(strain)
+        return lagrange_forms.elastic_stiffness(points, element, degree, tangent)
 
     return over_solid(domain, (dimension * len(element),) * 2, kernel)
 
@@ -71,7 +71,7 @@ def internal_force(domain: Domain, displacement: Field) -> Field:
 
     def kernel(solid: Solid, cells: np.ndarray) -> np.ndarray:
         points, _ = _rule(domain, cells, 2 * element.degree - 2, solid.law)
-        stress = solid.law.stress(symmetric(points.gradient(element, displacement[cells])))
+        stress = solid.law.stress(points.gradient(element, displacement[cells]), points.x)
         return lagrange_forms.gradient_moments(points, element, stress)
 
     return over_solid(domain, (domain.mesh.dimension, len(element)), kernel)

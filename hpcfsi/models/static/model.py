@@ -10,17 +10,15 @@ from hpcfsi import solvers
 from hpcfsi.fem.elements import lagrange
 from hpcfsi.fem.fields import Solution, State
 from hpcfsi.fem.mapping import Geometry, Points
-from hpcfsi.fem.tensors import trace
 from hpcfsi.geometry import load_mesh
-from hpcfsi.models.mixed_solid import von_mises
 from hpcfsi.models.peaks import peaks
 from hpcfsi.models.static import checks, estimator, forms, norms
 from hpcfsi.models.static.case import StaticCase
 from hpcfsi.models.static.domain import Domain, fluid_cells, geometry_of
 from hpcfsi.models.static.examples import EXAMPLES, Example
-from hpcfsi.models.static.materials import symmetric
 from hpcfsi.models.static.problem import Problem
 from hpcfsi.models.static.solving import Equilibrium
+from hpcfsi.physics.elasticity import von_mises
 from hpcfsi.stopwatch import Stopwatch
 from hpcfsi.studies.protocol import Estimate, Model
 from partition.communication import Communicator, max_everywhere, sum_everywhere
@@ -45,8 +43,8 @@ class Static(Model):
     def __init__(self, case: StaticCase, comm: Communicator, example: Example | None = None) -> None:
         """`example` takes the place of the one that the case names."""
         self.example = example or (EXAMPLES[case.exact] if case.exact else None)
-        self.problem = self.example.problem if self.example else Problem.of(case)
         self.first_mesh = mesh = self.example.mesh(case, comm) if self.example else load_mesh(case, comm)
+        self.problem = self.example.problem if self.example else Problem.of(case, mesh.dimension)
         self.order = case.discretisation.order or {2: 3, 3: 2}[mesh.dimension]
         self.fluid_order = case.discretisation.fluid_order or self.order
         as_in_paper = case.adapt.marking == "maximum" and case.adapt.norm != "energy"
@@ -164,13 +162,11 @@ class Static(Model):
                 "potential": points.value(element, fields["phi"][cells]),
             }
         element = lagrange(dimension, self.order)
-        strain = symmetric(points.gradient(element, fields["u"][cells]))
+        strain = points.gradient(element, fields["u"][cells])
         stress = np.zeros((3, 3, *strain.shape[2:]))
         for solid in self.problem.solids:
             own = mesh.in_region(solid.regions)[cells]
-            stress[:dimension, :dimension, :, own] = solid.law.stress(strain[..., own])
-            if dimension == 2:
-                stress[2, 2][:, own] = solid.law.moduli(strain[..., own])[0] * trace(strain[..., own])
+            stress[..., own] = solid.law.stress_in_space(strain[..., own], points.x[..., own])
         displacement = points.value(element, fields["u"][cells])
         return {"displacement": displacement, "stress": stress, "von_mises": von_mises(stress)}
 

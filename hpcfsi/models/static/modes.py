@@ -10,9 +10,9 @@ from hpcfsi.models.loads import body_force
 from hpcfsi.models.static import checks, estimator, forms, norms
 from hpcfsi.models.static.case import StaticCase
 from hpcfsi.models.static.domain import Domain
-from hpcfsi.models.static.materials import Hooke
 from hpcfsi.models.static.model import CALIBRATION, Static
 from hpcfsi.models.static.problem import Solid
+from hpcfsi.physics.elasticity import Hooke
 from hpcfsi.solvers.eigenvalues import Pencil
 from hpcfsi.studies.modes import Modal, low_omega, omega_of
 from partition.communication import Communicator
@@ -29,8 +29,7 @@ class StaticModes(Modal, Static):
         problem, mesh, no_force = self.problem, self.first_mesh, body_force(None, None, None)
         if problem.loads or case.gravity or any(table.body_force for table in case.solid + case.fluid):
             self.notes.append("Loads and gravity play no part in the modes, which are those of the unloaded structure.")
-        at_rest = np.zeros((mesh.dimension, mesh.dimension, 1, 1))
-        laws = [Hooke(*(np.ravel(modulus)[0] for modulus in solid.law.moduli(at_rest))) for solid in problem.solids]
+        laws = [s.law if isinstance(s.law, Hooke) else s.law.at_rest(mesh.dimension) for s in problem.solids]
         solids = [replace(solid, law=law, force=no_force) for solid, law in zip(problem.solids, laws, strict=True)]
         self.problem = replace(problem, solids=solids, loads=[], uniform_loads=True)
         self._domain = Domain(mesh, self.problem, self.order, self.fluid_order)

@@ -8,7 +8,7 @@ from hpcfsi.fem.fields import State
 from hpcfsi.fem.mapping import Points
 from hpcfsi.models.static.domain import Domain, Material
 from hpcfsi.models.static.examples import Example
-from hpcfsi.models.static.materials import symmetric
+from hpcfsi.physics.elasticity import Hooke, symmetric
 from partition.communication import sum_everywhere
 
 
@@ -26,7 +26,9 @@ def shear_moduli(domain: Domain, state: State) -> np.ndarray:
     moduli = np.zeros(len(domain.mesh))
     for solid, points in _inside(domain, domain.problem.solids, 1):
         strain = symmetric(points.gradient(domain.solid_element, state.fields["u"][points.cells]))
-        moduli[points.cells] = np.ravel(solid.law.moduli(strain)[1])
+        moduli[points.cells] = (
+            solid.law.shear_modulus if isinstance(solid.law, Hooke) else solid.law.moduli(strain)[1][0]
+        )
     return moduli
 
 
@@ -39,7 +41,7 @@ def scales(domain: Domain, state: State, length: float) -> dict[str, float]:
     sums, element = np.zeros(3), domain.solid_element
     for solid, points in _inside(domain, domain.problem.solids, 2 * element.degree):
         strain = symmetric(points.gradient(element, u[points.cells]))
-        sums[0] += points.integral(solid.law.stress(strain) * strain).sum()
+        sums[0] += points.integral(solid.law.stress(strain, points.x) * strain).sum()
         sums[1:2] += _norms(points, points.value(element, u[points.cells]))
     element = domain.fluid_element
     for fluid, points in _inside(domain, domain.problem.fluids, domain.degree):
@@ -58,7 +60,7 @@ def squared_errors(domain: Domain, state: State, example: Example) -> dict[str, 
         value, gradient, _ = example.displacement(points.x)
         found = points.gradient(element, u[points.cells])
         sums[:2] += _norms(points, value - points.value(element, u[points.cells]), gradient - found)
-        stress = solid.law.stress(symmetric(gradient)) - solid.law.stress(symmetric(found))
+        stress = solid.law.stress(gradient, points.x) - solid.law.stress(found, points.x)
         sums[6] += points.integral(stress * (gradient - found)).sum()
     element = domain.fluid_element
     for _, points in _inside(domain, domain.problem.fluids, domain.degree):

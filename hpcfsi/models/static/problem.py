@@ -8,9 +8,11 @@ import numpy as np
 from hpcfsi.case import formulas
 from hpcfsi.models.loads import Function, SurfaceLoad, body_force
 from hpcfsi.models.static.case import StaticCase, StaticSolid, function_of_t
-from hpcfsi.models.static.materials import HenckyMises, Hooke, Law
+from hpcfsi.physics.elasticity import Hooke, solid_at
+from hpcfsi.physics.hencky import HenckyMises
 from partition.mesh import Mesh
 
+Law = Hooke | HenckyMises
 Selection = Callable[[Mesh], np.ndarray]  # flags (cell, facet)
 
 
@@ -49,7 +51,7 @@ class Problem:
         return all(isinstance(solid.law, Hooke) for solid in self.solids)
 
     @classmethod
-    def of(cls, case: StaticCase) -> "Problem":
+    def of(cls, case: StaticCase, dimension: int) -> "Problem":
         def boundaries(kind: str) -> Selection:
             names = [name for table in case.boundary if table.type == kind for name in table.names]
             return lambda mesh: mesh.on_boundary(names)
@@ -57,7 +59,7 @@ class Problem:
         values = [*(table.value for table in case.boundary), *(table.body_force for table in case.solid + case.fluid)]
         return cls(
             [
-                Solid(s.regions, _law(s), body_force(s.body_force, s.density, case.gravity), s.density)
+                Solid(s.regions, _law(s, dimension), body_force(s.body_force, s.density, case.gravity), s.density)
                 for s in case.solid
             ],
             [
@@ -72,9 +74,9 @@ class Problem:
         )
 
 
-def _law(table: StaticSolid) -> Law:
-    lame_lambda, shear_modulus = table.lame
+def _law(table: StaticSolid, dimension: int) -> Law:
     if table.shear_law is None:
-        return Hooke(lame_lambda, shear_modulus)
+        return solid_at(table, 0.0, dimension)
+    lame_lambda, shear_modulus = table.lame
     factor = function_of_t(table.shear_law)
     return HenckyMises(lame_lambda + 2 * shear_modulus / 3, lambda t: shear_modulus * factor(t))

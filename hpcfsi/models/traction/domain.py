@@ -124,10 +124,8 @@ class Domain:
         def force(x: np.ndarray) -> np.ndarray:
             return (table.force(x) if table.force else 0) + self.frames.field(np.asarray(rho), bodies, x)
 
-        kind, mu = SingularSolid if self.singular[cells[0]] else MixedSolid, table.shear_modulus
-        return kind(
-            self.mesh.dimension, self.order, mu, table.lame_lambda / mu, 0.0, table.force if rho is None else force
-        )
+        kind = SingularSolid if self.singular[cells[0]] else MixedSolid
+        return kind(table.law, self.order, 0.0, table.force if rho is None else force)
 
     def fields(self, cells: np.ndarray, state: State) -> SolidFields:
         return SolidFields(self.solid(cells), self.geometry, cells, state.fields)

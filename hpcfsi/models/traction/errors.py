@@ -32,14 +32,14 @@ def errors(domain: Domain, state: State, example: Example) -> tuple[dict[str, fl
         fields = domain.fields(cells, state)
         solid, points = fields.solid, fields.solid.load_points(domain.geometry, cells)
         u, gradient = exact(points)
-        sigma = solid.stiffness(gradient)
+        sigma = solid.law.stress(gradient)
         miss = sigma - fields.stress(points)
         divergence = (solid.force(points.x) if solid.force else 0) + fields.divergence(points)
         sums[0] += (points.squared_norm(miss) + points.squared_norm(divergence)).sum()
         sums[1] += points.squared_norm(u - fields.displacement(points)).sum()
         sums[2] += points.squared_norm((gradient - transpose(gradient)) / 2 - fields.rotation(points)).sum()
         sums[3] += points.squared_norm(domain.rigid(rho, points)).sum()
-        sums[4:6] += [points.integral(solid.compliance(stress) * stress).sum() for stress in (miss, sigma)]
+        sums[4:6] += [points.integral(solid.law.strain(stress) * stress).sum() for stress in (miss, sigma)]
     for facets, points in domain.boundary_batches() if domain.order == 1 else ():
         u, gradient = exact(points)
         trace, slope = multiplier(state.fields["boundary_displacement"], facets, points)

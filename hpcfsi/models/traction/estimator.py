@@ -95,6 +95,6 @@ class Estimator:
         h, material = facet_diameters(self.mesh), self.domain.material
         values = jumps.squared_norms() * (h if self.order == 1 else self.order / h)
         if self.weighted:
-            moduli = np.array([solid.shear_modulus for solid in self.domain.problem.solids])
+            moduli = np.array([solid.law.shear_modulus for solid in self.domain.problem.solids])
             values *= np.minimum(moduli[material, None], moduli[self.mesh.across(material)])
         self.terms["jumps"] = values.sum(axis=1)

@@ -6,11 +6,12 @@ import numpy as np
 
 from hpcfsi.case.tables import Case
 from hpcfsi.errors import InputError
-from hpcfsi.fem.tensors import identity, trace, transpose
+from hpcfsi.fem.tensors import identity, trace
 from hpcfsi.geometry import box_mesh, load_mesh
 from hpcfsi.models.corner import corner_singularity
 from hpcfsi.models.loads import Function, SurfaceLoad
 from hpcfsi.models.traction.problem import Problem, Solid
+from hpcfsi.physics.elasticity import Hooke, isotropic
 from partition.communication import Communicator
 from partition.mesh import Mesh
 
@@ -22,6 +23,10 @@ class Example(ABC):
     def __init__(self, poisson: float = 0.4999) -> None:
         self.mu = 1 / (2 * (1 + poisson))
         self.lam = 2 * self.mu * poisson / (1 - 2 * poisson)
+
+    @property
+    def law(self) -> Hooke:
+        return isotropic(self.lam, self.mu, 2)
 
     @abstractmethod
     def displacement(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -40,13 +45,12 @@ class Example(ABC):
         return mesh
 
     def stress(self, x: np.ndarray) -> np.ndarray:
-        gradient = self.displacement(x)[1]
-        return self.lam * trace(gradient) * identity(2) + self.mu * (gradient + transpose(gradient))
+        return self.law.stress(self.displacement(x)[1])
 
     @property
     def problem(self) -> Problem:
         everywhere = SurfaceLoad.of_stress(self.stress, lambda mesh: np.ones(mesh.cells.shape, bool))
-        solid = Solid(("solid",), self.lam, self.mu, self.force)
+        solid = Solid(("solid",), self.law, self.force)
         return Problem([solid], [everywhere], give=1.0, singular_point=self.singular_point)
 
 

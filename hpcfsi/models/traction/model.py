@@ -39,8 +39,8 @@ class Traction(Model):
     def __init__(self, case: TractionCase, comm: Communicator, example: Example | None = None) -> None:
         """`example` takes the place of the one that the case names."""
         self.example = example or (EXAMPLES[case.exact] if case.exact else None)
-        self.problem = self.example.problem if self.example else Problem.of(case)
         self.first_mesh = mesh = self.example.mesh(case, comm) if self.example else load_mesh(case, comm)
+        self.problem = self.example.problem if self.example else Problem.of(case, mesh.dimension)
         self.order = case.discretisation.order or {2: 3, 3: 2}[mesh.dimension]
         self.case = case.filled({"discretisation.order": self.order})
         bodies = equilibrium.bodies_of(mesh)
@@ -106,7 +106,9 @@ class Traction(Model):
 
     def expected_memory(self, mesh: Mesh) -> float:
         numbering, traces = self.domain(mesh).unknowns
-        fields = sum(int(np.prod(shape)) for shape in MixedSolid(mesh.dimension, self.order, 1, 1).shapes().values())
+        fields = sum(
+            int(np.prod(shape)) for shape in MixedSolid(self.problem.solids[0].law, self.order).shapes().values()
+        )
         own = mesh.total_cells * (8 * traces.per_cell * (traces.per_cell + fields) + 32 * fields + 400)
         entries = mesh.total_cells * traces.per_cell**2
         return own + solvers.expected_memory(numbering.total, entries, mesh.dimension, False, self.case.solver.method)
@@ -119,7 +121,10 @@ class Traction(Model):
         return Solution(mesh, [state], unknowns, iterations)
 
     def estimate(self, solution: Solution) -> Estimate:
-        stiffest, dimension = max(solid.shear_modulus for solid in self.problem.solids), solution.mesh.dimension
+        stiffest, dimension = (
+            max(abs(solid.law.shear_modulus) for solid in self.problem.solids),
+            solution.mesh.dimension,
+        )
         typical_energy = float((self.resultants.gross**2 / self.frames.radii ** (dimension - 2)).sum()) / stiffest
         estimator = Estimator(self.domain(solution.mesh), solution.states[0], self.case.adapt.norm == "energy")
         return estimator.estimate(least_energy=1e-14 * typical_energy)
@@ -138,7 +143,7 @@ class Traction(Model):
         materials = materials_of(mesh, self.problem)[points.cells]
         for material in np.unique(materials):
             table, own = self.problem.solids[material], materials == material
-            solid = MixedSolid(mesh.dimension, self.order, table.shear_modulus, table.lame_lambda / table.shear_modulus)
+            solid = MixedSolid(table.law, self.order)
             cells = points.cells[own]
             part = geometry.at(cells, points.reference if points.reference.ndim == 2 else points.reference[:, own])
             for name, values in SolidFields(solid, geometry, cells, state.fields).sample(part).items():

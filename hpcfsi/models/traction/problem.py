@@ -6,13 +6,13 @@ import numpy as np
 
 from hpcfsi.models.loads import Function, SurfaceLoad, body_force
 from hpcfsi.models.traction.case import TractionCase
+from hpcfsi.physics.elasticity import Hooke, solid_at
 
 
 @dataclass(frozen=True, eq=False)
 class Solid:
     regions: tuple[str, ...]
-    lame_lambda: float
-    shear_modulus: float
+    law: Hooke
     force: Function | None = None
     density: float = 1.0
 
@@ -27,11 +27,15 @@ class Problem:
     acceleration: np.ndarray | None = None  # (body, rigid motion): its inertia is a further force
 
     @classmethod
-    def of(cls, case: TractionCase) -> "Problem":
+    def of(cls, case: TractionCase, dimension: int) -> "Problem":
         solids = []
         for table in case.solid:
             force = body_force(table.body_force, table.density, case.gravity)
             is_loaded = table.body_force or case.gravity
-            solids.append(Solid(table.regions, *table.lame, force if is_loaded else None, table.density or 1.0))
+            solids.append(
+                Solid(
+                    table.regions, solid_at(table, 0.0, dimension), force if is_loaded else None, table.density or 1.0
+                )
+            )
         loads = [SurfaceLoad.named(table.names, table.value) for table in case.boundary if table.value is not None]
         return cls(solids, loads)

@@ -45,7 +45,7 @@ class Springs:
         functions = traces.on(held)
         self.numbers = functions.numbers[np.arange(len(held)), axes[self.own]]
         self.weights = functions.coefficients[..., 0]
-        moduli = np.array([solid.shear_modulus for solid in domain.problem.solids])[domain.material[held.cells]]
+        moduli = np.array([solid.law.shear_modulus for solid in domain.problem.solids])[domain.material[held.cells]]
         self.stiffness = moduli * held.diameters ** (mesh.dimension - 2)
         matrices = self.stiffness[:, None, None] * self.weights[:, :, None] * self.weights[:, None]
         self.blocks = Blocks(self.numbers, matrices, centres[facets[self.own]])
@@ -109,7 +109,7 @@ class Assembly:
 
     def recover(self, vector: np.ndarray) -> dict[str, Field]:
         domain, mesh = self.domain, self.domain.mesh
-        shapes = MixedSolid(mesh.dimension, domain.order, 1.0, 1.0).shapes()
+        shapes = MixedSolid(domain.problem.solids[0].law, domain.order).shapes()
         fields = {name: Field(np.arange(len(mesh)), np.empty((len(mesh), *shape))) for name, shape in shapes.items()}
         numbers = [group.numbers.ravel() for group in self.groups]
         values = self.numbering.take(vector, np.concatenate([np.zeros(0, int), *numbers]))

@@ -10,7 +10,8 @@ from scipy.optimize import brentq
 from hpcfsi.errors import InputError, SolveError
 from hpcfsi.models import create_model, load_case
 from hpcfsi.models.static import forms
-from hpcfsi.models.static.materials import HenckyMises, symmetric
+from hpcfsi.physics.elasticity import symmetric
+from hpcfsi.physics.hencky import HenckyMises
 from hpcfsi.solvers import Operator
 from tests.blocks import Run, slope, write_boxes
 from tests.parallel import on_ranks
@@ -190,6 +191,7 @@ def test_the_tangent_is_the_derivative_of_the_stress(sizes, seed):
     strain, change = (symmetric(a) for a in np.random.default_rng(seed).normal(size=(2, dimension, dimension, 1, 1)))
     difference = (law.stress(strain + 1e-6 * change) - law.stress(strain - 1e-6 * change)) / 2e-6
     assert law.stress_change(strain, change) == pytest.approx(difference, abs=1e-8)
+    assert (law.tangent(strain) * change).sum(axis=(2, 3)) == pytest.approx(difference, abs=1e-8)
 
 
 def test_the_relative_estimate_does_not_depend_on_units(tmp_path):

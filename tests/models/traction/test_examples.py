@@ -11,6 +11,7 @@ from hpcfsi.models import load_case
 from hpcfsi.models.traction.examples import Corner, PointLoad
 from hpcfsi.models.traction.model import Traction
 from hpcfsi.models.traction.problem import Problem, Solid
+from hpcfsi.physics.elasticity import isotropic
 from hpcfsi.studies.marking import mark_maximum
 from partition import simplex
 from tests.blocks import Run, slope
@@ -92,7 +93,9 @@ class Pushed(Linear):
 
     @property
     def problem(self):
-        return Problem([Solid(("solid",), 1.0, 1.0, lambda x: np.array([1.0, 0])[:, None, None])], [], give=1.0)
+        return Problem(
+            [Solid(("solid",), isotropic(1.0, 1.0, 2), lambda x: np.array([1.0, 0])[:, None, None])], [], give=1.0
+        )
 
 
 def special_cases(comm):
