@@ -9,7 +9,7 @@ from mpi4py import MPI
 from hpcfsi.models import create_model, load_case
 from hpcfsi.models.scattering.errors import errors
 from hpcfsi.models.scattering.examples import Exact
-from hpcfsi.studies.adaptive import steps
+from hpcfsi.studies.adaptive.loop import steps
 from runs.series import Series
 from runs.tables.printing import EXAMPLES, show
 
@@ -46,8 +46,8 @@ def effectivities() -> None:
         ratios = columns[f"order {order}"] = []
         for solid, ka in cases:
             series = Series(2, ka * 1480 / (2 * np.pi), [SOLIDS[solid], WATER], [1])
-            model, last, _ = cylinder(solid, series.frequency, adapt)
-            answer = model.answer(last.solution.mesh, last.solution.states[0])
+            _model, last, _ = cylinder(solid, series.frequency, adapt)
+            answer = last.discretisation.answer(last.solution.states[0])
             ratios.append(errors(answer, Exact(series.displacement, series.pressure))["energy"] / last.estimate.total)
     show("True relative error over the estimate, on the last adapted mesh of a cylinder", columns)
 
@@ -61,8 +61,11 @@ def far_fields() -> None:
     for name, solid, hollow in ("steel", "steel", None), ("steel tube", "steel", 0.95), ("PMMA", "PMMA", None):
         exact, columns[name] = Series(2, 1200, [SOLIDS[solid], WATER], [1], hollow or 0).far_field([0, 180]), []
         for rim in rims.values():
-            model, last, _ = cylinder(solid, 1200, fixed | rim | {"mesh.inner_radius": hollow})
-            found = [row["amplitude_re"] + 1j * row["amplitude_im"] for row in model.tables(last.solution)["far_field"]]
+            _model, last, _ = cylinder(solid, 1200, fixed | rim | {"mesh.inner_radius": hollow})
+            found = [
+                row["amplitude_re"] + 1j * row["amplitude_im"]
+                for row in last.discretisation.tables(last.solution)["far_field"]
+            ]
             columns[name].append(float(np.abs(found - exact).max()))
     show("Largest error of the forward and backward far field at 1200 Hz, order 6", columns)
 
@@ -82,7 +85,9 @@ def target_strengths() -> None:
     columns = {
         "body": [name for name, *_ in rows],
         "reference": [f"{reference:.4f}" for _, reference, _ in rows],
-        "found": [f"{model.figures(last.solution)['target_strength']:.4f}" for *_, (model, last, _) in rows],
+        "found": [
+            f"{last.discretisation.figures(last.solution)['target_strength']:.4f}" for *_, (model, last, _) in rows
+        ],
         "unknowns": [last.row["unknowns"] for *_, (_, last, _) in rows],
         "seconds": [seconds for *_, (*_, seconds) in rows],
     }

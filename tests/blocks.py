@@ -6,7 +6,7 @@ from mpi4py import MPI
 from hpcfsi.geometry import box_mesh
 from hpcfsi.models import create_model, load_case
 from hpcfsi.output.sampling import Sampler
-from hpcfsi.studies.adaptive import steps
+from hpcfsi.studies.adaptive.loop import steps
 from partition.boundary import Facets
 
 
@@ -47,6 +47,7 @@ class Run:
     def __init__(self, case, overrides=(), comm=MPI.COMM_SELF, model=None):
         self.model = model or create_model(load_case(case, overrides), comm)
         self.steps = list(steps(self.model))
+        self.discretisation = self.steps[-1].discretisation
         self.solution, self.estimate, self.row = self.steps[-1].solution, self.steps[-1].estimate, self.steps[-1].row
 
     def column(self, name):
@@ -54,10 +55,10 @@ class Run:
 
     def at(self, *places):
         """Each field, (component..., place)."""
-        return Sampler(self.model, self.solution.mesh).at(self.solution.states[0], np.array(places, float).T)
+        return Sampler(self.discretisation).at(self.solution.states[0], np.array(places, float).T)
 
     def figures(self):
-        return self.model.figures(self.solution)
+        return self.discretisation.figures(self.solution)
 
 
 def slope(x, y):

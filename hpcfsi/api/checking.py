@@ -12,7 +12,7 @@ from hpcfsi.errors import InputError
 from hpcfsi.geometry.checks.advice import likely_mistakes, polygon_notes
 from hpcfsi.geometry.checks.names import labels
 from hpcfsi.models import Overrides
-from hpcfsi.studies.adaptive import balanced
+from hpcfsi.studies.adaptive.loop import balanced
 from partition.communication import Communicator, max_everywhere
 from partition.mesh import Mesh
 
@@ -43,9 +43,10 @@ def check(case: CaseSource, *, overrides: Overrides = (), comm: Communicator = M
             mesh = model.prepare(mesh)
         except InputError as refusal:  # most often from a slip in the units, which the other warnings will name
             refusals.append(f"A run will be refused. {refusal}")
-        if (unknowns := model.count_unknowns(mesh)) > limit:
+        discretisation = model.discretise(mesh)
+        if (unknowns := discretisation.unknowns) > limit:
             refusals.append(f"A run will be refused, since adapt.max_unknowns is only {limit:,}.")
-        facts, warnings = model.review(mesh)
+        facts, warnings = discretisation.review()
         # A model may have given the same advice already, with more detail.
         slips = [slip for slip in likely_mistakes(model.case, first) if slip.split(". ")[-1] not in " ".join(warnings)]
         general = {"model": f"{model.case.model}, {mesh.dimension}D, order {model.case.discretisation.order}"}
@@ -54,7 +55,7 @@ def check(case: CaseSource, *, overrides: Overrides = (), comm: Communicator = M
             boundaries=_count(first, first.atlas.boundaries, _facet_tags(first)),
             cells=mesh.total_cells,
             unknowns=unknowns,
-            memory=model.expected_memory(mesh) + RANK_MEMORY * comm.size,
+            memory=discretisation.expected_memory() + RANK_MEMORY * comm.size,
             facts=general | {"extent": _extent(first)} | facts,
             notes=list(dict.fromkeys(model.notes + polygon_notes(first))),
             warnings=slips + warnings + refusals,

@@ -31,15 +31,18 @@ def write_report(record: Record, folder: Path, path: Path, comm: Communicator, p
     """`pixels` is the width of a picture; the sections of a 3D mesh, being three, have half of it."""
     summary, drawn = record.summary, dict[str, Any]()
     try:
-        model, solution, estimate = record.solved()
+        discretisation, solution, estimate = record.solved()
     except InputError as error:
         summary = summary | {"notes": [*summary["notes"], f"The mesh and the fields are not shown. {error}"]}
     else:
-        states = evenly(len(solution.states), MOST_STATES)
+        every = discretisation.states(solution)
+        states = evenly(len(every), MOST_STATES)
         drawn = {
-            "rasters": rasters(model, solution, estimate.indicators, states, pixels // (solution.mesh.dimension - 1)),
-            "labels": [state.labels for state in solution.states],
-            "units": model.field_units,
+            "rasters": rasters(
+                discretisation, solution, estimate.indicators, states, pixels // (solution.mesh.dimension - 1)
+            ),
+            "labels": [state.labels for state in every],
+            "units": discretisation.model.field_units,
         }
 
     def html() -> str:

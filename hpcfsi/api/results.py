@@ -15,6 +15,7 @@ from hpcfsi.api.failures import failing_together
 from hpcfsi.api.standing import status
 from hpcfsi.errors import InputError, on_root
 from hpcfsi.fem.fields import Solution
+from hpcfsi.fem.indicators import Estimate
 from hpcfsi.models import create_model, load_case
 from hpcfsi.output.changes import FILE_KEYS, fingerprint, mesh_changes
 from hpcfsi.output.checkpoint import latest_checkpoint
@@ -22,7 +23,7 @@ from hpcfsi.output.files import read_csv
 from hpcfsi.output.folder import HISTORY
 from hpcfsi.output.results import result_tables
 from hpcfsi.output.sampling import Sampler
-from hpcfsi.studies.protocol import Estimate, Model, Table
+from hpcfsi.protocol import Discretisation, Table
 from partition.communication import Communicator
 
 Columns = dict[str, np.ndarray]
@@ -31,7 +32,7 @@ Columns = dict[str, np.ndarray]
 class Solved(NamedTuple):
     """The last solved mesh."""
 
-    model: Model
+    discretisation: Discretisation
     solution: Solution
     estimate: Estimate
 
@@ -73,13 +74,14 @@ class Result:
         `state` picks one of several incident directions or modes. Collective, with the same points on all ranks.
         """
         with failing_together(self._comm):
-            model, solution, _ = self._solved()
+            discretisation, solution, _ = self._solved()
+            states = discretisation.states(solution)
             x, dimension = np.asarray(points, float), solution.mesh.dimension
             if x.shape[-1:] != (dimension,) or not np.isfinite(x).all():
                 raise InputError(f"Each point needs {dimension} finite coordinates; these have the shape {x.shape}.")
-            if not 0 <= state < len(solution.states):
-                raise InputError(f"There is no state {state}: this run has {len(solution.states)}, numbered from 0.")
-            fields = Sampler(model, solution.mesh).at(solution.states[state], x.reshape(-1, dimension).T)
+            if not 0 <= state < len(states):
+                raise InputError(f"There is no state {state}: this run has {len(states)}, numbered from 0.")
+            fields = Sampler(discretisation).at(states[state], x.reshape(-1, dimension).T)
         return {name: np.moveaxis(f, -1, 0).reshape((*x.shape[:-1], *f.shape[:-1])) for name, f in fields.items()}
 
 
@@ -97,7 +99,7 @@ def read_record(folder: Path, comm: Communicator) -> Record:
     if summary["status"] in ("converged", "limit", "stopped"):
         return Record(summary, history, read_tables(folder, summary, comm), solved)
     try:
-        tables = result_tables(solved().model, solved().solution)
+        tables = result_tables(solved().discretisation, solved().solution)
     except InputError:
         tables = {}
     return Record(summary, history, tables, solved)
@@ -115,7 +117,7 @@ def _read_solved(folder: Path, comm: Communicator) -> Solved:
     model = create_model(on_root(comm, lambda: load_case(_with_files_found(checkpoint.case, folder))), comm)
     if changes := mesh_changes(checkpoint.first_mesh, fingerprint(model.first_mesh), model.case):
         raise InputError(f"The mesh file is no longer that of the run in {folder}: {'; '.join(changes)}.")
-    return Solved(model, checkpoint.solution, checkpoint.estimate)
+    return Solved(model.discretise(checkpoint.solution.mesh), checkpoint.solution, checkpoint.estimate)
 
 
 def _with_files_found(case: dict[str, Any], folder: Path) -> dict[str, Any]:

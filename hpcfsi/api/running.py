@@ -20,9 +20,11 @@ from hpcfsi.models import Overrides, create_model, load_case
 from hpcfsi.output.conventions import TIME_CONVENTION
 from hpcfsi.output.probes import refuse_stray_probes
 from hpcfsi.output.results import result_tables
+from hpcfsi.protocol import Model
 from hpcfsi.stopwatch import Stopwatch
-from hpcfsi.studies import running, stopping, sweep
-from hpcfsi.studies.protocol import Model
+from hpcfsi.studies import stopping
+from hpcfsi.studies.adaptive import running
+from hpcfsi.studies.sweep import running as sweep
 from partition.communication import Communicator
 
 CaseSource = str | Path | Mapping[str, Any]
@@ -56,7 +58,7 @@ def run(
             logger.warning(slip)
         outcome = _study(model, folder, fresh=fresh, walltime=seconds, stopwatch=stopwatch)
         record = _record(model, outcome, folder)
-        if folder and outcome.solution:
+        if folder and outcome.last:
             _wrap_up(model, record, folder)
         return Result(record, folder, comm)
 
@@ -116,15 +118,17 @@ def _heading(model: Model) -> str:
 
 
 def _record(model: Model, outcome: running.Outcome, folder: Path | None) -> Record:
+    last = outcome.last
+
     def solved() -> Solved:
-        if outcome.solution is None or outcome.estimate is None:
+        if last is None:
             raise InputError("The run was stopped before its first step, so it has no fields.")
-        return Solved(model, outcome.solution, outcome.estimate)
+        return Solved(last.discretisation, last.solution, last.estimate)
 
     if folder:
         tables = read_tables(folder, outcome.summary, model.first_mesh.comm)
     else:
-        tables = outcome.tables or (result_tables(model, outcome.solution) if outcome.solution else {})
+        tables = outcome.tables or (result_tables(last.discretisation, last.solution) if last else {})
     return Record(outcome.summary, outcome.history, tables, solved)
 
 

@@ -14,7 +14,7 @@ from hpcfsi.errors import InputError
 from partition.communication import Communicator
 
 if TYPE_CHECKING:
-    from hpcfsi.studies.protocol import Model
+    from hpcfsi.protocol import Model
 
 # The name of a model is that of its folder, which holds its schema in case.py and its class in model.py.
 # A case with [modes] is solved by the class of that name and "Modes", in modes.py.

@@ -11,9 +11,10 @@ from mpi4py import MPI
 
 from hpcfsi.errors import InputError
 from hpcfsi.fem.fields import Field, Solution, State
+from hpcfsi.fem.indicators import Estimate
 from hpcfsi.output.files import write_hdf5
 from hpcfsi.output.folder import CHECKPOINT, PREVIOUS_CHECKPOINT
-from hpcfsi.studies.protocol import Estimate, Table
+from hpcfsi.protocol import Table
 from partition import storage
 from partition.communication import Communicator
 

@@ -16,14 +16,15 @@ from petsc4py import PETSc
 
 from hpcfsi.errors import Error, InputError, on_root
 from hpcfsi.fem.fields import Solution
+from hpcfsi.fem.indicators import Estimate
 from hpcfsi.output import folder as layout
 from hpcfsi.output import version_1
 from hpcfsi.output.changes import case_changes, chosen_keys, fingerprint, mesh_changes
 from hpcfsi.output.checkpoint import VERSION, Checkpoint, latest_checkpoint, write_checkpoint
 from hpcfsi.output.files import write_csv, write_json, write_text
 from hpcfsi.output.results import write_results
+from hpcfsi.protocol import Discretisation, Model, Table
 from hpcfsi.stopwatch import Stopwatch
-from hpcfsi.studies.protocol import Estimate, Model, Table
 
 PHASES = ("mesh", "assemble", "solve", "estimate", "refine", "write")
 
@@ -140,12 +141,18 @@ class Ledger:
                 write_checkpoint(self.folder, checkpoint)
         self.report("running")
 
-    def write_results(self, solution: Solution, estimate: Estimate, tables: dict[str, Table] | None = None) -> None:
+    def write_results(
+        self,
+        discretisation: Discretisation,
+        solution: Solution,
+        estimate: Estimate,
+        tables: dict[str, Table] | None = None,
+    ) -> None:
         """Writes probes, tables and fields, and drops those that an earlier run wrote for a coarser mesh."""
         if not (folder := self.folder):
             return
         with self.stopwatch("write"):
-            written = [path.name for path in write_results(self.model, solution, estimate, folder, tables)]
+            written = [path.name for path in write_results(discretisation, solution, estimate, folder, tables)]
         unwanted = [name for name in self._files if name not in written]
         if self.comm.rank == 0 and self.saves:
             for name in unwanted:

@@ -1,6 +1,7 @@
 """The fields at the case's probes, as a table. Everything here is collective."""
 
 import logging
+from collections.abc import Sequence
 from math import isnan
 
 import numpy as np
@@ -9,9 +10,8 @@ from hpcfsi.errors import InputError
 from hpcfsi.fem.fields import Solution, State
 from hpcfsi.fem.locating import locate
 from hpcfsi.output.sampling import Sampler
-from hpcfsi.studies.protocol import Model, Table
+from hpcfsi.protocol import Discretisation, Model, Table
 from partition.communication import max_everywhere
-from partition.mesh import Mesh
 
 AXES = "xyz"
 SYMMETRIC_COMPONENTS = (0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2)
@@ -19,21 +19,21 @@ SYMMETRIC_COMPONENTS = (0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2)
 logger = logging.getLogger("hpcfsi")
 
 
-def probe_table(model: Model, solution: Solution) -> Table:
+def probe_table(discretisation: Discretisation, solution: Solution) -> Table:
     """A row for each state and probe, the same on all ranks. A field that does not exist at a probe is None."""
-    return Probes(model, solution.mesh).table(solution.states)
+    return Probes(discretisation).table(discretisation.states(solution))
 
 
 class Probes:
     """The probes, located once on a mesh."""
 
-    def __init__(self, model: Model, mesh: Mesh) -> None:
-        self.x, self._is_first = places_of(model), True
+    def __init__(self, discretisation: Discretisation) -> None:
+        self.x, self._is_first = places_of(discretisation.model), True
         if self.x.size:
-            self.sampler = Sampler(model, mesh)
+            self.sampler = Sampler(discretisation)
             self.locations = self.sampler.locate(self.x)
 
-    def table(self, states: list[State]) -> Table:
+    def table(self, states: Sequence[State]) -> Table:
         table: Table = []
         for state in states if self.x.size else ():
             fields = self.sampler.at(state, self.x, self.locations)
@@ -62,9 +62,10 @@ def refuse_stray_probes(model: Model) -> None:
     if not x.size:
         return
     mesh = model.first_mesh
-    stray = np.flatnonzero(~locate(model.geometry(mesh), x, ~model.artificial_cells(mesh)).found)
+    discretisation = model.discretise(mesh)
+    stray = np.flatnonzero(~locate(discretisation.geometry, x, ~discretisation.artificial_cells).found)
     if len(stray):
-        stray = stray[~model.reaches_beyond(x[:, stray])]
+        stray = stray[~discretisation.reaches_beyond(x[:, stray])]
     if len(stray):
         spans = ", ".join(
             f"{name} = {-max_everywhere(mesh.comm, -axis):.4g} to {max_everywhere(mesh.comm, axis):.4g}"

@@ -9,9 +9,8 @@ from hpcfsi.fem import quadrature
 from hpcfsi.fem.fields import State
 from hpcfsi.fem.locating import Location, locate
 from hpcfsi.fem.mapping import Points
-from hpcfsi.studies.protocol import Model
+from hpcfsi.protocol import Discretisation
 from partition.communication import max_everywhere
-from partition.mesh import Mesh
 
 
 class FieldKind(NamedTuple):
@@ -27,10 +26,11 @@ class FieldKind(NamedTuple):
 class Sampler:
     """Samples the states of one mesh. Construction is collective."""
 
-    def __init__(self, model: Model, mesh: Mesh) -> None:
-        self.model = model
-        self.mesh = mesh
-        self.geometry = model.geometry(mesh)
+    def __init__(self, discretisation: Discretisation) -> None:
+        self.discretisation = discretisation
+        self.model = model = discretisation.model
+        self.mesh = mesh = discretisation.mesh
+        self.geometry = discretisation.geometry
         self.media = model.media(mesh)
         self.media_count = int(max_everywhere(mesh.comm, self.media)) + 1
 
@@ -39,7 +39,7 @@ class Sampler:
         seen = []
         for medium, cell in zip(*np.unique(self.media, return_index=True), strict=True):
             points = self.geometry.at(np.array([cell]), quadrature.centroid(self.mesh.dimension).points)
-            for name, values in self.model.sample(self.mesh, state, points).items():
+            for name, values in self.discretisation.sample(state, points).items():
                 seen.append((name, values.shape[:-2], np.iscomplexobj(values), int(medium)))
         seen = self.mesh.comm.allreduce(seen)
         kinds = {}
@@ -54,7 +54,7 @@ class Sampler:
 
         Collective.
         """
-        physical = ~self.model.artificial_cells(self.mesh)
+        physical = ~self.discretisation.artificial_cells
         return [locate(self.geometry, x, physical & (self.media == medium)) for medium in range(self.media_count)]
 
     def batches(self, location: Location) -> Iterator[tuple[np.ndarray, Points]]:
@@ -75,7 +75,7 @@ class Sampler:
     def sample(self, state: State, points: Points) -> dict[str, np.ndarray]:
         """The model's fields, each with the full shape (component..., point, cell). Local."""
         shape = len(points.reference), len(points.cells)
-        fields = self.model.sample(self.mesh, state, points)
+        fields = self.discretisation.sample(state, points)
         return {name: np.broadcast_to(values, values.shape[:-2] + shape) for name, values in fields.items()}
 
     def at(self, state: State, x: np.ndarray, locations: list[Location] | None = None) -> dict[str, np.ndarray]:
@@ -99,6 +99,6 @@ class Sampler:
             fields[name][..., indices] = values
         outside = np.isinf(misses).all(axis=0)
         if outside.any():
-            for name, values in (self.model.sample_beyond(self.mesh, state, x[:, outside]) or {}).items():
+            for name, values in self.discretisation.sample_beyond(state, x[:, outside]).items():
                 fields[name][..., outside] = values
         return fields

@@ -2,6 +2,7 @@
 
 import json
 import logging
+from collections.abc import Sequence
 from pathlib import Path
 from xml.etree import ElementTree as xml
 
@@ -9,12 +10,12 @@ import numpy as np
 
 from hpcfsi.errors import on_root
 from hpcfsi.fem.fields import State
+from hpcfsi.fem.indicators import Estimate
 from hpcfsi.output.conventions import TIME_CONVENTION
 from hpcfsi.output.files import write_hdf5, write_text
 from hpcfsi.output.probes import real_parts
 from hpcfsi.output.sampling import Sampler
 from hpcfsi.output.subdivision import Subdivision
-from hpcfsi.studies.protocol import Estimate
 from partition.communication import any_everywhere, sum_everywhere
 
 MOST_STATES = 50
@@ -22,7 +23,7 @@ MOST_STATES = 50
 logger = logging.getLogger("hpcfsi")
 
 
-def write_xdmf(sampler: Sampler, states: list[State], estimate: Estimate, folder: Path) -> list[Path]:
+def write_xdmf(sampler: Sampler, states: Sequence[State], estimate: Estimate, folder: Path) -> list[Path]:
     """Writes solution.xdmf and its arrays, solution.h5. Collective."""
     mesh, comm = sampler.mesh, sampler.mesh.comm
     if len(states) > MOST_STATES:
@@ -61,11 +62,11 @@ def _pieces(sampler: Sampler) -> int:
     case, geometry = sampler.model.case, sampler.geometry
     bent = geometry.degree if any_everywhere(sampler.mesh.comm, geometry.curved) else 1
     return case.output.subdivision or max(
-        case.discretisation.order or 1, bent if geometry.dimension == 2 else min(bent, 2)
+        sampler.discretisation.order, bent if geometry.dimension == 2 else min(bent, 2)
     )
 
 
-def _suffixes(states: list[State]) -> list[str]:
+def _suffixes(states: Sequence[State]) -> list[str]:
     """Nothing for a single state; otherwise the first label that tells them apart, as in "_mode_3", or a number."""
     if len(states) <= 1:
         return [""] * len(states)

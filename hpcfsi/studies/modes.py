@@ -8,10 +8,11 @@ import numpy as np
 
 from hpcfsi.case.tables import Modes
 from hpcfsi.fem.fields import Field, Solution, State
+from hpcfsi.fem.indicators import Estimate
+from hpcfsi.protocol import Discretisation, Model, Table
 from hpcfsi.solvers import eigenvalues
 from hpcfsi.solvers.eigenvalues import Pencil
 from hpcfsi.stopwatch import Stopwatch
-from hpcfsi.studies.protocol import Estimate, Model, Table
 from partition import refinement
 from partition.communication import max_everywhere, sum_everywhere
 from partition.mesh import Mesh
@@ -22,20 +23,30 @@ SAFETY = 2.0  # the residuals are calibrated on smooth shapes, and fall short by
 
 
 class Modal(Model):
-    """A model whose case has a table `modes`. Each state is a mode of unit modal mass. Everything is collective.
+    """A model whose case has a table `modes`."""
+
+    def prepare(self, mesh: Mesh) -> Mesh:
+        """A mesh has only so many modes, and the upper ones are of no use."""
+        while self.discretise(mesh).unknowns < 20 * cast(Any, self.case).modes.count + 100:
+            mesh = refinement.split_uniformly(mesh)
+        return mesh
+
+
+class ModalDiscretisation(Discretisation):
+    """Each state is a mode of unit modal mass. Everything is collective.
 
     The estimate is the relative error of the worst frequency.
     """
 
     @abstractmethod
-    def pencil(self, mesh: Mesh) -> tuple[Pencil, dict[str, Field]]:
+    def pencil(self) -> tuple[Pencil, dict[str, Field]]:
         """The eigenvalue problem, and the numbers of the unknowns of each field."""
 
     @abstractmethod
-    def error_energy(self, mesh: Mesh, state: State) -> np.ndarray:
+    def error_energy(self, state: State) -> np.ndarray:
         """For each cell, an estimate of the stiffness form of the mode's error."""
 
-    def drift(self, mesh: Mesh, state: State) -> complex:
+    def drift(self, state: State) -> complex:
         """x^T dT x, where dT is the change of K + omega D - omega^2 M as the artificial boundary is changed."""
         return 0.0
 
@@ -45,53 +56,49 @@ class Modal(Model):
 
     @property
     def wanted(self) -> Modes:
-        return cast(Any, self.case).modes
+        return cast(Any, self.model.case).modes
 
     @property
     def solver_method(self) -> str:
-        return self.case.solver.method
+        return self.model.case.solver.method
 
-    def prepare(self, mesh: Mesh) -> Mesh:
-        """A mesh has only so many modes, and the upper ones are of no use."""
-        while self.count_unknowns(mesh) < 20 * self.wanted.count + 100:
-            mesh = refinement.split_uniformly(mesh)
-        return mesh
-
-    def basis_memory(self, mesh: Mesh) -> float:
+    def basis_memory(self) -> float:
         """Bytes of the Krylov vectors and the modes."""
-        return 32.0 * self.count_unknowns(mesh) * (7 * self.wanted.count + 40)
+        return 32.0 * self.unknowns * (7 * self.wanted.count + 40)
 
-    def solve(self, mesh: Mesh, stopwatch: Stopwatch) -> Solution:
+    def solve(self, stopwatch: Stopwatch) -> Solution:
         wanted, states = self.wanted, []
         with stopwatch("assemble"):
-            pencil, numbers = self.pencil(mesh)
+            pencil, numbers = self.pencil()
         with stopwatch("solve"):
             target = 2 * np.pi * wanted.near
-            pairs = eigenvalues.nearest(pencil, target, wanted.count, self.solver_method, self.case.solver.options)
+            pairs = eigenvalues.nearest(
+                pencil, target, wanted.count, self.solver_method, self.model.case.solver.options
+            )
             for number, pair in enumerate(pairs, 1):
                 take, frequency = pencil.numbering.take, pair.omega / (2 * np.pi)
                 fields = {name: Field(own.cells, take(pair.vector, own.coefficients)) for name, own in numbers.items()}
                 scalars = {"frequency_im": frequency.imag, "residual": pair.residual}
                 state = State({"mode": number, "frequency": frequency.real}, fields, scalars)
-                drift = abs(self.drift(mesh, state) / (2 * pair.omega**2)) if pair.omega else 0.0
+                drift = abs(self.drift(state) / (2 * pair.omega**2)) if pair.omega else 0.0
                 states.append(replace(state, scalars=scalars | {"boundary_sensitivity": drift}))
-        return Solution(mesh, states, self.count_unknowns(mesh), 0)
+        return Solution(self.mesh, states, self.unknowns, 0)
 
-    def _shares(self, mesh: Mesh, state: State) -> np.ndarray:
+    def _shares(self, state: State) -> np.ndarray:
         """Each cell's part of the frequency's relative error, which is quadratic in the error of the shape."""
         omega = omega_of(state)
-        return SAFETY * self.error_energy(mesh, state) / (2 * abs(omega) ** 2) if omega else np.zeros(len(mesh))
+        return SAFETY * self.error_energy(state) / (2 * abs(omega) ** 2) if omega else np.zeros(len(self.mesh))
 
     def estimate(self, solution: Solution) -> Estimate:
         mesh = solution.mesh
-        shares = [self._shares(mesh, state) for state in list(filter(self.counts, solution.states)) or solution.states]
+        shares = [self._shares(state) for state in list(filter(self.counts, solution.states)) or solution.states]
         total = float(sum_everywhere(mesh.comm, [share.sum() for share in shares]).max())
         # Unlike the largest share, the sum does not depend on how the shapes of a double mode were chosen.
         return Estimate(total * np.sum(shares, axis=0), total)
 
     def tables(self, solution: Solution) -> dict[str, Table]:
         mesh = solution.mesh
-        errors = sum_everywhere(mesh.comm, [self._shares(mesh, state).sum() for state in solution.states])
+        errors = sum_everywhere(mesh.comm, [self._shares(state).sum() for state in solution.states])
         return {"modes": [_row(state, error) for state, error in zip(solution.states, errors.tolist(), strict=True)]}
 
     def figures(self, solution: Solution) -> dict[str, Any]:

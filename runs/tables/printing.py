@@ -8,7 +8,7 @@ from typing import Any
 from mpi4py import MPI
 
 from hpcfsi.models import create_model, load_case
-from hpcfsi.studies.adaptive import steps
+from hpcfsi.studies.adaptive.loop import steps
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 Row = dict[str, Any]

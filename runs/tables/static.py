@@ -10,7 +10,7 @@ from hpcfsi.models.static.model import Static
 from hpcfsi.models.static.solving import Equilibrium
 from hpcfsi.solvers import factorise
 from hpcfsi.stopwatch import Stopwatch
-from hpcfsi.studies.adaptive import balanced
+from hpcfsi.studies.adaptive.loop import balanced
 from partition import simplex
 from runs.tables.printing import history, show
 
@@ -37,7 +37,7 @@ def as_printed(divisions: int) -> list[float]:
     model = Static(load_case(example_a(divisions)), MPI.COMM_WORLD)
     mesh, example = balanced(model, model.first_mesh), model.example
     assert example
-    domain = model.domain(mesh)
+    domain = model.discretise(mesh).domain
     equilibrium, laplacian = Equilibrium(domain, factorise, Stopwatch()), forms.laplacian(domain)
     # The fluid's load is that of the interpolant of the exact pressure.
     nodal = example.pressure(mesh.positions[mesh.cells[laplacian.cells]].T)[0].T

@@ -10,7 +10,7 @@ from hpcfsi.models import load_case
 from hpcfsi.models.traction.errors import rigid_part
 from hpcfsi.models.traction.examples import PointLoad
 from hpcfsi.models.traction.model import Traction
-from hpcfsi.studies.adaptive import steps
+from hpcfsi.studies.adaptive.loop import steps
 from partition import simplex
 from partition.communication import sum_everywhere
 from partition.doubling import double
@@ -51,7 +51,7 @@ def as_printed(divisions: int) -> list[float]:
     example.mu = 0.3333
     model = Traction(load_case(example_1(divisions)), MPI.COMM_WORLD, example)
     step = next(steps(model))
-    domain, state, sums = model.domain(step.solution.mesh), step.solution.states[0], np.zeros(5)
+    domain, state, sums = model.discretise(step.solution.mesh).domain, step.solution.states[0], np.zeros(5)
     rigid = rigid_part(domain, example)  # a translation
 
     # Triangles have a rule of three points, and of the rotation only one entry counts.

@@ -7,8 +7,9 @@ import numpy as np
 
 from hpcfsi.case.tables import Case
 from hpcfsi.fem.fields import Solution, State
+from hpcfsi.fem.indicators import Estimate
 from hpcfsi.fem.mapping import Geometry
-from hpcfsi.studies.protocol import Estimate, Model
+from hpcfsi.protocol import Discretisation, Model
 from tests.sector import sector
 
 AWKWARD = '=1+1, <b>"µ"</b> & more'
@@ -42,27 +43,33 @@ class KnownFields(Model):
         self.notes = []
         states = [State({"frequency": 50.0, "turn": float(turn)}, {}) for turn in turns]
         self.solution = Solution(self.first_mesh, states, 1, 0)
+        self.discretisation = KnownDiscretisation(self)
 
     def media(self, mesh):
         return (mesh.cell_tags == 7).astype(int)
 
-    def geometry(self, mesh):
-        return Geometry(mesh, self.case.discretisation.order + 1)
+    def discretise(self, mesh, order=None):
+        return self.discretisation
 
-    def count_unknowns(self, mesh):
-        return 1
 
-    def expected_memory(self, mesh):
+class KnownDiscretisation(Discretisation):
+    unknowns = 1
+
+    def __init__(self, model):
+        self.model, self.mesh, self.order = model, model.first_mesh, model.case.discretisation.order
+        self.geometry = Geometry(self.mesh, self.order + 1)
+
+    def expected_memory(self):
         return 0
 
-    def solve(self, mesh, stopwatch):
-        return self.solution
+    def solve(self, stopwatch):
+        return self.model.solution
 
     def estimate(self, solution):
         return Estimate(solution.mesh.cell_tags**2.0, 1.0)
 
-    def sample(self, mesh, state, points):
-        (medium,) = set(self.media(mesh)[points.cells])
+    def sample(self, state, points):
+        (medium,) = set(self.model.media(self.mesh)[points.cells])
         x = points.x
         own = (
             {"displacement": displacement(x), "stress": stress(x)}
@@ -74,7 +81,7 @@ class KnownFields(Model):
     def reaches_beyond(self, x):
         return x[0] > 5
 
-    def sample_beyond(self, mesh, state, x):
+    def sample_beyond(self, state, x):
         return {"pressure": np.where(self.reaches_beyond(x), pressure(x, state.labels["turn"]), complex("nan+nanj"))}
 
     def tables(self, solution):

@@ -33,7 +33,9 @@ class Page(HTMLParser):
 
 def drawn(comm, dimension):
     model = KnownFields(comm, dimension)
-    return rasters(model, model.solution, model.estimate(model.solution).indicators, [0], 24)
+    return rasters(
+        model.discretisation, model.solution, model.discretisation.estimate(model.solution).indicators, [0], 24
+    )
 
 
 @pytest.mark.parametrize(("dimension", "ranks"), [(2, 1), (3, 3)])

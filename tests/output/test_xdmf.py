@@ -14,7 +14,7 @@ from tests.parallel import on_ranks
 
 def write(comm, folder, options):
     model = KnownFields(comm, **options)
-    write_results(model, model.solution, model.estimate(model.solution), folder)
+    write_results(model.discretisation, model.solution, model.discretisation.estimate(model.solution), folder)
 
 
 def written(folder, ranks=1, **options):

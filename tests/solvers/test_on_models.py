@@ -29,7 +29,7 @@ def solutions(case, count=1):
     mesh = model.first_mesh
     for level in range(count):
         mesh = split_uniformly(mesh) if level else mesh
-        yield model.solve(mesh, Stopwatch())
+        yield model.discretise(mesh).solve(Stopwatch())
 
 
 def test_the_fieldsplit_of_the_whole_matrix_takes_few_steps_on_any_mesh():

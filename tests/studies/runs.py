@@ -4,7 +4,7 @@ import json
 import subprocess
 import time
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import pytest
@@ -12,7 +12,7 @@ from mpi4py import MPI
 
 from hpcfsi.models import create_model, load_case
 from hpcfsi.output.files import read_csv
-from hpcfsi.studies import adaptive, running
+from hpcfsi.studies.adaptive import loop, running
 from tests.parallel import DATA, ENVIRONMENT
 
 CASE = DATA / "checkpoint" / "bracket.toml"
@@ -24,13 +24,27 @@ def model_of(*overrides, case=CASE, comm=MPI.COMM_SELF):
     return create_model(load_case(case, overrides), comm)
 
 
+def altered(model, **methods):
+    """The model, with methods of its discretisations replaced. Each is called with the one it replaces first."""
+    discretise = model.discretise
+
+    def altered_discretise(*arguments):
+        discretisation = discretise(*arguments)
+        for name, method in methods.items():
+            setattr(discretisation, name, partial(method, getattr(discretisation, name)))
+        return discretisation
+
+    model.discretise = altered_discretise
+    return model
+
+
 def run(folder, *overrides, case=CASE, comm=MPI.COMM_SELF, **options):
     return running.run(model_of(*overrides, case=case, comm=comm), folder, **options)
 
 
 @cache
 def unbroken(*overrides):
-    return [step.row for step in adaptive.steps(model_of(*overrides))]
+    return [step.row for step in loop.steps(model_of(*overrides))]
 
 
 def assert_same_history(found, expected):

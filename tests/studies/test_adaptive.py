@@ -5,17 +5,15 @@ from math import nan
 import pytest
 
 from hpcfsi.errors import InputError, SolveError
-from hpcfsi.studies import running
-from hpcfsi.studies.adaptive import steps
+from hpcfsi.studies.adaptive import running
+from hpcfsi.studies.adaptive.loop import steps
 from tests.parallel import on_ranks
 from tests.partition.boxes import on_one_to_all_ranks
-from tests.studies.runs import assert_same_history, model_of, run, summary, unbroken
+from tests.studies.runs import altered, assert_same_history, model_of, run, summary, unbroken
 
 
 def with_estimates(model, **changes):
-    estimate = model.estimate
-    model.estimate = lambda solution: replace(estimate(solution), **changes)
-    return model
+    return altered(model, estimate=lambda estimate, solution: replace(estimate(solution), **changes))
 
 
 def test_it_stops_at_the_first_estimate_below_the_tolerance():

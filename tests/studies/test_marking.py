@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from mpi4py import MPI
 
-from hpcfsi.studies.marking import MARKINGS, mark_bulk, mark_maximum
+from hpcfsi.studies.adaptive.marking import MARKINGS, mark_bulk, mark_maximum
 from tests.parallel import on_ranks
 
 SELF = MPI.COMM_SELF

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from hpcfsi.studies.rational import MOST_NODES, SKETCH, Window
-from hpcfsi.studies.sweep_plan import FastPlan
-from hpcfsi.studies.sweep_solves import Record
+from hpcfsi.studies.sweep.plan import FastPlan
+from hpcfsi.studies.sweep.rational import MOST_NODES, SKETCH, Window
+from hpcfsi.studies.sweep.solves import Record
 
 GRID = np.linspace(100, 1100, 501)
 

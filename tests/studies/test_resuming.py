@@ -6,11 +6,12 @@ import pytest
 from hpcfsi.errors import InputError
 from hpcfsi.output import folder as layout
 from hpcfsi.output.status import describe, standing
-from hpcfsi.studies import running
+from hpcfsi.studies.adaptive import running
 from tests.parallel import EXAMPLES, mpiexec, on_ranks
 from tests.partition.boxes import on_one_to_all_ranks
 from tests.studies.runs import (
     CASE,
+    altered,
     assert_same_history,
     assert_same_table,
     command,
@@ -79,7 +80,7 @@ def test_new_probes_need_no_solve(tmp_path):
     run(tmp_path / "direct", *probes)
     run(tmp_path / "later", "adapt.max_steps=2")
     model = model_of(*probes)
-    model.solve = model.estimate = None
+    altered(model, solve=lambda *_: 1 / 0, estimate=lambda *_: 1 / 0)
     assert running.run(model, tmp_path / "later").status == "limit"
     assert_same_table(tmp_path / "later" / "probes.csv", tmp_path / "direct" / "probes.csv")
 
@@ -163,7 +164,7 @@ def test_a_second_run_is_kept_out_and_status_sees_the_first(tmp_path, monkeypatc
 def test_a_crash_is_recorded_and_loses_no_step(tmp_path):
     run(tmp_path, "adapt.max_steps=2")
     model = model_of()
-    model.solve = lambda *_: 1 / 0
+    altered(model, solve=lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         running.run(model, tmp_path)
     assert (summary(tmp_path)["status"], summary(tmp_path)["step"]) == ("failed", 1)

@@ -5,11 +5,13 @@ import pytest
 from mpi4py import MPI
 
 from hpcfsi.errors import InputError
-from hpcfsi.studies import memory, running
+from hpcfsi.studies import memory
+from hpcfsi.studies.adaptive import running
 from hpcfsi.studies.stopping import Clock, OutOfResources, Stop, parse_walltime
 from tests.parallel import mpiexec
 from tests.studies.runs import (
     LONG,
+    altered,
     assert_same_history,
     command,
     history,
@@ -42,7 +44,7 @@ def test_a_request_to_stop_gives_exit_code_75_and_a_run_that_resumes(tmp_path, r
 
 def test_a_second_ctrl_c_abandons_the_step_and_the_handlers_are_put_back(tmp_path):
     model, before = model_of(), signal.getsignal(signal.SIGTERM)
-    model.solve = lambda *_: [signal.raise_signal(signal.SIGINT) for _ in range(2)]
+    altered(model, solve=lambda *_: [signal.raise_signal(signal.SIGINT) for _ in range(2)])
     with pytest.raises(KeyboardInterrupt):
         running.run(model, tmp_path)
     assert summary(tmp_path)["status"] == "stopped"
@@ -53,7 +55,7 @@ def test_a_second_ctrl_c_abandons_the_step_and_the_handlers_are_put_back(tmp_pat
 def test_a_stop_before_the_first_step(tmp_path):
     (tmp_path / "STOP").touch()
     outcome = run(tmp_path)
-    assert (outcome.status, outcome.history, outcome.solution) == ("stopped", [], None)
+    assert (outcome.status, outcome.history, outcome.last.solution) == ("stopped", [], None)
     assert run(tmp_path, "adapt.max_steps=1").status == "limit"
 
 
@@ -104,12 +106,14 @@ def test_bad_walltimes(text):
 def test_a_step_that_would_not_fit_in_the_jobs_memory_is_not_begun(tmp_path, monkeypatch):
     monkeypatch.setenv("SLURM_MEM_PER_NODE", "1")
     model = model_of()
-    model.expected_memory = lambda mesh: 1e8
+    altered(model, expected_memory=lambda _: 1e8)
     with pytest.raises(OutOfResources, match="SLURM job's --mem"):
         running.run(model, tmp_path)
     monkeypatch.setenv("HPCFSI_MEMORY_GB", "100")
     large = unbroken()[2]
-    model.expected_memory = lambda mesh: 1e12 if mesh.total_cells >= large["cells"] else 0
+    model = altered(
+        model_of(), expected_memory=lambda own: 1e12 if own.__self__.mesh.total_cells >= large["cells"] else 0
+    )
     with pytest.raises(OutOfResources, match=f"max_unknowns below {large['unknowns']}"):
         running.run(model, tmp_path)
     assert (summary(tmp_path)["status"], summary(tmp_path)["step"]) == ("failed", 1)

@@ -10,13 +10,13 @@ import numpy as np
 from hpcfsi.errors import together
 from hpcfsi.fem.elements import discontinuous
 from hpcfsi.fem.fields import State
+from hpcfsi.fem.indicators import Estimate
 from hpcfsi.fem.jumps import Jumps, facet_diameters
 from hpcfsi.fem.tensors import cross, dot
 from hpcfsi.models.brinkman_darcy.elements import curl
 from hpcfsi.models.brinkman_darcy.fields import Fields, along_faces
 from hpcfsi.models.brinkman_darcy.norms import energies, relative_weights
 from hpcfsi.models.brinkman_darcy.problem import Domain
-from hpcfsi.studies.protocol import Estimate
 from partition import simplex
 from partition.boundary import Facets
 from partition.communication import sum_everywhere

@@ -11,7 +11,7 @@ from hpcfsi.geometry.checks.names import labels
 from hpcfsi.models.brinkman_darcy.boundary import Parts
 from hpcfsi.models.brinkman_darcy.fields import Fields
 from hpcfsi.models.brinkman_darcy.problem import Domain
-from hpcfsi.studies.protocol import Table
+from hpcfsi.protocol import Table
 from partition.communication import any_everywhere, sum_everywhere
 
 INTERFACE = "interface"

@@ -1,10 +1,12 @@
 """The Brinkman-Darcy model, as the studies and the output see it."""
 
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
 from hpcfsi.fem.fields import Solution, State
+from hpcfsi.fem.indicators import Estimate
 from hpcfsi.fem.mapping import Geometry, Points
 from hpcfsi.models.brinkman_darcy import estimator, flows, multiplier, norms, review
 from hpcfsi.models.brinkman_darcy.case import BrinkmanDarcyCase
@@ -13,8 +15,8 @@ from hpcfsi.models.brinkman_darcy.problem import Domain
 from hpcfsi.models.brinkman_darcy.setup import first_mesh_of, problem_of
 from hpcfsi.models.brinkman_darcy.solve import expected_memory, solve
 from hpcfsi.models.brinkman_darcy.unknowns import count_unknowns
+from hpcfsi.protocol import Discretisation, Model, Table
 from hpcfsi.stopwatch import Stopwatch
-from hpcfsi.studies.protocol import Estimate, Model, Table
 from partition import refinement
 from partition.communication import Communicator
 from partition.mesh import Mesh
@@ -34,9 +36,6 @@ class BrinkmanDarcy(Model):
     def media(self, mesh: Mesh) -> np.ndarray:
         return (~self.problem.in_brinkman(mesh)).astype(int)
 
-    def geometry(self, mesh: Mesh) -> Geometry:
-        return Geometry(mesh, 1)
-
     def prepare(self, mesh: Mesh) -> Mesh:
         return multiplier.stabilise(self.problem, mesh) if self.problem.continuous_multiplier else mesh
 
@@ -45,25 +44,41 @@ class BrinkmanDarcy(Model):
         few = mesh.comm.allreduce(int(marked.sum())) < 0.02 * mesh.total_cells
         return refinement.bisect(mesh, marked, all_edges=few)
 
-    def count_unknowns(self, mesh: Mesh) -> int:
-        return count_unknowns(Domain(self.problem, mesh))
+    def discretise(self, mesh: Mesh, order: int | None = None) -> "FlowDiscretisation":
+        return FlowDiscretisation(self, mesh)
 
-    def expected_memory(self, mesh: Mesh) -> float:
-        return expected_memory(Domain(self.problem, mesh), self.case.solver.method)
 
-    def solve(self, mesh: Mesh, stopwatch: Stopwatch) -> Solution:
-        return solve(Domain(self.problem, mesh), self.case.solver.method, self.case.solver.options, stopwatch)
+class FlowDiscretisation(Discretisation):
+    model: BrinkmanDarcy
+
+    def __init__(self, model: BrinkmanDarcy, mesh: Mesh) -> None:
+        self.model, self.mesh, self.problem = model, mesh, model.problem
+        self.order, self.geometry = model.case.discretisation.order or 1, Geometry(mesh, 1)
+
+    @cached_property
+    def domain(self) -> Domain:
+        return Domain(self.problem, self.mesh)
+
+    @cached_property
+    def unknowns(self) -> int:
+        return count_unknowns(self.domain)
+
+    def expected_memory(self) -> float:
+        return expected_memory(self.domain, self.model.case.solver.method)
+
+    def solve(self, stopwatch: Stopwatch) -> Solution:
+        return solve(self.domain, self.model.case.solver.method, self.model.case.solver.options, stopwatch)
 
     def estimate(self, solution: Solution) -> Estimate:
-        return estimator.estimate(Domain(self.problem, solution.mesh), solution.states[0], self.case.adapt.norm)
+        return estimator.estimate(self.domain, solution.states[0], self.model.case.adapt.norm)
 
     def errors(self, solution: Solution) -> dict[str, float]:
         if not self.problem.exact:
             return {}
-        return norms.errors(Domain(self.problem, solution.mesh), solution.states[0], self.case.adapt.norm)
+        return norms.errors(self.domain, solution.states[0], self.model.case.adapt.norm)
 
-    def sample(self, mesh: Mesh, state: State, points: Points) -> dict[str, np.ndarray]:
-        geometry, numbers = Geometry(mesh, 1), self.problem.zone_numbers(mesh, points.cells)
+    def sample(self, state: State, points: Points) -> dict[str, np.ndarray]:
+        geometry, numbers = self.geometry, self.problem.zone_numbers(self.mesh, points.cells)
         samples: dict[str, np.ndarray] = {}
         for number in np.unique(numbers):
             zone, chosen = self.problem.zones[number], numbers == number
@@ -75,7 +90,7 @@ class BrinkmanDarcy(Model):
         return samples
 
     def tables(self, solution: Solution) -> dict[str, Table]:
-        return {"flows": flows.flow_table(Domain(self.problem, solution.mesh), solution.states[0])}
+        return {"flows": flows.flow_table(self.domain, solution.states[0])}
 
     def figures(self, solution: Solution) -> dict[str, Any]:
         table = self.tables(solution)["flows"]
@@ -83,5 +98,5 @@ class BrinkmanDarcy(Model):
         entering = sum(row["flow_forward"] for row in table if row["boundary"] == flows.INTERFACE)
         return {"flows": {row["boundary"]: row["flow"] for row in table}, "flow_into_darcy": entering}
 
-    def review(self, mesh: Mesh) -> tuple[dict[str, str], list[str]]:
-        return review.describe(self.case, Domain(self.problem, mesh))
+    def review(self) -> tuple[dict[str, str], list[str]]:
+        return review.describe(self.model.case, self.domain)

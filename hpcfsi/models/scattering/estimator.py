@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hpcfsi.fem.indicators import Estimate
 from hpcfsi.fem.jumps import Jumps, facet_diameters
 from hpcfsi.fem.mapping import FacetPoints
 from hpcfsi.fem.mortar import Mortar
@@ -17,7 +18,6 @@ from hpcfsi.models.mixed_solid import SolidFields
 from hpcfsi.models.scattering.answer import DISPLACEMENT, PRESSURE, Answer
 from hpcfsi.models.scattering.fluid import FluidFields
 from hpcfsi.models.scattering.resolution import phase_extent
-from hpcfsi.studies.protocol import Estimate
 from partition.boundary import Facets
 from partition.communication import sum_everywhere
 

@@ -1,12 +1,14 @@
 """Time-harmonic scattering by elastic bodies in fluids, as the studies see it."""
 
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
 from hpcfsi import solvers
 from hpcfsi.fem.fields import Solution, State
-from hpcfsi.fem.mapping import Geometry, Points
+from hpcfsi.fem.indicators import Estimate
+from hpcfsi.fem.mapping import Points
 from hpcfsi.geometry import load_mesh, with_mesh_choices
 from hpcfsi.models.scattering import resolution
 from hpcfsi.models.scattering.answer import Answer, pressure_fields
@@ -21,9 +23,9 @@ from hpcfsi.models.scattering.setting import Setting
 from hpcfsi.models.scattering.sweep import ScatteringMeter
 from hpcfsi.models.scattering.tables import far_field_rows, power_row
 from hpcfsi.models.scattering.tone import Tone
+from hpcfsi.protocol import Table
 from hpcfsi.stopwatch import Stopwatch
-from hpcfsi.studies.protocol import Estimate, Table
-from hpcfsi.studies.sweep_protocol import Harmonic
+from hpcfsi.studies.sweep.protocol import Harmonic, HarmonicDiscretisation
 from partition import refinement
 from partition.communication import Communicator, sum_everywhere
 from partition.mesh import Mesh
@@ -47,29 +49,9 @@ class Scattering(Harmonic):
         self.setting = Setting(with_mesh_choices(case, mesh), mesh)
         self.case, self.first_mesh, self.notes = self.setting.case, self.setting.mesh, self.setting.notes
         self.frequencies = self.setting.frequencies  # those that `solve` solves
-        self._spaces: Discretisation | None = None
-        self._answer: tuple[State, Answer] | None = None
-
-    def spaces(self, mesh: Mesh) -> Discretisation:
-        """The discretisation of a mesh. The last one is kept."""
-        if self._spaces is None or self._spaces.mesh is not mesh:
-            self._spaces, self._answer = Discretisation(self.setting, mesh), None
-        return self._spaces
-
-    def answer(self, mesh: Mesh, state: State) -> Answer:
-        spaces = self.spaces(mesh)
-        if self._answer is None or self._answer[0] is not state:
-            self._answer = state, Answer(spaces, state)
-        return self._answer[1]
 
     def media(self, mesh: Mesh) -> np.ndarray:
         return Layout(self.setting, mesh).solid.astype(int)
-
-    def artificial_cells(self, mesh: Mesh) -> np.ndarray:
-        return Layout(self.setting, mesh).layer
-
-    def geometry(self, mesh: Mesh) -> Geometry:
-        return self.spaces(mesh).geometry
 
     def prepare(self, mesh: Mesh) -> Mesh:
         if self.setting.order == 1 and mesh.total_cells == self.first_mesh.total_cells:
@@ -83,13 +65,36 @@ class Scattering(Harmonic):
     def _highest_tone(self) -> Tone:
         return Tone(self.setting, max(self.frequencies))
 
-    def count_unknowns(self, mesh: Mesh) -> int:
-        return self.spaces(mesh).unknowns
+    def discretise(self, mesh: Mesh, order: int | None = None) -> "MixedScheme":
+        return MixedScheme(self, mesh)
 
-    def expected_memory(self, mesh: Mesh) -> float:
-        spaces = self.spaces(mesh)
-        tone = Tone(self.setting, max(self.frequencies, default=1.0))
-        counts = sum_everywhere(mesh.comm, np.bincount(spaces.material, minlength=len(self.setting.materials) + 1))
+
+class MixedScheme(HarmonicDiscretisation):
+    model: Scattering
+
+    def __init__(self, model: Scattering, mesh: Mesh) -> None:
+        self.model, self.mesh, self.setting, self.order = model, mesh, model.setting, model.setting.order
+        self.spaces = Discretisation(self.setting, mesh)
+        self.geometry = self.spaces.geometry
+        self._answer: tuple[State, Answer] | None = None
+
+    def answer(self, state: State) -> Answer:
+        if self._answer is None or self._answer[0] is not state:
+            self._answer = state, Answer(self.spaces, state)
+        return self._answer[1]
+
+    @property
+    def artificial_cells(self) -> np.ndarray:
+        return self.spaces.layer
+
+    @cached_property
+    def unknowns(self) -> int:
+        return self.spaces.unknowns
+
+    def expected_memory(self) -> float:
+        spaces = self.spaces
+        tone = Tone(self.setting, max(self.model.frequencies, default=1.0))
+        counts = sum_everywhere(self.mesh.comm, np.bincount(spaces.material, minlength=len(self.setting.materials) + 1))
         numbering, fluid, solid = spaces.spaces
         entries, own, is_complex = 0, 0, self.setting.layer is not None
         for index, (medium, count) in enumerate(zip(spaces.media(tone), counts.tolist(), strict=False)):
@@ -99,56 +104,58 @@ class Scattering(Harmonic):
             entries += count * traces**2
             own += count * (8 * (1 + damped) * traces * (traces + fields) + 32 * fields * len(tone.loads) + 400)
             is_complex |= damped
-        method = self.case.solver.method
-        return own + solvers.expected_memory(numbering.total, entries, mesh.dimension, is_complex, method)
+        method = self.model.case.solver.method
+        return own + solvers.expected_memory(numbering.total, entries, self.mesh.dimension, is_complex, method)
 
-    def solve(self, mesh: Mesh, stopwatch: Stopwatch) -> Solution:
-        results = [self.solve_at(mesh, frequency, stopwatch) for frequency in self.frequencies]
+    def solve(self, stopwatch: Stopwatch) -> Solution:
+        results = [self.solve_at(frequency, stopwatch) for frequency in self.model.frequencies]
         states = [state for result in results for state in result.states]
-        return Solution(mesh, states, results[0].unknowns, max(result.iterations for result in results))
+        return Solution(self.mesh, states, results[0].unknowns, max(result.iterations for result in results))
 
-    def solve_at(self, mesh: Mesh, frequency: float, stopwatch: Stopwatch) -> Solution:
+    def solve_at(self, frequency: float, stopwatch: Stopwatch) -> Solution:
         """One factorisation, for all incident directions."""
         tone, states, iterations = Tone(self.setting, frequency), [], 0
         with stopwatch("assemble"):
-            assembly = Assembly(self.spaces(mesh), tone)
+            assembly = Assembly(self.spaces, tone)
             system, right_sides = assembly.system(), [assembly.right_side(load) for load in tone.loads]
-        with stopwatch("solve"), solvers.factorise(system, self.case.solver.method, self.case.solver.options) as solver:
+        with (
+            stopwatch("solve"),
+            solvers.factorise(system, self.model.case.solver.method, self.model.case.solver.options) as solver,
+        ):
             for load, right_side in zip(tone.loads, right_sides, strict=True):
                 states.append(assembly.recover(load, solver.solve(right_side)))
                 iterations = max(iterations, solver.iterations)
-        return Solution(mesh, states, self.count_unknowns(mesh), iterations)
+        return Solution(self.mesh, states, self.unknowns, iterations)
 
-    def meter(self, mesh: Mesh) -> ScatteringMeter:
-        return ScatteringMeter(self, mesh)
+    def meter(self) -> ScatteringMeter:
+        return ScatteringMeter(self)
 
     def estimate(self, solution: Solution) -> Estimate:
         """Of several states, the worst total and each cell's worst indicator."""
-        mesh = solution.mesh
-        estimates = [Estimator(self.answer(mesh, state)).estimate() for state in solution.states]
+        estimates = [Estimator(self.answer(state)).estimate() for state in solution.states]
         worst = max(estimates, key=lambda estimate: estimate.total)
         return Estimate(np.max([e.indicators for e in estimates], axis=0), worst.total, worst.terms, worst.trusted)
 
     def errors(self, solution: Solution) -> dict[str, float]:
         if self.setting.exact is None:
             return {}
-        found = errors(self.answer(solution.mesh, solution.states[0]), self.setting.exact)
+        found = errors(self.answer(solution.states[0]), self.setting.exact)
         totals = {norm: found.pop(norm) for norm in ("paper", "energy")}
-        return {"error": totals[self.case.adapt.norm]} | {f"error_{name}": value for name, value in found.items()}
+        return {"error": totals[self.model.case.adapt.norm]} | {f"error_{name}": value for name, value in found.items()}
 
-    def sample(self, mesh: Mesh, state: State, points: Points) -> dict[str, np.ndarray]:
-        return self.answer(mesh, state).sample(points)
+    def sample(self, state: State, points: Points) -> dict[str, np.ndarray]:
+        return self.answer(state).sample(points)
 
     def reaches_beyond(self, x: np.ndarray) -> np.ndarray:
-        return self._is_beyond(Layout(self.setting, self.first_mesh), x)
+        return self._is_beyond(self.spaces, x)
 
     def _is_beyond(self, layout: Layout, x: np.ndarray) -> np.ndarray:
         return ~is_enclosed(layout.facets(layout.rim), x) & self.setting.closed
 
-    def sample_beyond(self, mesh: Mesh, state: State, x: np.ndarray) -> dict[str, np.ndarray] | None:
+    def sample_beyond(self, state: State, x: np.ndarray) -> dict[str, np.ndarray]:
         if not self.setting.closed:
-            return None
-        answer = self.answer(mesh, state)
+            return {}
+        answer = self.answer(state)
         beyond, incident = self._is_beyond(answer.spaces, x), answer.load.incident(x)[0]
         scattered = np.full(x.shape[1], complex(np.nan, np.nan))
         scattered[beyond] = Exterior(answer).scattered_at(x[:, beyond])
@@ -157,14 +164,14 @@ class Scattering(Harmonic):
     def tables(self, solution: Solution) -> dict[str, Table]:
         far_field, power = [], []
         for state in solution.states:
-            exterior = Exterior(self.answer(solution.mesh, state))
+            exterior = Exterior(self.answer(state))
             far_field += far_field_rows(exterior)
             power.append(power_row(exterior))
         return {"far_field": far_field, "power": power} if far_field else {"power": power}
 
     def figures(self, solution: Solution) -> dict[str, Any]:
-        row = power_row(Exterior(self.answer(solution.mesh, solution.states[0]))) if len(solution.states) == 1 else {}
-        return {"radiation": self.case.radiation.type} | row
+        row = power_row(Exterior(self.answer(solution.states[0]))) if len(solution.states) == 1 else {}
+        return {"radiation": self.model.case.radiation.type} | row
 
-    def review(self, mesh: Mesh) -> tuple[dict[str, str], list[str]]:
-        return resolution.review(self._highest_tone(), mesh) if self.frequencies else ({}, [])
+    def review(self) -> tuple[dict[str, str], list[str]]:
+        return resolution.review(self.model._highest_tone(), self.mesh) if self.model.frequencies else ({}, [])

@@ -1,5 +1,6 @@
 """The resonances of a scattering case: of dry solids, of enclosed fluids, and of bodies that radiate."""
 
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -8,7 +9,7 @@ from hpcfsi import solvers
 from hpcfsi.errors import InputError
 from hpcfsi.fem.connectivity import connected_parts
 from hpcfsi.fem.fields import Field, State
-from hpcfsi.fem.mapping import Geometry, Points
+from hpcfsi.fem.mapping import Points
 from hpcfsi.geometry import load_mesh
 from hpcfsi.models.scattering import modes_estimator, resolution
 from hpcfsi.models.scattering.case import ScatteringCase
@@ -18,7 +19,7 @@ from hpcfsi.models.scattering.setting import Setting
 from hpcfsi.models.scattering.tone import Tone
 from hpcfsi.physics.elasticity import von_mises
 from hpcfsi.solvers.eigenvalues import Pencil
-from hpcfsi.studies.modes import Modal, is_artificial, low_omega, omega_of
+from hpcfsi.studies.modes import Modal, ModalDiscretisation, is_artificial, low_omega, omega_of
 from partition import refinement
 from partition.communication import Communicator, gather_everywhere
 from partition.mesh import Mesh
@@ -33,62 +34,79 @@ class ScatteringModes(Modal):
         _refuse_what_modes_lack(case)
         self.setting = setting = Setting(case, load_mesh(case, comm))
         self.case, self.first_mesh, self.notes = setting.case, setting.mesh, setting.notes
-        self._spaces = spaces = ModeSpaces(setting, setting.mesh)
+        spaces = ModeSpaces(setting, setting.mesh)
         self.rigid = _unheld(spaces, spaces.solid) * 3 * (setting.dimension - 1)
         self.idle = _unheld(spaces, spaces.fluid)
         self.low = low_omega(setting.mesh, 1 / resolution.wavenumbers(spaces.tone)[: len(setting.materials)].max())
 
-    def spaces(self, mesh: Mesh) -> ModeSpaces:
-        """The last one is kept."""
-        if self._spaces.mesh is not mesh:
-            self._spaces = ModeSpaces(self.setting, mesh)
-        return self._spaces
-
     def media(self, mesh: Mesh) -> np.ndarray:
         return Layout(self.setting, mesh).solid.astype(int)
 
-    def artificial_cells(self, mesh: Mesh) -> np.ndarray:
-        return Layout(self.setting, mesh).layer
-
-    def geometry(self, mesh: Mesh) -> Geometry:
-        return self.spaces(mesh).geometry
-
     def prepare(self, mesh: Mesh) -> Mesh:
-        near = self.wanted.near
+        near = self.case.modes.near if self.case.modes else 0
         return super().prepare(resolution.resolve_waves(Tone(self.setting, near), mesh, self.notes) if near else mesh)
 
     def refine(self, mesh: Mesh, marked: np.ndarray) -> Mesh:
         return refinement.bisect(mesh, marked, all_edges=mesh.dimension == 2)
 
-    def count_unknowns(self, mesh: Mesh) -> int:
-        return self.spaces(mesh).numbered[0].total
+    def discretise(self, mesh: Mesh, order: int | None = None) -> "Eigenproblem":
+        return Eigenproblem(self, mesh)
 
-    def expected_memory(self, mesh: Mesh) -> float:
-        spaces, method = self.spaces(mesh), self.case.solver.method
-        entries = mesh.comm.allreduce(sum(len(f.cells) * f.coefficients[:1].size ** 2 for f in spaces.numbered[1:]))
-        factors = solvers.expected_memory(self.count_unknowns(mesh), entries, mesh.dimension, True, method)
-        return factors + 100 * entries + self.basis_memory(mesh)
 
-    def pencil(self, mesh: Mesh) -> tuple[Pencil, dict[str, Field]]:
-        spaces = self.spaces(mesh)
+class Eigenproblem(ModalDiscretisation):
+    model: ScatteringModes
+
+    def __init__(self, model: ScatteringModes, mesh: Mesh) -> None:
+        self.model, self.mesh, self.setting, self.order = model, mesh, model.setting, model.setting.order
+        self.spaces = ModeSpaces(self.setting, mesh)
+        self.geometry = self.spaces.geometry
+
+    @property
+    def artificial_cells(self) -> np.ndarray:
+        return self.spaces.layer
+
+    @cached_property
+    def unknowns(self) -> int:
+        return self.spaces.numbered[0].total
+
+    def expected_memory(self) -> float:
+        spaces, method = self.spaces, self.model.case.solver.method
+        entries = self.mesh.comm.allreduce(
+            sum(len(f.cells) * f.coefficients[:1].size ** 2 for f in spaces.numbered[1:])
+        )
+        factors = solvers.expected_memory(self.unknowns, entries, self.mesh.dimension, True, method)
+        return factors + 100 * entries + self.basis_memory()
+
+    def pencil(self) -> tuple[Pencil, dict[str, Field]]:
+        spaces = self.spaces
         numbering, u, psi = spaces.numbered
         (stiffness, mass), damping = spaces.cell_blocks(), spaces.facet_blocks()
         moving = numbering.assemble([(u.coefficients, np.ones(u.coefficients.shape))], float) > 0
-        pencil = Pencil(numbering, mesh.dimension, stiffness, damping, mass, self.low, moving, self.rigid, self.idle)
+        pencil = Pencil(
+            numbering,
+            self.mesh.dimension,
+            stiffness,
+            damping,
+            mass,
+            self.model.low,
+            moving,
+            self.model.rigid,
+            self.model.idle,
+        )
         return pencil, {"u": u, "psi": psi}
 
-    def error_energy(self, mesh: Mesh, state: State) -> np.ndarray:
-        return modes_estimator.error_energy(self.spaces(mesh), state)
+    def error_energy(self, state: State) -> np.ndarray:
+        return modes_estimator.error_energy(self.spaces, state)
 
-    def drift(self, mesh: Mesh, state: State) -> complex:
-        return modes_estimator.drift(self.spaces(mesh), state)
+    def drift(self, state: State) -> complex:
+        return modes_estimator.drift(self.spaces, state)
 
     def counts(self, state: State) -> bool:
         """The layer's own modes would take all the refinement, and mean nothing."""
         return not (self.setting.layer and is_artificial(state))
 
-    def sample(self, mesh: Mesh, state: State, points: Points) -> dict[str, np.ndarray]:
-        spaces, cells = self.spaces(mesh), points.cells
+    def sample(self, state: State, points: Points) -> dict[str, np.ndarray]:
+        spaces, cells = self.spaces, points.cells
         if spaces.fluid[cells[0]]:
             return {"pressure": omega_of(state) * points.value(spaces.element, state.fields["psi"][cells])}
         u = state.fields["u"][cells] + 0j
@@ -99,9 +117,11 @@ class ScatteringModes(Modal):
             stress[..., own] = solid.law.stress_in_space(gradient[..., own], points.x[..., own])
         return {"displacement": points.value(spaces.element, u), "stress": stress, "von_mises": von_mises(stress)}
 
-    def review(self, mesh: Mesh) -> tuple[dict[str, str], list[str]]:
-        facts = {"radiation": str(self.case.radiation.type), "rigid modes": str(self.rigid)}
-        found, warnings = resolution.review(Tone(self.setting, near), mesh) if (near := self.wanted.near) else ({}, [])
+    def review(self) -> tuple[dict[str, str], list[str]]:
+        facts = {"radiation": str(self.model.case.radiation.type), "rigid modes": str(self.model.rigid)}
+        found, warnings = (
+            resolution.review(Tone(self.setting, near), self.mesh) if (near := self.wanted.near) else ({}, [])
+        )
         return found | facts, warnings
 
 

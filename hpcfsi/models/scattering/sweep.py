@@ -19,24 +19,24 @@ from hpcfsi.models.scattering.waves import PlaneWave, PointSource
 from hpcfsi.output.probes import places_of, probe_rows
 from hpcfsi.output.sampling import Sampler
 from hpcfsi.physics.elasticity import von_mises
-from hpcfsi.studies.protocol import Table
-from hpcfsi.studies.rational import Readings
-from hpcfsi.studies.sweep_protocol import Meter
+from hpcfsi.protocol import Table
+from hpcfsi.studies.sweep.protocol import Meter
+from hpcfsi.studies.sweep.rational import Readings
 from partition.boundary import Facets
 from partition.communication import gather_everywhere, sum_everywhere
-from partition.mesh import Mesh
 
 if TYPE_CHECKING:
-    from hpcfsi.models.scattering.model import Scattering
+    from hpcfsi.models.scattering.model import MixedScheme
 
 LINEAR_FIELDS = "scattered_pressure", "pressure", "displacement", "stress"
 
 
 class ScatteringMeter(Meter):
-    def __init__(self, model: "Scattering", mesh: Mesh) -> None:
+    def __init__(self, scheme: "MixedScheme") -> None:
         """Collective."""
+        self.scheme, model, mesh = scheme, scheme.model, scheme.mesh
         self.model, self.mesh, self.setting = model, mesh, model.setting
-        setting, case, spaces = model.setting, model.case, model.spaces(mesh)
+        setting, case, spaces = model.setting, model.case, scheme.spaces
         self.is_driven = setting.source_pool is not None or any(
             [table.type in ("traction", "pressure", "velocity") for table in case.boundary]
             + [table.body_force is not None for table in case.solid]
@@ -54,21 +54,21 @@ class ScatteringMeter(Meter):
         position = case.excitation.position if case.excitation and setting.source_pool is not None else None
         self.source = locate(spaces.geometry, np.reshape(position or (), (-1, mesh.dimension)).T, spaces.fluid)
         self.places = np.hstack([self.probes, self._witnesses()]) if self.probes.size else self.probes
-        self.sampler = Sampler(model, mesh)
+        self.sampler = Sampler(scheme)
         self.locations = self.sampler.locate(self.places)
         self.beyond = np.isinf([location.misses for location in self.locations]).all(axis=0)
 
     def _witnesses(self) -> np.ndarray:
         """A few places in each medium. They give a scale to the error at probes where a field happens to vanish."""
         mesh, places = self.model.first_mesh, []
-        media, physical = self.model.media(mesh), ~self.model.artificial_cells(mesh)
+        media, physical = self.model.media(mesh), ~mesh.in_region(self.model.case.radiation.region or ())
         for medium in 0, 1:
             cells = np.flatnonzero(physical & (media == medium))
             places.append(mesh.positions[mesh.cells[cells[:: len(cells) // 4 + 1]]].mean(axis=1))
         return gather_everywhere(mesh.comm, np.concatenate(places)).T
 
     def carrier(self, state: State) -> complex:
-        return self._carrier(self.model.answer(self.mesh, state).load)
+        return self._carrier(self.scheme.answer(state).load)
 
     def _carrier(self, load: Load) -> complex:
         """The phase with which a wave from outside arrives, if nothing else drives the sound."""
@@ -99,7 +99,7 @@ class ScatteringMeter(Meter):
         return {name: np.array([one[name] for one in readings], complex) for name in readings[0]}
 
     def _read(self, state: State) -> Readings:
-        answer = self.model.answer(self.mesh, state)
+        answer = self.scheme.answer(state)
         exterior = Exterior(answer)
         fields = self.sampler.at(state, self.places, self.locations) if self.places.size else {}
         readings = {name: fields[name] for name in LINEAR_FIELDS if name in fields}

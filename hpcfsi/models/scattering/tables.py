@@ -7,7 +7,7 @@ import numpy as np
 from hpcfsi.models.scattering.exterior import Exterior
 from hpcfsi.models.scattering.tone import Load
 from hpcfsi.models.scattering.waves import PlaneWave
-from hpcfsi.studies.protocol import Table
+from hpcfsi.protocol import Table
 
 
 def far_field_rows(exterior: Exterior) -> Table:

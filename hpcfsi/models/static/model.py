@@ -1,6 +1,6 @@
 """Elastic solids at rest under loads, with the fluids that they hold."""
 
-from functools import partial
+from functools import cached_property, partial
 from math import comb
 from typing import Any, ClassVar
 
@@ -9,7 +9,8 @@ import numpy as np
 from hpcfsi import solvers
 from hpcfsi.fem.elements import lagrange
 from hpcfsi.fem.fields import Solution, State
-from hpcfsi.fem.mapping import Geometry, Points
+from hpcfsi.fem.indicators import Estimate
+from hpcfsi.fem.mapping import Points
 from hpcfsi.geometry import load_mesh
 from hpcfsi.models.peaks import peaks
 from hpcfsi.models.static import checks, estimator, forms, norms
@@ -19,8 +20,8 @@ from hpcfsi.models.static.examples import EXAMPLES, Example
 from hpcfsi.models.static.problem import Problem
 from hpcfsi.models.static.solving import Equilibrium
 from hpcfsi.physics.elasticity import von_mises
+from hpcfsi.protocol import Discretisation, Model
 from hpcfsi.stopwatch import Stopwatch
-from hpcfsi.studies.protocol import Estimate, Model
 from partition.communication import Communicator, max_everywhere, sum_everywhere
 from partition.mesh import Mesh
 
@@ -51,7 +52,7 @@ class Static(Model):
         self.case = case.filled(
             {"discretisation.order": self.order, "adapt.fraction": PAPER_FRACTION if as_in_paper else None}
         )
-        self._domain = domain = Domain(mesh, self.problem, self.order, self.fluid_order)
+        domain = Domain(mesh, self.problem, self.order, self.fluid_order)
         checks.check_boundaries(domain, case)
         if not case.modes:  # an unsupported body has modes at zero
             checks.check_supports(domain)
@@ -69,40 +70,54 @@ class Static(Model):
             notes.append("A solid is nearly incompressible, and order 1 makes it far too stiff. Use order 3.")
         return notes
 
-    def domain(self, mesh: Mesh) -> Domain:
-        """The problem on this mesh; the last one is kept."""
-        if self._domain.mesh is not mesh:
-            self._domain = Domain(mesh, self.problem, self.order, self.fluid_order)
-        return self._domain
-
     def media(self, mesh: Mesh) -> np.ndarray:
         return fluid_cells(mesh, self.problem).astype(int)
 
-    def geometry(self, mesh: Mesh) -> Geometry:
-        return geometry_of(mesh, self.order, self.fluid_order)
+    def discretise(self, mesh: Mesh, order: int | None = None) -> "StaticDiscretisation":
+        return StaticDiscretisation(self, mesh, order or self.order)
 
-    def count_unknowns(self, mesh: Mesh) -> int:
+
+class StaticDiscretisation(Discretisation):
+    model: Static
+
+    def __init__(self, model: Static, mesh: Mesh, order: int) -> None:
+        self.model, self.mesh, self.order = model, mesh, order
+        self.problem, self.fluid_order = model.problem, model.case.discretisation.fluid_order or order
+        self.geometry = geometry_of(mesh, order, self.fluid_order)
+
+    @cached_property
+    def domain(self) -> Domain:
+        return Domain(self.mesh, self.problem, self.order, self.fluid_order)
+
+    @cached_property
+    def unknowns(self) -> int:
         """Those of u, phi and p, the fixed ones too."""
-        fluid = fluid_cells(mesh, self.problem)
-        return mesh.dimension * _nodes(mesh, ~fluid, self.order) + 2 * _nodes(mesh, fluid, self.fluid_order)
+        fluid = fluid_cells(self.mesh, self.problem)
+        return self.mesh.dimension * _nodes(self.mesh, ~fluid, self.order) + 2 * _nodes(
+            self.mesh, fluid, self.fluid_order
+        )
 
-    def expected_memory(self, mesh: Mesh) -> float:
-        dimension, fluid, total = mesh.dimension, fluid_cells(mesh, self.problem), 0.0
+    def expected_memory(self) -> float:
+        dimension, fluid, total = self.mesh.dimension, fluid_cells(self.mesh, self.problem), 0.0
         for cells, order, width in (~fluid, self.order, dimension), (fluid, self.fluid_order, 1):
-            entries = mesh.comm.allreduce(int(cells.sum())) * (width * comb(order + dimension, order)) ** 2
-            rows = width * _nodes(mesh, cells, order)
-            total += 16 * entries + solvers.expected_memory(rows, entries, dimension, False, self.case.solver.method)
+            entries = self.mesh.comm.allreduce(int(cells.sum())) * (width * comb(order + dimension, order)) ** 2
+            rows = width * _nodes(self.mesh, cells, order)
+            total += 16 * entries + solvers.expected_memory(
+                rows, entries, dimension, False, self.model.case.solver.method
+            )
         return total
 
-    def solve(self, mesh: Mesh, stopwatch: Stopwatch) -> Solution:
-        factorise = partial(solvers.factorise, method=self.case.solver.method, options=self.case.solver.options)
+    def solve(self, stopwatch: Stopwatch) -> Solution:
+        factorise = partial(
+            solvers.factorise, method=self.model.case.solver.method, options=self.model.case.solver.options
+        )
         with stopwatch("assemble"):
-            domain, unknowns = self.domain(mesh), self.count_unknowns(mesh)
+            domain, unknowns = self.domain, self.unknowns
         equilibrium = Equilibrium(domain, factorise, stopwatch)
-        return Solution(mesh, [equilibrium.solve()], unknowns, equilibrium.iterations)
+        return Solution(self.mesh, [equilibrium.solve()], unknowns, equilibrium.iterations)
 
     def estimate(self, solution: Solution) -> Estimate:
-        domain, state = self.domain(solution.mesh), solution.states[0]
+        domain, state = self.domain, solution.states[0]
         weights = self._weights(domain, state)
         terms = {
             f"{field}_{name}": term
@@ -115,21 +130,21 @@ class Static(Model):
 
     def _weights(self, domain: Domain, state: State) -> dict[str, tuple[Any, Any]]:
         """For each field, the weights of its squared terms on cells and on facets."""
-        if self.case.adapt.norm == "paper":
+        if self.model.case.adapt.norm == "paper":
             return dict.fromkeys(("u", "phi", "p"), (1.0, 1.0))
-        mesh, mu = domain.mesh, norms.shear_moduli(domain, state)
-        largest = max_everywhere(mesh.comm, mu)
+        _mesh, mu = domain.mesh, norms.shear_moduli(domain, state)
+        largest = max_everywhere(self.mesh.comm, mu)
         # Between two materials it is the stiffer that bounds the error.
-        facets, index = mesh.facets
+        facets, index = self.mesh.facets
         on_facets = facets.collect(index, np.broadcast_to(mu[:, None], index.shape), np.maximum)[index]
         moduli = [np.where(modulus > 0, modulus, largest) for modulus in (mu, on_facets)]
-        if self.case.adapt.norm == "weighted":
+        if self.model.case.adapt.norm == "weighted":
             return {
                 "u": (moduli[0] ** -2, moduli[1] ** -2),
-                "phi": (self.length**-2,) * 2,
-                "p": ((self.length / largest) ** 2,) * 2,
+                "phi": (self.model.length**-2,) * 2,
+                "p": ((self.model.length / largest) ** 2,) * 2,
             }
-        scales, factors = norms.scales(domain, state, self.length), CALIBRATION[mesh.dimension]
+        scales, factors = norms.scales(domain, state, self.model.length), CALIBRATION[self.mesh.dimension]
         solid, fluid = factors[self.order - 1] ** 2, factors[self.fluid_order - 1] ** 2
         return {
             "u": (solid / (2 * moduli[0] * scales["u"]), solid / (2 * moduli[1] * scales["u"])),
@@ -138,23 +153,23 @@ class Static(Model):
         }
 
     def errors(self, solution: Solution) -> dict[str, float]:
-        if not self.example:
+        if not self.model.example:
             return {}
-        domain, state = self.domain(solution.mesh), solution.states[0]
-        error = norms.squared_errors(domain, state, self.example)
+        domain, state = self.domain, solution.states[0]
+        error = norms.squared_errors(domain, state, self.model.example)
         parts = {"u": error["u"] + error["grad_u"], "phi": error["grad_phi"], "p": error["p"] + error["grad_p"]}
-        if self.case.adapt.norm == "weighted":
+        if self.model.case.adapt.norm == "weighted":
             mu = max_everywhere(domain.mesh.comm, norms.shear_moduli(domain, state))
-            parts |= {"phi": parts["phi"] / self.length**2, "p": parts["p"] * (self.length / mu) ** 2}
-        elif self.case.adapt.norm == "energy":
-            scales = norms.scales(domain, state, self.length)
+            parts |= {"phi": parts["phi"] / self.model.length**2, "p": parts["p"] * (self.model.length / mu) ** 2}
+        elif self.model.case.adapt.norm == "energy":
+            scales = norms.scales(domain, state, self.model.length)
             norm_of = {"u": "energy", "phi": "grad_phi", "p": "grad_p"}
             parts = {field: abs(error[norm]) / scales[field] for field, norm in norm_of.items()}
         return {"error": sum(parts.values()) ** 0.5} | {f"error_{field}": part**0.5 for field, part in parts.items()}
 
-    def sample(self, mesh: Mesh, state: State, points: Points) -> dict[str, np.ndarray]:
-        dimension, cells, fields = mesh.dimension, points.cells, state.fields
-        if fluid_cells(mesh, self.problem)[cells].any():
+    def sample(self, state: State, points: Points) -> dict[str, np.ndarray]:
+        dimension, cells, fields = self.mesh.dimension, points.cells, state.fields
+        if fluid_cells(self.mesh, self.problem)[cells].any():
             element = lagrange(dimension, self.fluid_order)
             return {
                 "pressure": points.value(element, fields["p"][cells]),
@@ -165,14 +180,14 @@ class Static(Model):
         strain = points.gradient(element, fields["u"][cells])
         stress = np.zeros((3, 3, *strain.shape[2:]))
         for solid in self.problem.solids:
-            own = mesh.in_region(solid.regions)[cells]
+            own = self.mesh.in_region(solid.regions)[cells]
             stress[..., own] = solid.law.stress_in_space(strain[..., own], points.x[..., own])
         displacement = points.value(element, fields["u"][cells])
         return {"displacement": displacement, "stress": stress, "von_mises": von_mises(stress)}
 
     def figures(self, solution: Solution) -> dict[str, Any]:
-        domain, state = self.domain(solution.mesh), solution.states[0]
-        figures: dict[str, Any] = peaks(self, solution, domain.solid, self.order)
+        domain, state = self.domain, solution.states[0]
+        figures: dict[str, Any] = peaks(self, solution, domain.solid)
         if self.problem.fluids:
             integrals = forms.fluid_mass(domain, lambda fluid: 1.0)
             weights = integrals.coefficients.sum(axis=1)
@@ -182,8 +197,8 @@ class Static(Model):
             figures["newton_steps"] = int(state.scalars["newton_steps"])
         return figures
 
-    def review(self, mesh: Mesh) -> tuple[dict[str, str], list[str]]:
-        domain = self.domain(mesh)
+    def review(self) -> tuple[dict[str, str], list[str]]:
+        domain = self.domain
         cavities = f"{len(domain.closed)} closed, {domain.cavities.count - len(domain.closed)} open"
         return {"cavities": cavities} if self.problem.fluids else {}, []
 

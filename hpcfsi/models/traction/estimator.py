@@ -20,6 +20,7 @@ import numpy as np
 
 from hpcfsi.errors import together
 from hpcfsi.fem.fields import State
+from hpcfsi.fem.indicators import Estimate
 from hpcfsi.fem.jumps import Jumps, facet_diameters
 from hpcfsi.fem.mapping import FacetPoints
 from hpcfsi.fem.tensors import dot
@@ -27,7 +28,6 @@ from hpcfsi.fem.traces import multiplier
 from hpcfsi.models.loads import traction_at
 from hpcfsi.models.mixed_solid import SolidFields
 from hpcfsi.models.traction.domain import Domain
-from hpcfsi.studies.protocol import Estimate
 from partition.boundary import Facets
 from partition.communication import sum_everywhere
 

@@ -1,7 +1,7 @@
 """Free elastic bodies under loads that balance."""
 
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,7 +10,8 @@ from hpcfsi import solvers
 from hpcfsi.errors import InputError
 from hpcfsi.fem.connectivity import connected_parts
 from hpcfsi.fem.fields import Solution, State
-from hpcfsi.fem.mapping import Geometry, Points
+from hpcfsi.fem.indicators import Estimate
+from hpcfsi.fem.mapping import Points
 from hpcfsi.geometry import load_mesh
 from hpcfsi.models.mixed_solid import MixedSolid, SolidFields
 from hpcfsi.models.peaks import peaks
@@ -22,8 +23,8 @@ from hpcfsi.models.traction.estimator import Estimator
 from hpcfsi.models.traction.examples import EXAMPLES, Example
 from hpcfsi.models.traction.problem import Problem
 from hpcfsi.models.traction.rigid import rigid_moments
+from hpcfsi.protocol import Discretisation, Model
 from hpcfsi.stopwatch import Stopwatch
-from hpcfsi.studies.protocol import Estimate, Model
 from partition import refinement
 from partition.boundary import Facets
 from partition.communication import Communicator, any_everywhere
@@ -51,7 +52,6 @@ class Traction(Model):
         self.notes = [] if self.example else equilibrium.judge(bodies, self.frames, self.resultants, case.balance)
         if case.balance:
             self.problem = replace(self.problem, acceleration=self.resultants.acceleration)
-        self._domain = Domain(mesh, self.problem, self.order, self.frames)
 
     def _check_order(self, mesh: Mesh, bodies: int) -> None:
         if mesh.dimension == 3 and not 2 <= self.order <= 4:
@@ -74,17 +74,8 @@ class Traction(Model):
                         "Name another boundary, or give a body_force."
                     )
 
-    def domain(self, mesh: Mesh) -> Domain:
-        """The problem on this mesh; the last one is kept."""
-        if self._domain.mesh is not mesh:
-            self._domain = Domain(mesh, self.problem, self.order, self.frames)
-        return self._domain
-
     def media(self, mesh: Mesh) -> np.ndarray:
         return np.zeros(len(mesh), int)
-
-    def geometry(self, mesh: Mesh) -> Geometry:
-        return geometry_of(mesh, self.order)
 
     def prepare(self, mesh: Mesh) -> Mesh:
         """Refines where the boundary has so many corners that its edges cannot be joined in pairs."""
@@ -96,51 +87,73 @@ class Traction(Model):
             mesh = refinement.bisect(mesh, marked)
         return mesh
 
-    def count_unknowns(self, mesh: Mesh) -> int:
+    def discretise(self, mesh: Mesh, order: int | None = None) -> "TractionDiscretisation":
+        return TractionDiscretisation(self, mesh, order or self.order)
+
+
+class TractionDiscretisation(Discretisation):
+    model: Traction
+
+    def __init__(self, model: Traction, mesh: Mesh, order: int) -> None:
+        self.model, self.mesh, self.order, self.problem = model, mesh, order, model.problem
+        self.geometry = geometry_of(mesh, order)
+
+    @cached_property
+    def domain(self) -> Domain:
+        return Domain(self.mesh, self.problem, self.order, self.model.frames)
+
+    @cached_property
+    def unknowns(self) -> int:
         """The rows of the matrix; at order 1, those of the paper's plain form."""
-        domain = self.domain(mesh)
+        domain = self.domain
         rows = domain.unknowns[0].total
         if self.order > 1:
             return rows
-        return rows + mesh.comm.allreduce(2 * len(domain.boundary) + 4 * len(mesh)) + 3 * domain.bodies.count
+        return rows + self.mesh.comm.allreduce(2 * len(domain.boundary) + 4 * len(self.mesh)) + 3 * domain.bodies.count
 
-    def expected_memory(self, mesh: Mesh) -> float:
-        numbering, traces = self.domain(mesh).unknowns
+    def expected_memory(self) -> float:
+        numbering, traces = self.domain.unknowns
         fields = sum(
             int(np.prod(shape)) for shape in MixedSolid(self.problem.solids[0].law, self.order).shapes().values()
         )
-        own = mesh.total_cells * (8 * traces.per_cell * (traces.per_cell + fields) + 32 * fields + 400)
-        entries = mesh.total_cells * traces.per_cell**2
-        return own + solvers.expected_memory(numbering.total, entries, mesh.dimension, False, self.case.solver.method)
+        own = self.mesh.total_cells * (8 * traces.per_cell * (traces.per_cell + fields) + 32 * fields + 400)
+        entries = self.mesh.total_cells * traces.per_cell**2
+        return own + solvers.expected_memory(
+            numbering.total, entries, self.mesh.dimension, False, self.model.case.solver.method
+        )
 
-    def solve(self, mesh: Mesh, stopwatch: Stopwatch) -> Solution:
-        factorise = partial(solvers.factorise, method=self.case.solver.method, options=self.case.solver.options)
+    def solve(self, stopwatch: Stopwatch) -> Solution:
+        factorise = partial(
+            solvers.factorise, method=self.model.case.solver.method, options=self.model.case.solver.options
+        )
         with stopwatch("assemble"):
-            unknowns = self.count_unknowns(mesh)
-        state, iterations = solving.solve(self.domain(mesh), factorise, stopwatch)
-        return Solution(mesh, [state], unknowns, iterations)
+            unknowns = self.unknowns
+        state, iterations = solving.solve(self.domain, factorise, stopwatch)
+        return Solution(self.mesh, [state], unknowns, iterations)
 
     def estimate(self, solution: Solution) -> Estimate:
         stiffest, dimension = (
             max(abs(solid.law.shear_modulus) for solid in self.problem.solids),
             solution.mesh.dimension,
         )
-        typical_energy = float((self.resultants.gross**2 / self.frames.radii ** (dimension - 2)).sum()) / stiffest
-        estimator = Estimator(self.domain(solution.mesh), solution.states[0], self.case.adapt.norm == "energy")
+        typical_energy = (
+            float((self.model.resultants.gross**2 / self.model.frames.radii ** (dimension - 2)).sum()) / stiffest
+        )
+        estimator = Estimator(self.domain, solution.states[0], self.model.case.adapt.norm == "energy")
         return estimator.estimate(least_energy=1e-14 * typical_energy)
 
     def errors(self, solution: Solution) -> dict[str, float]:
-        if not self.example:
+        if not self.model.example:
             return {}
-        fields, relative = errors(self.domain(solution.mesh), solution.states[0], self.example)
-        total = relative if self.case.adapt.norm == "energy" else float(np.linalg.norm(list(fields.values())))
+        fields, relative = errors(self.domain, solution.states[0], self.model.example)
+        total = relative if self.model.case.adapt.norm == "energy" else float(np.linalg.norm(list(fields.values())))
         return {"error": total} | {f"error_{name}": value for name, value in fields.items()}
 
-    def sample(self, mesh: Mesh, state: State, points: Points) -> dict[str, np.ndarray]:
-        geometry, shape = self.geometry(mesh), points.x.shape[1:]
-        sizes = {"displacement": (mesh.dimension,), "stress": (3, 3), "von_mises": ()}
+    def sample(self, state: State, points: Points) -> dict[str, np.ndarray]:
+        geometry, shape = self.geometry, points.x.shape[1:]
+        sizes = {"displacement": (self.mesh.dimension,), "stress": (3, 3), "von_mises": ()}
         result = {name: np.empty((*size, *shape)) for name, size in sizes.items()}
-        materials = materials_of(mesh, self.problem)[points.cells]
+        materials = materials_of(self.mesh, self.problem)[points.cells]
         for material in np.unique(materials):
             table, own = self.problem.solids[material], materials == material
             solid = MixedSolid(table.law, self.order)
@@ -151,12 +164,12 @@ class Traction(Model):
         return result
 
     def figures(self, solution: Solution) -> dict[str, Any]:
-        domain = self.domain(solution.mesh)
+        domain = self.domain
         rho = domain.rho(solution.states[0])
         size = (rigid_moments(domain, lambda points: domain.rigid(rho, points), 2) * rho).sum() ** 0.5
-        balance = {"imbalance": float(self.resultants.imbalance.max()), "rigid_force": float(size)}
-        return peaks(self, solution, np.ones(len(solution.mesh), bool), self.order) | balance
+        balance = {"imbalance": float(self.model.resultants.imbalance.max()), "rigid_force": float(size)}
+        return peaks(self, solution, np.ones(len(solution.mesh), bool)) | balance
 
-    def review(self, mesh: Mesh) -> tuple[dict[str, str], list[str]]:
-        imbalance = f"{self.resultants.imbalance.max():.1e} of the loads"
-        return {"bodies": str(len(self.frames.radii)), "net force and torque": imbalance}, []
+    def review(self) -> tuple[dict[str, str], list[str]]:
+        imbalance = f"{self.model.resultants.imbalance.max():.1e} of the loads"
+        return {"bodies": str(len(self.model.frames.radii)), "net force and torque": imbalance}, []

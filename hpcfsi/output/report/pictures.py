@@ -8,7 +8,7 @@ from hpcfsi.fem.fields import Solution, State
 from hpcfsi.fem.locating import Location, locate
 from hpcfsi.fem.mapping import Points
 from hpcfsi.output.sampling import FieldKind, Sampler
-from hpcfsi.studies.protocol import Model
+from hpcfsi.protocol import Discretisation
 from partition import simplex
 from partition.communication import max_everywhere
 
@@ -52,14 +52,17 @@ class Raster:
     fields: dict[tuple[int, str, str], np.ndarray]  # by state, field and aspect, such as "real part"
 
 
-def rasters(model: Model, solution: Solution, indicators: np.ndarray, states: list[int], pixels: int) -> list[Raster]:
+def rasters(
+    discretisation: Discretisation, solution: Solution, indicators: np.ndarray, states: list[int], pixels: int
+) -> list[Raster]:
     """The whole mesh, in 3D in three sections; then close-ups of the fields of any small medium.
 
     Collective. Only rank 0 gets them.
     """
     mesh = solution.mesh
-    sampler = Sampler(model, mesh)
-    kinds = sampler.kinds(solution.states[0]) if solution.states else {}
+    sampler = Sampler(discretisation)
+    every = discretisation.states(solution)
+    kinds = sampler.kinds(every[0]) if every else {}
     boxes = {medium: _box(sampler, sampler.media == medium) for medium in range(sampler.media_count)}
     whole = _box(sampler, np.ones(len(mesh), bool))
     sizes = {medium: (box[1] - box[0]).max() / (whole[1] - whole[0]).max() for medium, box in boxes.items()}
@@ -71,7 +74,7 @@ def rasters(model: Model, solution: Solution, indicators: np.ndarray, states: li
         small = len(kind.media) == 1 and sizes[kind.media[0]] < 0.6
         views.setdefault(kind.media[0] if small else None, {})[name] = kind
     planes = [(0, 1)] if mesh.dimension == 2 else [(0, 1), (0, 2), (1, 2)]
-    chosen = {index: solution.states[index] for index in states}
+    chosen = {index: every[index] for index in states}
     found = [
         _raster(sampler, window, medium, indicators, chosen, shown)
         for medium, shown in views.items()
@@ -113,7 +116,7 @@ def _raster(
             for name in kinds.keys() & fields.keys():
                 for aspect, values in _aspects(fields[name], kinds[name]).items():
                     pieces.append(((index, name, aspect), pixels, values))
-    artificial = location.indices[sampler.model.artificial_cells(sampler.mesh)[location.cells]]
+    artificial = location.indices[sampler.discretisation.artificial_cells[location.cells]]
     pieces += [(key, artificial, np.array(np.nan)) for key in {key for key, *_ in pieces if isinstance(key, tuple)}]
     gathered = sampler.mesh.comm.reduce(pieces)
     if gathered is None:

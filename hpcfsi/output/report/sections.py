@@ -14,7 +14,7 @@ from hpcfsi.output.report.pictures import Raster
 from hpcfsi.output.report.plots import line_plot, polar_plot
 from hpcfsi.output.report.spectra import mode_plot, sweep_plots
 from hpcfsi.output.xdmf import evenly
-from hpcfsi.studies.protocol import Table
+from hpcfsi.protocol import Table
 
 MOST_ROWS = 200
 MOST_CURVES = 6

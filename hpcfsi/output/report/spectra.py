@@ -6,7 +6,7 @@ from typing import Any
 
 from hpcfsi.output.report.plots import Curves, line_plot
 from hpcfsi.output.xdmf import evenly
-from hpcfsi.studies.protocol import Table
+from hpcfsi.protocol import Table
 
 MOST_CURVES = 6
 FREQUENCY = "frequency (Hz)"

@@ -7,18 +7,18 @@ from with_hpcfsi import example_model
 
 from hpcfsi import solvers
 from hpcfsi.stopwatch import Stopwatch
-from hpcfsi.studies.adaptive import Step, refine
+from hpcfsi.studies.adaptive.loop import Step, refine
 
 
 def main():
     model, mesh = example_model(task())
-    stopwatch = Stopwatch()
+    discretisation, stopwatch = model.discretise(mesh), Stopwatch()
     with patch.object(solvers, "factorise", stopwatch("factorise")(solvers.factorise)):
-        solution = model.solve(mesh, stopwatch)
+        solution = discretisation.solve(stopwatch)
     with stopwatch("estimate"):
-        estimate = model.estimate(solution)
+        estimate = discretisation.estimate(solution)
     with stopwatch("mark and refine"):
-        refined = refine(model, Step(solution, estimate, {}))
+        refined = refine(model, Step(discretisation, solution, estimate, {}))
     answer(
         unknowns=int(solution.unknowns),
         estimate=estimate.total,

@@ -15,7 +15,7 @@ from protocol import answer, peak_memory, task, timed
 from hpcfsi.models import create_model, load_case
 from hpcfsi.output.probes import probe_table
 from hpcfsi.stopwatch import Stopwatch
-from hpcfsi.studies.adaptive import balanced
+from hpcfsi.studies.adaptive.loop import balanced
 from partition.refinement import split_uniformly
 
 comm = MPI.COMM_WORLD
@@ -73,11 +73,11 @@ def physical_model(given):
     return model, balanced(model, model.first_mesh)
 
 
-def wanted_figures(model, solution):
-    if model.case.output.probes:
-        rows = probe_table(model, solution)
+def wanted_figures(discretisation, solution):
+    if discretisation.model.case.output.probes:
+        rows = probe_table(discretisation, solution)
         return {"pressure": [[row[f"pressure_{part}"] for row in rows] for part in ("re", "im")]}
-    return {"target_strength": model.tables(solution)["far_field"][0]["target_strength"]}
+    return {"target_strength": discretisation.tables(solution)["far_field"][0]["target_strength"]}
 
 
 def main():
@@ -86,18 +86,19 @@ def main():
     model, mesh = (other_model if "case" in given else example_model if is_example else physical_model)(given)
     at_start = comm.allreduce(peak_memory())
     with timed():
-        solution = model.solve(mesh, stopwatch)
-        figures = {} if is_example else wanted_figures(model, solution)
+        discretisation = model.discretise(mesh)
+        solution = discretisation.solve(stopwatch)
+        figures = {} if is_example else wanted_figures(discretisation, solution)
         comm.Barrier()
     memory = comm.allgather(peak_memory())
     if is_example:
-        figures = model.errors(solution)
+        figures = discretisation.errors(solution)
     if "export" in given:
         solid = mesh.in_region(["solid"])
         np.savez(given["export"], points=mesh.positions, solid=mesh.cells[solid], fluid=mesh.cells[~solid])
     figures |= {"unknowns": int(solution.unknowns), "cells": mesh.total_cells, "iterations": solution.iterations}
     figures |= {name: comm.allgather(count) for name, count in counts.counts.items()}
-    figures |= {"memories": memory, "expected GB": (model.expected_memory(mesh) + at_start) / 1e9}
+    figures |= {"memories": memory, "expected GB": (discretisation.expected_memory() + at_start) / 1e9}
     if comm.rank == 0:
         answer(memory=sum(memory), **stopwatch.seconds, **figures)
 

@@ -16,7 +16,7 @@ from hpcfsi.models.brinkman_darcy.elements import family
 from hpcfsi.models.brinkman_darcy.multiplier import Surface
 from hpcfsi.output.checkpoint import latest_checkpoint
 from hpcfsi.output.sampling import Sampler
-from hpcfsi.studies.adaptive import steps
+from hpcfsi.studies.adaptive.loop import steps
 from tests.models.brinkman_darcy.problems import example, figures, halved_cube, user_model
 from tests.parallel import ROOT, mpiexec, on_ranks
 
@@ -45,8 +45,8 @@ def duct(comm, boundary, contrast=1e6, unit=1.0, order=1, multiplier="continuous
 
 def outcome(model, places=((0.01, 0.007, 0.011), (0.043, 0.013, 0.004), (0.09, 0.003, 0.016))):
     (step,) = steps(model)
-    fields = Sampler(model, step.solution.mesh).at(step.solution.states[0], np.transpose(places))
-    return step.row, {row["boundary"]: row for row in model.tables(step.solution)["flows"]}, fields
+    fields = Sampler(step.discretisation).at(step.solution.states[0], np.transpose(places))
+    return step.row, {row["boundary"]: row for row in step.discretisation.tables(step.solution)["flows"]}, fields
 
 
 def filter_outcomes(comm):

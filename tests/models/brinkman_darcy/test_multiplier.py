@@ -9,7 +9,7 @@ from mpi4py import MPI
 from hpcfsi.models import create_model, load_case
 from hpcfsi.models.brinkman_darcy.elements import family
 from hpcfsi.models.brinkman_darcy.multiplier import Surface, stability, trace_of
-from hpcfsi.studies.adaptive import steps
+from hpcfsi.studies.adaptive.loop import steps
 from partition.refinement import split_uniformly
 from tests.models.brinkman_darcy.problems import example
 from tests.parallel import ROOT, on_ranks

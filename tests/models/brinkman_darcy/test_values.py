@@ -10,7 +10,7 @@ from hpcfsi.fem import quadrature
 from hpcfsi.fem.jumps import Jumps
 from hpcfsi.fem.tensors import dot
 from hpcfsi.models.brinkman_darcy.fields import Fields
-from hpcfsi.studies.adaptive import steps
+from hpcfsi.studies.adaptive.loop import steps
 from tests.models.brinkman_darcy.problems import every_datum, example, figures, patch, solved, user_model
 from tests.parallel import on_ranks
 
@@ -72,9 +72,12 @@ def channel(comm, order, divisions):
         discretisation={"order": order},
     )
     (step,) = steps(model)
-    mesh, flows = step.solution.mesh, {row["boundary"]: row for row in model.tables(step.solution)["flows"]}
-    points = model.geometry(mesh).inside(np.flatnonzero(model.media(mesh) == 0), 2)
-    integral = points.integral(model.sample(mesh, step.solution.states[0], points)["pressure"]).sum()
+    mesh, flows = (
+        step.solution.mesh,
+        {row["boundary"]: row for row in step.discretisation.tables(step.solution)["flows"]},
+    )
+    points = step.discretisation.geometry.inside(np.flatnonzero(model.media(mesh) == 0), 2)
+    integral = points.integral(step.discretisation.sample(step.solution.states[0], points)["pressure"]).sum()
     outlet = flows["outlet"]
     assert flows["inlet"]["flow"] == pytest.approx(-0.05)
     assert flows["interface"]["flow"] == pytest.approx(outlet["flow_darcy"])

@@ -6,7 +6,7 @@ from mpi4py import MPI
 from hpcfsi.models import create_model, load_case
 from hpcfsi.models.scattering.errors import errors
 from hpcfsi.models.scattering.examples import Exact
-from hpcfsi.studies.adaptive import steps
+from hpcfsi.studies.adaptive.loop import steps
 from tests.parallel import EXAMPLES
 
 WATER = {"region": "fluid", "density": 1000, "sound_speed": 1480}
@@ -52,7 +52,7 @@ def history(comm, case):
 
 def true_error(model, step, exact):
     """The relative error in energy, against anything that has a displacement and a pressure."""
-    answer = model.answer(step.solution.mesh, step.solution.states[0])
+    answer = step.discretisation.answer(step.solution.states[0])
     return errors(answer, Exact(exact.displacement, exact.pressure))["energy"]
 
 
@@ -63,7 +63,10 @@ def errors_and_estimates(comm, case, exact):
 
 def far_field(model, step):
     return np.array(
-        [row["amplitude_re"] + 1j * row["amplitude_im"] for row in model.tables(step.solution)["far_field"]]
+        [
+            row["amplitude_re"] + 1j * row["amplitude_im"]
+            for row in step.discretisation.tables(step.solution)["far_field"]
+        ]
     )
 
 

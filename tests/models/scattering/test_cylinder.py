@@ -34,7 +34,10 @@ FAR_FIELDS = [
 
 def results(comm, case, probes=PROBES):
     model, steps = solved(case | {"output": {"probes": probes, "far_field": [0, 180]}}, comm)
-    pressures = [row["pressure_re"] + 1j * row["pressure_im"] for row in probe_table(model, steps[-1].solution)]
+    pressures = [
+        row["pressure_re"] + 1j * row["pressure_im"]
+        for row in probe_table(steps[-1].discretisation, steps[-1].solution)
+    ]
     return np.array(pressures), far_field(model, steps[-1])
 
 
@@ -127,7 +130,7 @@ def test_the_defaults_give_the_target_strength():
     model, steps = solved(body(STEEL, hertz(10), adapt={}))
     expected = 20 * np.log10(abs(Series(2, hertz(10), [STEEL, WATER], [1]).far_field(180)[0]))
     assert (model.case.discretisation.order, model.case.radiation.type) == (3, "exact")
-    assert model.figures(steps[-1].solution)["target_strength"] == pytest.approx(expected, abs=0.01)
+    assert steps[-1].discretisation.figures(steps[-1].solution)["target_strength"] == pytest.approx(expected, abs=0.01)
 
 
 def dry_resonance():

@@ -270,7 +270,7 @@ def two_bodies(folder, order, loss_factor=0, outside="Disk(4) = {0, 0, 0, 1.2};"
         "output": {"far_field": [*ANGLES, *(angle + 180 for angle in ANGLES)]},
     }
     model, steps = solved(case)
-    return far_field(model, steps[-1]).reshape(2, 4) / 2, model.tables(steps[-1].solution)["power"]
+    return far_field(model, steps[-1]).reshape(2, 4) / 2, steps[-1].discretisation.tables(steps[-1].solution)["power"]
 
 
 @pytest.mark.parametrize("loss_factor", [0, 0.05])
@@ -292,8 +292,8 @@ def test_the_power_balances(tmp_path, order, loss_factor):
 
 
 def test_an_impedance_dissipates_what_the_outer_boundary_lets_in():
-    model, [step] = solved(wall("impedance", "2e6+1e6j")[0])
-    row = model.figures(step.solution)
+    _model, [step] = solved(wall("impedance", "2e6+1e6j")[0])
+    row = step.discretisation.figures(step.solution)
     assert -row["net_power"] == pytest.approx(row["dissipated_power"], rel=1e-6)
 
 
@@ -310,5 +310,5 @@ def test_bodies_that_touch_at_a_point_are_not_pinned_together(tmp_path):
         Physical Surface("solid") = {1, 2}; Physical Surface("fluid") = {3}; Mesh.MeshSizeMax = 0.1;
     """)  # fmt: skip
     runs = (solved(body(STEEL, 500, order, adapt={"tolerance": 0.03}) | {"mesh": mesh}) for order in (1, 3))
-    first, third = (model.figures(steps[-1].solution)["target_strength"] for model, steps in runs)
+    first, third = (steps[-1].discretisation.figures(steps[-1].solution)["target_strength"] for model, steps in runs)
     assert first == pytest.approx(third, abs=0.1)

@@ -113,8 +113,8 @@ class PlainForm:
 
 
 def test_the_hybridised_form_equals_the_plain_one(tmp_path):
-    model, [step] = solved(example(3, max_steps=1) | {"mesh": geo(tmp_path, MESH), "solver": {"method": "direct"}})
-    answer = model.answer(step.solution.mesh, step.solution.states[0])
+    _model, [step] = solved(example(3, max_steps=1) | {"mesh": geo(tmp_path, MESH), "solver": {"method": "direct"}})
+    answer = step.discretisation.answer(step.solution.states[0])
     plain = PlainForm(answer.spaces, EXAMPLES["example3"])
     solution = plain.solve()
     assert len(solution) == step.row["unknowns"]

@@ -55,30 +55,30 @@ def test_a_square_gets_the_first_order_condition_and_the_user_is_told(tmp_path):
     model, mesh = prepared(case)
     assert model.case.radiation.type == "first_order"
     assert "not a whole circle" in " ".join(model.notes)
-    assert "too close" in " ".join(model.review(mesh)[1])
+    assert "too close" in " ".join(model.discretise(mesh).review()[1])
     with pytest.raises(InputError, match="whole circle"):
         prepared(case | {"radiation": {"type": "exact"}})
 
 
 def test_a_hole_in_the_fluid_is_rigid_and_probes_in_it_get_nothing():
-    model, _ = prepared(body([], 100, mesh={"inner_radius": 0.5}, fluid=WATER | {"region": ["solid", "fluid"]}))
+    model, mesh = prepared(body([], 100, mesh={"inner_radius": 0.5}, fluid=WATER | {"region": ["solid", "fluid"]}))
     assert "are rigid" in " ".join(model.notes)
-    assert model.reaches_beyond(np.array([[0.1, 3], [0, 0]])).tolist() == [False, True]
+    assert model.discretise(mesh).reaches_beyond(np.array([[0.1, 3], [0, 0]])).tolist() == [False, True]
 
 
 def test_too_few_cells_per_wavelength_are_reported():
     model, mesh = prepared(body(STEEL, 6000, 2))
-    facts, warnings = model.review(mesh)
+    facts, warnings = model.discretise(mesh).review()
     assert "cells per wavelength in fluid" in facts
     assert any("cells per wavelength in fluid" in warning for warning in warnings)
 
 
 def test_a_source_in_a_closed_vessel_radiates_through_its_wall():
     case = body(STEEL, 100, 4, mesh={"inner_radius": 0.8, "filled": True}, fluid=[OIL, WATER], excitation=source(0.3))
-    model, [step] = solved(case)
-    figures = model.figures(step.solution)
+    _model, [step] = solved(case)
+    figures = step.discretisation.figures(step.solution)
     # All that the source emits leaves: 2 Re(p) / (rho omega) for H0 + p, where p is what the vessel returns to it.
-    answer = model.answer(step.solution.mesh, step.solution.states[0])
+    answer = step.discretisation.answer(step.solution.states[0])
     found = locate(answer.spaces.geometry, np.array([[0.3], [0.0]]))
     returned = answer.fluid(found.cells).lifted_pressure(answer.spaces.geometry.at(found.cells, found.reference[None]))
     emitted = 2 * (1 + returned[0, 0].real) / (850 * 2 * np.pi * 100)
@@ -87,8 +87,10 @@ def test_a_source_in_a_closed_vessel_radiates_through_its_wall():
 
 @pytest.mark.parametrize("order", [1, 3])
 def test_a_very_low_frequency_is_safe(order):
-    model, steps = solved(
+    _model, steps = solved(
         body(STEEL, 0.01 * 1480 / (2 * np.pi), order, adapt={"max_steps": 2, "marking": "uniform", "tolerance": 0})
     )
     exact = Series(2, 0.01 * 1480 / (2 * np.pi), [STEEL, WATER], [1]).far_field(180)[0]
-    assert model.figures(steps[-1].solution)["target_strength"] == pytest.approx(20 * np.log10(abs(exact)), abs=0.1)
+    assert steps[-1].discretisation.figures(steps[-1].solution)["target_strength"] == pytest.approx(
+        20 * np.log10(abs(exact)), abs=0.1
+    )

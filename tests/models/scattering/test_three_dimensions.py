@@ -23,8 +23,8 @@ from tests.parallel import on_ranks
 
 
 def target_strength(comm, name, overrides):
-    model, steps = solved(load_case(EXAMPLES / f"{name}.toml", overrides).to_dict(), comm)
-    return model.figures(steps[-1].solution)["target_strength"]
+    _model, steps = solved(load_case(EXAMPLES / f"{name}.toml", overrides).to_dict(), comm)
+    return steps[-1].discretisation.figures(steps[-1].solution)["target_strength"]
 
 
 @pytest.mark.parametrize(("name", "published"), [("copper_sphere", -33.5507), ("tungsten_carbide_sphere", -42.3297)])
@@ -55,7 +55,9 @@ def test_the_rate_is_the_order(comm, order):
 
 def near_and_far(comm, case):
     model, [step] = solved(case, comm)
-    pressures = [row["pressure_re"] + 1j * row["pressure_im"] for row in probe_table(model, step.solution)]
+    pressures = [
+        row["pressure_re"] + 1j * row["pressure_im"] for row in probe_table(step.discretisation, step.solution)
+    ]
     return np.array(pressures), far_field(model, step)
 
 

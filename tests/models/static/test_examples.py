@@ -86,7 +86,7 @@ def test_each_term_and_the_errors_in_l2():
         *(0.530330, 0.390312, 0.0883883, 0.0988212),
     ]
     assert list(run.estimate.terms.values()) == pytest.approx(expected, rel=1e-5)
-    errors = norms.squared_errors(run.model.domain(run.solution.mesh), run.solution.states[0], run.model.example)
+    errors = norms.squared_errors(run.discretisation.domain, run.solution.states[0], run.model.example)
     assert np.sqrt([errors[field] for field in FIELDS]) == pytest.approx([1.862e-3, 1.064e-4, 2.939e-3], rel=5e-4)
 
 

@@ -82,7 +82,7 @@ def two_cavities(folder):
 def balances(comm, data):
     """The relative residual of the coupled system K, and the volume that each cavity gains and its fluid loses."""
     run = Run(data, comm=comm)
-    domain, fields = run.model.domain(run.solution.mesh), run.solution.states[0].fields
+    domain, fields = run.discretisation.domain, run.solution.states[0].fields
     coupled, side = forms.coupled_system(domain), domain.solid_side
     assemble, cells = coupled.numbering.assemble, fields["p"].cells
     # K holds phi at zero in one place in each cavity, where the solution has a mean of zero.
@@ -212,7 +212,7 @@ def test_the_tolerance_is_about_the_true_relative_error(tmp_path):
     def work(order, tolerance):
         adapt = {"adapt": {"tolerance": tolerance}}
         run = Run(case(mesh, order=order, gravity=[0, -10], x0="clamped") | adapt)
-        load = forms.solid_load(run.model.domain(run.solution.mesh)).coefficients
+        load = forms.solid_load(run.discretisation.domain).coefficients
         return (load * run.solution.states[0].fields["u"].coefficients).sum(), run.row["estimate"]
 
     exact, _ = work(4, 3e-4)

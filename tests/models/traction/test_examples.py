@@ -12,7 +12,7 @@ from hpcfsi.models.traction.examples import Corner, PointLoad
 from hpcfsi.models.traction.model import Traction
 from hpcfsi.models.traction.problem import Problem, Solid
 from hpcfsi.physics.elasticity import isotropic
-from hpcfsi.studies.marking import mark_maximum
+from hpcfsi.studies.adaptive.marking import mark_maximum
 from partition import simplex
 from tests.blocks import Run, slope
 from tests.parallel import on_ranks
@@ -71,7 +71,7 @@ def test_terms_marking_and_signs():
     assert mark_maximum(MPI.COMM_SELF, run.estimate.indicators, 0.5).sum() == 8
 
     mesh, fields = run.solution.mesh, run.solution.states[0].fields
-    boundary = run.model.domain(mesh).boundary
+    boundary = run.model.discretise(mesh).domain.boundary
     ends = Geometry(mesh, 1).on(boundary, simplex.corners(1), np.ones(2))
     trace = multiplier(fields["boundary_displacement"], boundary, ends)[0]
     assert -trace[:, np.isclose(ends.x, -0.5).all(axis=0)][:, 0] == pytest.approx([0.109974, -0.0710353], rel=1e-5)

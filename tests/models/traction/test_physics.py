@@ -82,7 +82,7 @@ def test_peers_on_a_body_with_a_hole_does_not_depend_on_the_ranks():
 @pytest.mark.parametrize("order", [1, 2])
 def test_the_springs_bear_nothing_and_no_row_is_dense(order):
     model = create_model(load_case(kirsch_ring(order, 1)), MPI.COMM_SELF)
-    domain = model.domain(model.first_mesh)
+    domain = model.discretise(model.first_mesh).domain
     assembly = solving.Assembly(domain, RigidMotions(domain).multiplier())
     with factorise(assembly.system) as solver:
         forces = assembly.springs.forces(assembly.solve(solver))
@@ -112,7 +112,7 @@ def test_any_uniform_stress_is_exact_and_leaves_no_rigid_motion(tmp_path_factory
     run = Run(case(bar(tmp_path_factory.mktemp("bar"), dimension=dimension), order=order, **loads))
     assert run.at([0.3] * dimension)["stress"][:dimension, :dimension, 0] == pytest.approx(stress, abs=1)
     assert run.row["estimate"] < 1e-8
-    domain, state = run.model.domain(run.solution.mesh), run.solution.states[0]
+    domain, state = run.discretisation.domain, run.solution.states[0]
     moments = rigid_moments(domain, lambda points: domain.fields(points.cells, state).displacement(points), 2 * order)
     assert np.abs(moments).max() < 1e-12 * run.figures()["max_displacement"]
 

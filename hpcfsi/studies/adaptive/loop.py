@@ -8,9 +8,10 @@ from typing import Any
 
 from hpcfsi.errors import InputError, SolveError
 from hpcfsi.fem.fields import Solution
+from hpcfsi.fem.indicators import Estimate
+from hpcfsi.protocol import Discretisation, Model
 from hpcfsi.stopwatch import Stopwatch
-from hpcfsi.studies.marking import DEFAULT_FRACTION, MARKINGS
-from hpcfsi.studies.protocol import Estimate, Model
+from hpcfsi.studies.adaptive.marking import DEFAULT_FRACTION, MARKINGS
 from partition import refinement
 from partition.balancing import balance
 from partition.communication import max_everywhere
@@ -21,6 +22,7 @@ from partition.mesh import Mesh
 class Step:
     """One solved mesh."""
 
+    discretisation: Discretisation
     solution: Solution
     estimate: Estimate
     row: dict[str, Any]  # its line of the history, the same on all ranks
@@ -30,11 +32,11 @@ def steps(
     model: Model,
     stopwatch: Stopwatch | None = None,
     last: Step | None = None,
-    before_solve: Callable[[Mesh, int], None] = lambda mesh, unknowns: None,
+    before_solve: Callable[[Discretisation], None] = lambda discretisation: None,
 ) -> Iterator[Step]:
     """Solves, estimates and refines until a rule of [adapt] ends it: from the first mesh, or on from `last`.
 
-    `before_solve` sees each mesh and its number of unknowns, and may raise to keep it from being solved.
+    `before_solve` sees each discretisation, and may raise to keep it from being solved.
     """
     stopwatch = stopwatch or Stopwatch()
     adapt = model.case.adapt
@@ -44,13 +46,14 @@ def steps(
             mesh = model.prepare(refine(model, last) if last else balanced(model, model.first_mesh))
             mesh = balanced(model, mesh)
         with stopwatch("assemble"):  # counting the unknowns is numbering them
-            unknowns = model.count_unknowns(mesh)
+            discretisation = model.discretise(mesh)
+            unknowns = discretisation.unknowns
         if unknowns > adapt.max_unknowns:
             if last is None:
                 raise _first_mesh_too_large(unknowns, adapt.max_unknowns)
             return
-        before_solve(mesh, unknowns)
-        last = solve(model, mesh, stopwatch, last.row["step"] + 1 if last else 0, start)
+        before_solve(discretisation)
+        last = solve(discretisation, stopwatch, last.row["step"] + 1 if last else 0, start)
         yield last
 
 
@@ -75,15 +78,16 @@ def refine(model: Model, step: Step) -> Mesh:
     return model.refine(mesh, marked)
 
 
-def solve(model: Model, mesh: Mesh, stopwatch: Stopwatch, number: int, start: float) -> Step:
+def solve(discretisation: Discretisation, stopwatch: Stopwatch, number: int, start: float) -> Step:
     """Solves and estimates step `number`, which began at `start` on the clock of `perf_counter`."""
-    solution = model.solve(mesh, stopwatch)
+    mesh = discretisation.mesh
+    solution = discretisation.solve(stopwatch)
     with stopwatch("estimate"):
-        estimate = model.estimate(solution)
+        estimate = discretisation.estimate(solution)
     if not isfinite(estimate.total):
         raise SolveError(f"The error estimate of step {number} is {estimate.total}. Check the loads and materials.")
     with stopwatch("errors"):
-        errors = model.errors(solution)
+        errors = discretisation.errors(solution)
     row = {
         "step": number,
         "frequency": float(solution.states[0].labels.get("frequency", 0) if solution.states else 0),
@@ -97,7 +101,7 @@ def solve(model: Model, mesh: Mesh, stopwatch: Stopwatch, number: int, start: fl
         effectivity = errors["error"] / estimate.total if estimate.total else nan
         figures = {"error": errors["error"], "effectivity": effectivity} | errors
         row |= {name: float(value) for name, value in figures.items()}
-    return Step(solution, estimate, mesh.comm.bcast(row))
+    return Step(discretisation, solution, estimate, mesh.comm.bcast(row))
 
 
 def _first_mesh_too_large(unknowns: int, limit: int) -> InputError:

@@ -5,15 +5,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from hpcfsi.fem.fields import Solution
 from hpcfsi.output.ledger import Ledger
+from hpcfsi.protocol import Discretisation, Model, Table
 from hpcfsi.stopwatch import Stopwatch
-from hpcfsi.studies import adaptive, stopping
-from hpcfsi.studies.adaptive import Step
+from hpcfsi.studies import stopping
+from hpcfsi.studies.adaptive import loop
+from hpcfsi.studies.adaptive.loop import Step
+from hpcfsi.studies.adaptive.progress import Progress
 from hpcfsi.studies.memory import MemoryGuard
-from hpcfsi.studies.progress import Progress
-from hpcfsi.studies.protocol import Estimate, Model, Table
-from partition.mesh import Mesh
 
 log = logging.getLogger("hpcfsi")
 
@@ -23,8 +22,7 @@ class Outcome:
     status: str  # "converged", "limit" or "stopped"
     history: Table
     summary: dict[str, Any]
-    solution: Solution | None  # None if the run was stopped before its first step
-    estimate: Estimate | None
+    last: Step | None  # None if the run was stopped before its first step
     tables: dict[str, Table] | None = None  # if they are not simply those of the solution
 
 
@@ -67,7 +65,7 @@ class AdaptiveRun:
             return self.finish("stopped", stop.reason, f"{stop}{advice}")
         except stopping.OutOfResources as error:
             if self.last:
-                self.ledger.write_results(self.last.solution, self.last.estimate)
+                self.ledger.write_results(self.last.discretisation, self.last.solution, self.last.estimate)
                 self.ledger.report("failed", reason="resources", message=str(error))
             raise
         return self.finish(*self.verdict())
@@ -84,12 +82,13 @@ class AdaptiveRun:
             self.progress.show(earlier)
         self.clock.recall(row["unknowns"], row["seconds"], checkpoint.ranks)
         self.memory.correction = checkpoint.memory_correction
-        self.last = Step(checkpoint.solution, checkpoint.estimate, row)
+        discretisation = self.model.discretise(checkpoint.solution.mesh)
+        self.last = Step(discretisation, checkpoint.solution, checkpoint.estimate, row)
         return checkpoint.study
 
     def adapt(self) -> None:
         """Takes steps and saves each, until a rule of [adapt] ends that or `before_solve` raises."""
-        for step in adaptive.steps(self.model, self.ledger.stopwatch, self.last, self.before_solve):
+        for step in loop.steps(self.model, self.ledger.stopwatch, self.last, self.before_solve):
             self.last = step
             self.memory.record()
             self.ledger.memory_correction = self.memory.correction
@@ -99,21 +98,21 @@ class AdaptiveRun:
             self.progress.tell(self.model.notes)
             self.progress.show(step.row)
 
-    def before_solve(self, mesh: Mesh, unknowns: int) -> None:
+    def before_solve(self, discretisation: Discretisation) -> None:
         """The safe point: raises Stop or OutOfResources rather than begin a solve."""
         self.progress.tell(self.model.notes)
-        stopping.check_requests(mesh.comm, self.ledger.folder)
-        self.memory.check(self.model.expected_memory(mesh), unknowns)
-        self.clock.check(unknowns)
+        stopping.check_requests(self.ledger.comm, self.ledger.folder)
+        self.memory.check(discretisation.expected_memory(), discretisation.unknowns)
+        self.clock.check(discretisation.unknowns)
 
     def verdict(self) -> tuple[str, str, str]:
         """The status, reason and message of a loop that ran to its end."""
         assert self.last
         adapt, estimate = self.model.case.adapt, self.last.estimate
-        if adaptive.has_converged(self.model, self.last):
+        if loop.has_converged(self.model, self.last):
             message = f"Converged: the estimate {estimate.total:.3g} is below the tolerance {adapt.tolerance:g}."
             return "converged", "tolerance", message
-        if adaptive.is_last_allowed(self.model, self.last):
+        if loop.is_last_allowed(self.model, self.last):
             key, limit = "max_steps", f"the limit adapt.max_steps = {adapt.max_steps} is reached"
         else:
             key, limit = (
@@ -134,12 +133,11 @@ class AdaptiveRun:
     def finish(self, status: str, reason: str, message: str) -> Outcome:
         """Writes the results of the last step, and the summary."""
         ledger, figures = self.ledger, {}
-        solution, estimate = (self.last.solution, self.last.estimate) if self.last else (None, None)
-        if solution and estimate:
-            ledger.write_results(solution, estimate, self.tables)
-            figures = self.model.figures(solution) | self.figures
+        if last := self.last:
+            ledger.write_results(last.discretisation, last.solution, last.estimate, self.tables)
+            figures = last.discretisation.figures(last.solution) | self.figures
         ledger.report(status, **{"reason": reason, "message": message} | figures)
         stopping.forget_requests(ledger.comm, ledger.folder)
         self.progress.tell(self.model.notes)
         log.info(message)
-        return Outcome(status, ledger.history, ledger.summary, solution, estimate, self.tables)
+        return Outcome(status, ledger.history, ledger.summary, last, self.tables)

@@ -5,10 +5,10 @@ from itertools import chain, zip_longest
 
 import numpy as np
 
-from hpcfsi.studies.protocol import Table
-from hpcfsi.studies.rational import Window
-from hpcfsi.studies.sweep_protocol import Meter
-from hpcfsi.studies.sweep_solves import Record
+from hpcfsi.protocol import Table
+from hpcfsi.studies.sweep.protocol import Meter
+from hpcfsi.studies.sweep.rational import Window
+from hpcfsi.studies.sweep.solves import Record
 
 LOT = 100  # frequencies whose readings are interpolated at once
 

@@ -3,9 +3,9 @@
 from abc import ABC, abstractmethod
 
 from hpcfsi.fem.fields import Solution, State
+from hpcfsi.protocol import Discretisation, Model, Table
 from hpcfsi.stopwatch import Stopwatch
-from hpcfsi.studies.protocol import Model, Table
-from hpcfsi.studies.rational import Readings
+from hpcfsi.studies.sweep.rational import Readings
 from partition.mesh import Mesh
 
 
@@ -25,14 +25,19 @@ class Meter(ABC):
         """The probes and the model's tables. Local."""
 
 
+class HarmonicDiscretisation(Discretisation):
+    @abstractmethod
+    def solve_at(self, frequency: float, stopwatch: Stopwatch) -> Solution:
+        """The states of all loads, labelled with "frequency"."""
+
+    @abstractmethod
+    def meter(self) -> Meter: ...
+
+
 class Harmonic(Model):
     """A model that can be solved at any frequency. Its case has a table `sweep`."""
 
     frequencies: tuple[float, ...]  # those of the case, in its order
 
     @abstractmethod
-    def solve_at(self, mesh: Mesh, frequency: float, stopwatch: Stopwatch) -> Solution:
-        """A state for each load, labelled with "frequency"."""
-
-    @abstractmethod
-    def meter(self, mesh: Mesh) -> Meter: ...
+    def discretise(self, mesh: Mesh, order: int | None = None) -> HarmonicDiscretisation: ...

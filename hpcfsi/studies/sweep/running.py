@@ -16,14 +16,15 @@ import numpy as np
 from hpcfsi.errors import InputError, on_root
 from hpcfsi.output.folder import CHECKPOINT, PARTS
 from hpcfsi.output.ledger import Ledger
+from hpcfsi.protocol import Model
 from hpcfsi.stopwatch import Stopwatch
-from hpcfsi.studies import adaptive, stopping, sweep_solves
-from hpcfsi.studies.protocol import Model
-from hpcfsi.studies.running import AdaptiveRun, Outcome
-from hpcfsi.studies.sweep_pilots import MOST_PILOTS, Piloted, Pilots, by_frequency, choose_pilots, pilots_of
-from hpcfsi.studies.sweep_plan import FastPlan, Plan
-from hpcfsi.studies.sweep_protocol import Harmonic
-from hpcfsi.studies.sweep_solves import Bench, Groups, Record, Store
+from hpcfsi.studies import stopping
+from hpcfsi.studies.adaptive import loop
+from hpcfsi.studies.adaptive.running import AdaptiveRun, Outcome
+from hpcfsi.studies.sweep.pilots import MOST_PILOTS, Piloted, Pilots, by_frequency, choose_pilots, pilots_of
+from hpcfsi.studies.sweep.plan import FastPlan, Plan
+from hpcfsi.studies.sweep.protocol import Harmonic, HarmonicDiscretisation
+from hpcfsi.studies.sweep.solves import Bench, Groups, Record, Store, forget
 from partition.mesh import Mesh
 
 FEWEST_FOR_FAST = 50  # frequencies; with fewer, interpolation seldom saves a solve
@@ -74,14 +75,14 @@ class SweepRun(AdaptiveRun):
         earlier = set(folder.glob("old-*")) if folder else set()
         study = super().begin(fresh)
         if folder and fresh and self.comm.rank == 0:
-            sweep_solves.forget(folder, into=min(set(folder.glob("old-*")) - earlier, default=None))
+            forget(folder, into=min(set(folder.glob("old-*")) - earlier, default=None))
         return study
 
     def adapt(self) -> None:
         last = self.last
         pilots = pilots_of(last.solution) if last else {}
         # A single pilot is that of a run without refinement, whose limit may since have been raised.
-        is_adapted = last and (adaptive.has_converged(self.model, last) or adaptive.is_last_allowed(self.model, last))
+        is_adapted = last and (loop.has_converged(self.model, last) or loop.is_last_allowed(self.model, last))
         if len(pilots) <= 1 and not is_adapted:
             pilots = self.scout()
         self.model = cast(Model, Piloted(self.harmonic, pilots))
@@ -97,13 +98,14 @@ class SweepRun(AdaptiveRun):
         if len(self.grid) <= MOST_PILOTS:
             return dict.fromkeys(self.grid[::-1].tolist(), 0.0)
         with self.stopwatch("mesh"):
-            mesh = adaptive.balanced(model, model.prepare(adaptive.balanced(model, model.first_mesh)))
-        if model.count_unknowns(mesh) > adapt.max_unknowns:  # which the loop refuses
+            mesh = loop.balanced(model, model.prepare(loop.balanced(model, model.first_mesh)))
+        discretisation = model.discretise(mesh)
+        if discretisation.unknowns > adapt.max_unknowns:  # which the loop refuses
             return {float(self.grid[-1]): 0.0}
         self.progress.tell(model.notes)
         log.info("Looking for resonances on the first mesh.")
         plan = FastPlan([self.grid], SCOUTING_TOLERANCE)
-        self.follow(plan, mesh, self.open(plan, mesh), estimate_every=2)
+        self.follow(plan, discretisation, self.open(plan, mesh), estimate_every=2)
         return on_root(self.comm, lambda: choose_pilots(plan))
 
     def sweep(self) -> None:
@@ -114,14 +116,15 @@ class SweepRun(AdaptiveRun):
         self.plan = plan = FastPlan(stretches, table.tolerance) if table.method == "fast" else Plan(stretches)
         store = self.open(plan, solution.mesh)
         on_root(self.comm, store.forget_others)
-        self.bench = bench = Bench(self.harmonic, solution.mesh, self.stopwatch)
+        discretisation = self.harmonic.discretise(solution.mesh, self.last.discretisation.order)
+        self.bench = bench = Bench(discretisation, self.stopwatch)
         solves = self.comm.bcast(len(plan.rows))
         earlier = f"; full solves kept from before: {solves}" if solves else ""
         log.info('Sweeping %d frequencies by the method "%s"%s.', len(plan.grid), table.method, earlier)
         for pilot in by_frequency(solution):
             if self.comm.bcast(plan.wants(pilot.states[0].labels["frequency"])):
                 self.keep(plan, store, [bench.record(pilot, read=isinstance(plan, FastPlan))])
-        self.follow(plan, solution.mesh, store, ESTIMATE_EVERY)
+        self.follow(plan, discretisation, store, ESTIMATE_EVERY)
 
     def open(self, plan: Plan, mesh: Mesh) -> Store:
         """Gives the plan what was solved on this mesh before."""
@@ -139,9 +142,9 @@ class SweepRun(AdaptiveRun):
             for record in records if self.comm.rank == 0 else ():
                 plan.add(record)
 
-    def follow(self, plan: Plan, mesh: Mesh, store: Store, estimate_every: int) -> None:
+    def follow(self, plan: Plan, discretisation: HarmonicDiscretisation, store: Store, estimate_every: int) -> None:
         """Solves what the plan asks for, unless it is told to stop or runs short of time."""
-        unknowns, groups, bench, told = self.harmonic.count_unknowns(mesh), self.groups, None, perf_counter()
+        unknowns, groups, bench, told = discretisation.unknowns, self.groups, None, perf_counter()
 
         def tasks() -> list[tuple[float, bool]]:
             with self.stopwatch("interpolate"):
@@ -152,8 +155,8 @@ class SweepRun(AdaptiveRun):
             stopping.check_requests(self.comm, self.ledger.folder)
             self.clock.check(unknowns)
             if bench is None:
-                self.memory.check(groups.count * self.harmonic.expected_memory(mesh), unknowns)
-                bench = (groups.count == 1 and self.bench) or Bench(groups.model, groups.copy(mesh), self.stopwatch)
+                self.memory.check(groups.count * discretisation.expected_memory(), unknowns)
+                bench = (groups.count == 1 and self.bench) or Bench(groups.copy(discretisation), self.stopwatch)
             start = perf_counter()
             self.keep(plan, store, groups.solve(bench, wanted, read=isinstance(plan, FastPlan)))
             self.clock.record(unknowns, self.comm.bcast(perf_counter() - start))

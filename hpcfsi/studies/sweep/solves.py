@@ -20,12 +20,12 @@ from hpcfsi.output.files import write_hdf5
 from hpcfsi.output.folder import PARTS, SOLVES
 from hpcfsi.output.probes import Probes
 from hpcfsi.output.version_1 import label_solves, solved_case
+from hpcfsi.protocol import Table
 from hpcfsi.stopwatch import Stopwatch
-from hpcfsi.studies.adaptive import balanced
-from hpcfsi.studies.protocol import Table
-from hpcfsi.studies.rational import Readings
-from hpcfsi.studies.sweep_protocol import Harmonic, Meter
-from hpcfsi.studies.sweep_sketch import Sketcher, signature
+from hpcfsi.studies.adaptive.loop import balanced
+from hpcfsi.studies.sweep.protocol import Harmonic, HarmonicDiscretisation, Meter
+from hpcfsi.studies.sweep.rational import Readings
+from hpcfsi.studies.sweep.sketch import Sketcher, signature
 from partition import storage
 from partition.balancing import move
 from partition.communication import count_before
@@ -46,19 +46,19 @@ class Record:
 class Bench:
     """Solves frequencies on one mesh, with all that does not depend on them at hand. Collective on the mesh."""
 
-    def __init__(self, model: Harmonic, mesh: Mesh, stopwatch: Stopwatch) -> None:
-        self.model, self.mesh, self.stopwatch = model, mesh, stopwatch
-        self.probes, self.sketcher = Probes(model, mesh), Sketcher(mesh)
+    def __init__(self, discretisation: HarmonicDiscretisation, stopwatch: Stopwatch) -> None:
+        self.discretisation, self.mesh, self.stopwatch = discretisation, discretisation.mesh, stopwatch
+        self.probes, self.sketcher = Probes(discretisation), Sketcher(self.mesh)
 
     @cached_property
     def meter(self) -> Meter:
-        return self.model.meter(self.mesh)
+        return self.discretisation.meter()
 
     def solve(self, frequency: float, *, read: bool, estimate: bool) -> Record:
         start = perf_counter()
-        solution = self.model.solve_at(self.mesh, frequency, self.stopwatch)
+        solution = self.discretisation.solve_at(frequency, self.stopwatch)
         with self.stopwatch("estimate"):
-            total = self.model.estimate(solution).total if estimate else None
+            total = self.discretisation.estimate(solution).total if estimate else None
         record = self.record(solution, read)
         record.row.update(estimate=total, seconds=round(perf_counter() - start, 4))
         return record
@@ -67,7 +67,7 @@ class Bench:
         """Of the states of one frequency."""
         states, readings = solution.states, {}
         with self.stopwatch("tabulate"):
-            tables = {"probes": self.probes.table(states), **self.model.tables(solution)}
+            tables = {"probes": self.probes.table(states), **self.discretisation.tables(solution)}
             if read:
                 factors = [1 / self.meter.carrier(state) for state in states]
                 readings = self.sketcher(states, factors) | self.meter.read(solution)
@@ -86,14 +86,16 @@ class Groups:
         if self.count > 1:
             self.model = type(model)(model.case, MPI.Intracomm(comm.Split(self.own)))
 
-    def copy(self, mesh: Mesh) -> Mesh:
-        """The mesh on this rank's group."""
+    def copy(self, discretisation: HarmonicDiscretisation) -> HarmonicDiscretisation:
+        """The same on this rank's group."""
         if self.count == 1:
-            return mesh
+            return discretisation
+        mesh = discretisation.mesh
         places = count_before(self.comm, len(mesh)) + np.arange(len(mesh))
         sizes, total = np.diff(self._firsts), mesh.total_cells
         copies = [move(mesh, first + places * size // total) for first, size in zip(self._firsts, sizes, strict=False)]
-        return balanced(self.model, replace(copies[self.own], comm=self.model.first_mesh.comm))
+        own = balanced(self.model, replace(copies[self.own], comm=self.model.first_mesh.comm))
+        return self.model.discretise(own, discretisation.order)
 
     def solve(self, bench: Bench, tasks: list[tuple[float, bool]], read: bool) -> list[Record]:
         """One frequency for each group, with or without an estimate. Gives rank 0 the records."""

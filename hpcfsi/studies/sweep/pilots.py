@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from hpcfsi.fem.fields import Solution, State
+from hpcfsi.fem.indicators import Estimate
 from hpcfsi.stopwatch import Stopwatch
-from hpcfsi.studies.protocol import Estimate
-from hpcfsi.studies.sweep_plan import FastPlan
-from hpcfsi.studies.sweep_protocol import Harmonic
+from hpcfsi.studies.sweep.plan import FastPlan
+from hpcfsi.studies.sweep.protocol import Harmonic, HarmonicDiscretisation
 from partition.mesh import Mesh
 
 MOST_PILOTS = 6
@@ -50,24 +50,32 @@ class Piloted:
     def __getattr__(self, name: str) -> Any:
         return getattr(self._model, name)
 
-    def solve(self, mesh: Mesh, stopwatch: Stopwatch) -> Solution:
-        solutions = [self._model.solve_at(mesh, frequency, stopwatch) for frequency in self._pilots]
+    def discretise(self, mesh: Mesh, order: int | None = None) -> "PilotedDiscretisation":
+        return PilotedDiscretisation(self._model.discretise(mesh, order), self._pilots)
+
+
+class PilotedDiscretisation:
+    def __init__(self, discretisation: HarmonicDiscretisation, pilots: Pilots) -> None:
+        self._discretisation, self._pilots = discretisation, pilots
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._discretisation, name)
+
+    def solve(self, stopwatch: Stopwatch) -> Solution:
+        solutions = [self._discretisation.solve_at(frequency, stopwatch) for frequency in self._pilots]
         states = [
             replace(state, scalars=state.scalars | {"steepness": steepness})
             for solution, steepness in zip(solutions, self._pilots.values(), strict=True)
             for state in solution.states
         ]
-        return Solution(mesh, states, solutions[0].unknowns, max(solution.iterations for solution in solutions))
+        return Solution(self.mesh, states, solutions[0].unknowns, max(solution.iterations for solution in solutions))
 
     def estimate(self, solution: Solution) -> Estimate:
-        estimates = [self._estimate(part) for part in by_frequency(solution)]
-        worst = max(estimates, key=lambda estimate: estimate.total)
-        indicators = np.max([estimate.indicators for estimate in estimates], axis=0)
-        return Estimate(indicators, worst.total, worst.terms, all(estimate.trusted for estimate in estimates))
+        return Estimate.worst_of([self._estimate(part) for part in by_frequency(solution)])
 
     def _estimate(self, solution: Solution) -> Estimate:
-        estimate = self._model.estimate(solution)
-        if self._model.case.adapt.norm != "energy" or not estimate.total:
+        estimate = self._discretisation.estimate(solution)
+        if self.model.case.adapt.norm != "energy" or not estimate.total:
             return estimate
         total = float(amplified(estimate.total, solution.states[0].scalars["steepness"]))
         return replace(estimate, indicators=estimate.indicators * (total / estimate.total) ** 2, total=total)

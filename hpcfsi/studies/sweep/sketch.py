@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from hpcfsi.fem.fields import Field, State
-from hpcfsi.studies.rational import SKETCH, Readings
+from hpcfsi.studies.sweep.rational import SKETCH, Readings
 from partition.communication import sum_everywhere
 from partition.mesh import Mesh
 
