@@ -55,6 +55,11 @@ class ModalDiscretisation(Discretisation):
         return True
 
     @property
+    def is_passive(self) -> bool:
+        """Whether nothing puts energy in, so that no mode can grow."""
+        return True
+
+    @property
     def wanted(self) -> Modes:
         return cast(Any, self.model.case).modes
 
@@ -99,7 +104,9 @@ class ModalDiscretisation(Discretisation):
     def tables(self, solution: Solution) -> dict[str, Table]:
         mesh = solution.mesh
         errors = sum_everywhere(mesh.comm, [self._shares(state).sum() for state in solution.states])
-        return {"modes": [_row(state, error) for state, error in zip(solution.states, errors.tolist(), strict=True)]}
+        rows = zip(solution.states, errors.tolist(), strict=True)
+        is_passive = self.is_passive
+        return {"modes": [_row(state, error, is_passive) for state, error in rows]}
 
     def figures(self, solution: Solution) -> dict[str, Any]:
         return {"modes": len(solution.states), "artificial_modes": sum(map(is_artificial, solution.states))}
@@ -118,8 +125,19 @@ def is_artificial(state: State) -> bool:
     return state.scalars["boundary_sensitivity"] > ARTIFICIAL
 
 
-def _row(state: State, error: float) -> dict[str, Any]:
-    real, imaginary = state.labels["frequency"], state.scalars["frequency_im"]
+def damping(frequency: complex, error: float, is_passive: bool) -> tuple[float, bool]:
+    """The imaginary part, and whether it stands out from the relative error. If not, the strongest decay it may hide.
+
+    An exact zero comes from a problem without losses. Growth in a passive body is all error, however large.
+    """
+    imaginary, noise = frequency.imag, error * abs(frequency)
+    is_resolved = imaginary == 0 or (-imaginary if is_passive else abs(imaginary)) > noise
+    return (imaginary if is_resolved else -abs(imaginary) - noise), is_resolved
+
+
+def _row(state: State, error: float, is_passive: bool) -> dict[str, Any]:
+    real = state.labels["frequency"]
+    imaginary, is_resolved = damping(complex(real, state.scalars["frequency_im"]), error, is_passive)
     return {
         "mode": int(state.labels["mode"]),
         "frequency_re": real,
@@ -129,4 +147,5 @@ def _row(state: State, error: float) -> dict[str, Any]:
         "boundary_sensitivity": state.scalars["boundary_sensitivity"],
         "residual": state.scalars["residual"],
         "estimate": error,
+        "damping_resolved": int(is_resolved),
     }

@@ -116,6 +116,7 @@ def test_the_first_order_condition_has_the_poles_of_its_series_on_any_ranks():
     exact, harmonics = poles(found["frequency"], 2, [STEEL, WATER], [1.0], first_order_at=2.0)
     assert found["frequency"] == pytest.approx(exact, rel=3e-5)
     assert harmonics.tolist() == [2, 2, 6, 6, 5, 5, 7, 7]
+    assert found["damping_resolved"].all()
     assert found["artificial"].tolist() == [0, 0, 1, 1, 1, 1, 1, 1]
     assert found["quality_factor"] == pytest.approx(-exact.real / (2 * exact.imag), rel=1e-3)
     assert found["frequency"] == pytest.approx(modes(FIRST_ORDER)["frequency"], rel=1e-9)
@@ -140,6 +141,27 @@ def test_the_modes_that_are_marked_are_those_that_move_with_the_layer():
     shifts = np.abs(moved["frequency"][:, None] / found["frequency"] - 1).min(axis=0)
     assert found["artificial"].tolist() == (shifts > 0.01).tolist()
     assert 0 < found["artificial"].sum() < 16
+
+
+def test_damping_below_the_error_is_unresolved_and_gives_a_lower_bound_on_the_quality_factor():
+    mesh = {"inner_radius": 0.49, "radius": 0.5, "outer_radius": 1, "layer_radius": 2}
+    case = round_case(mesh=mesh, radiation={"region": "layer"}, modes={"count": 4, "near": 60})
+    found = modes(case | {"adapt": ONE_STEP})
+    exact = np.repeat([43.96020 - 7.8e-8j, 90.94643 - 9.0e-9j], 2)  # poles of the series
+    assert found["frequency_re"] == pytest.approx(exact.real, rel=1e-2)
+    assert not found["damping_resolved"].any()
+    assert (found["quality_factor"] < exact.real / (2 * abs(exact.imag))).all()
+    assert (found["quality_factor"] > 0.2 / found["estimate"]).all()
+    assert found["quality_factor"] == pytest.approx(found["frequency_re"] / (-2 * found["frequency_im"]))
+
+
+@pytest.mark.parametrize("resistance", [1e7, -1e7])
+def test_only_an_active_wall_makes_a_mode_grow(resistance):
+    wall = {"name": "outer", "type": "impedance", "value": resistance}
+    case = round_case(boundary=[wall], modes={"count": 2, "near": 1100}, adapt=ONE_STEP)
+    found = modes(case)
+    assert found["damping_resolved"].all()
+    assert (found["quality_factor"] * resistance > 0).all()
 
 
 def test_a_damped_tube_full_of_water():

@@ -21,7 +21,7 @@ from hpcfsi.physics.elasticity import von_mises
 from hpcfsi.solvers.eigenvalues import Pencil
 from hpcfsi.studies.modes import Modal, ModalDiscretisation, is_artificial, low_omega, omega_of
 from partition import refinement
-from partition.communication import Communicator, gather_everywhere
+from partition.communication import Communicator, any_everywhere, gather_everywhere
 from partition.mesh import Mesh
 
 
@@ -100,6 +100,12 @@ class Eigenproblem(ModalDiscretisation):
 
     def drift(self, state: State) -> complex:
         return modes_estimator.drift(self.spaces, state)
+
+    @property
+    def is_passive(self) -> bool:
+        """Only a wall can put energy in."""
+        gains = [blocks.matrices.diagonal(0, 1, 2).imag.max(initial=0) > 0 for blocks in self.spaces.facet_blocks()]
+        return not any_everywhere(self.mesh.comm, gains)
 
     def counts(self, state: State) -> bool:
         """The layer's own modes would take all the refinement, and mean nothing."""
