@@ -49,6 +49,11 @@ class Columns(Mapping[str, np.ndarray]):
             columns[name] = [blank if cell is None else cell for cell in cells]
         return cls(columns)
 
+    @classmethod
+    def of_records(cls, records: np.ndarray) -> "Columns":
+        columns = {name: records[name] for name in records.dtype.names or ()}
+        return cls({name: np.char.decode(c) if c.dtype.kind == "S" else c for name, c in columns.items()})
+
     @property
     def count(self) -> int:
         """Of rows."""
@@ -108,8 +113,20 @@ class Columns(Mapping[str, np.ndarray]):
         columns = [[None if cell != cell else cell for cell in values.tolist()] for values in self.values()]
         return [dict(zip(self, cells, strict=True)) for cells in zip(*columns, strict=True)]
 
+    def records(self) -> np.ndarray:
+        """As one structured array, with text in UTF-8, which a file can hold."""
+        columns = [np.char.encode(values) if values.dtype.kind == "U" else values for values in self.values()]
+        return np.rec.fromarrays(columns, [(name, c.dtype) for name, c in zip(self, columns, strict=True)])
+
     def __repr__(self) -> str:
         return f"Columns({self.count} rows of {', '.join(self)})"
+
+
+def joined_by_name(pieces: Iterable[Mapping[str, Columns]]) -> dict[str, Columns]:
+    """Several tables at once, each joined from its pieces. Those with no rows are left out."""
+    pieces = list(pieces)
+    names = dict.fromkeys(name for tables in pieces for name, piece in tables.items() if piece)
+    return {name: Columns.joined(tables[name] for tables in pieces if name in tables) for name in names}
 
 
 def real_parts(name: str, values: np.ndarray) -> dict[str, np.ndarray]:

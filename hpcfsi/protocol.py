@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from hpcfsi.case.tables import Case
+from hpcfsi.columns import Columns
 from hpcfsi.fem.fields import Solution, State
 from hpcfsi.fem.indicators import Estimate
 from hpcfsi.fem.mapping import Geometry, Points
@@ -14,8 +15,6 @@ from hpcfsi.stopwatch import Stopwatch
 from partition import refinement
 from partition.communication import Communicator
 from partition.mesh import Mesh
-
-Table = list[dict[str, Any]]
 
 
 class Model(ABC):
@@ -97,7 +96,7 @@ class Discretisation(ABC):
         """The fields (component..., point) at places x (axis, point) in no cell, NaN where there are none."""
         return {}
 
-    def tables(self, solution: Solution) -> dict[str, Table]:
+    def tables(self, solution: Solution) -> dict[str, Columns]:
         """Further results, such as "far_field", each written as <name>.csv. The same on all ranks."""
         return {}
 

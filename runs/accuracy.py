@@ -64,7 +64,7 @@ def far_fields() -> None:
             _model, last, _ = cylinder(solid, 1200, fixed | rim | {"mesh.inner_radius": hollow})
             found = [
                 row["amplitude_re"] + 1j * row["amplitude_im"]
-                for row in last.discretisation.tables(last.solution)["far_field"]
+                for row in last.discretisation.tables(last.solution)["far_field"].rows()
             ]
             columns[name].append(float(np.abs(found - exact).max()))
     show("Largest error of the forward and backward far field at 1200 Hz, order 6", columns)

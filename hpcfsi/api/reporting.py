@@ -51,7 +51,16 @@ def write_report(record: Record, folder: Path, path: Path, comm: Communicator, p
             from hpcfsi.output.report.sections import Contents
 
             case = case_file(folder).read_text("utf-8") if case_file(folder).exists() else ""
-            return page(folder.resolve().name, Contents(summary, record.history, record.tables, case, **drawn))
+            return page(
+                folder.resolve().name,
+                Contents(
+                    summary,
+                    record.history,
+                    {name: table.take(slice(100_000)).rows() for name, table in record.tables.items()},
+                    case,
+                    **drawn,
+                ),
+            )
         except Exception as failure:  # a finished run must not fail for the sake of a plot
             raise Error(f"The report could not be drawn: {failure!r}.") from failure
 

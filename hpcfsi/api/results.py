@@ -2,7 +2,8 @@
 
 import os
 from collections.abc import Callable
-from functools import cache
+from contextlib import suppress
+from functools import cache, cached_property
 from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,20 +14,22 @@ from numpy.typing import ArrayLike
 
 from hpcfsi.api.failures import failing_together
 from hpcfsi.api.standing import status
+from hpcfsi.columns import Columns
 from hpcfsi.errors import InputError, on_root
 from hpcfsi.fem.fields import Solution
 from hpcfsi.fem.indicators import Estimate
 from hpcfsi.models import create_model, load_case
 from hpcfsi.output.changes import FILE_KEYS, fingerprint, mesh_changes
 from hpcfsi.output.checkpoint import latest_checkpoint
-from hpcfsi.output.files import read_csv
-from hpcfsi.output.folder import HISTORY
+from hpcfsi.output.folder import HISTORY, TABLES
 from hpcfsi.output.results import result_tables
 from hpcfsi.output.sampling import Sampler
-from hpcfsi.protocol import Discretisation, Table
+from hpcfsi.output.tables.netcdf import read_netcdf
+from hpcfsi.output.tables.text import read_csv
+from hpcfsi.protocol import Discretisation
 from partition.communication import Communicator
 
-Columns = dict[str, np.ndarray]
+Arrays = dict[str, np.ndarray]
 
 
 class Solved(NamedTuple):
@@ -41,8 +44,8 @@ class Record(NamedTuple):
     """What is known of a run, the same on all ranks. `solved` is collective, and may have to read the checkpoint."""
 
     summary: dict[str, Any]
-    history: Table
-    tables: dict[str, Table]
+    history: list[dict[str, Any]]
+    tables: dict[str, Columns]
     solved: Callable[[], Solved]
 
 
@@ -59,14 +62,28 @@ class Result:
         self.folder = folder
         self.summary = record.summary
         self.status: str = record.summary["status"]
-        self.history = _columns(record.history)
-        self.tables = {name: _columns(rows) for name, rows in record.tables.items()}
-        self.probes = self.tables.get("probes", {})
-        self.far_field = self.tables.get("far_field", {})
+        self.history = _arrays(Columns.of_rows(record.history))
+        self._columns = record.tables
+
+    # A large table takes its memory only when it is asked for.
+    @cached_property
+    def probes(self) -> Arrays:
+        return _arrays(self._columns.get("probes", Columns()))
+
+    @cached_property
+    def far_field(self) -> Arrays:
+        return _arrays(self._columns.get("far_field", Columns()))
+
+    @cached_property
+    def tables(self) -> dict[str, Arrays]:
+        named = "probes", "far_field"
+        return {name: getattr(self, name) if name in named else _arrays(t) for name, t in self._columns.items()}
 
     def __repr__(self) -> str:
         facts = {name: self.summary[name] for name in ("status", "unknowns", "estimate") if name in self.summary}
-        return f"Result({', '.join(f'{name}={value!r}' for name, value in facts.items())}, tables={list(self.tables)})"
+        return (
+            f"Result({', '.join(f'{name}={value!r}' for name, value in facts.items())}, tables={list(self._columns)})"
+        )
 
     def evaluate(self, points: ArrayLike, state: int = 0) -> dict[str, np.ndarray]:
         """Each field at points (..., axis), as an array (..., component...) that is NaN where it does not exist.
@@ -94,7 +111,7 @@ def load(folder: str | Path, *, comm: Communicator = MPI.COMM_WORLD) -> Result:
 def read_record(folder: Path, comm: Communicator) -> Record:
     """The tables of a run that is under way, or was killed, are those of its last checkpoint. Collective."""
     summary = on_root(comm, lambda: status(folder))
-    history = on_root(comm, lambda: read_csv(folder / HISTORY) if (folder / HISTORY).exists() else [])
+    history = on_root(comm, lambda: read_csv(folder / HISTORY).rows() if (folder / HISTORY).exists() else [])
     solved = cache(lambda: _read_solved(folder, comm))
     if summary["status"] in ("converged", "limit", "stopped"):
         return Record(summary, history, read_tables(folder, summary, comm), solved)
@@ -105,9 +122,15 @@ def read_record(folder: Path, comm: Communicator) -> Record:
     return Record(summary, history, tables, solved)
 
 
-def read_tables(folder: Path, summary: dict[str, Any], comm: Communicator) -> dict[str, Table]:
+def read_tables(folder: Path, summary: dict[str, Any], comm: Communicator) -> dict[str, Columns]:
+    """From the HDF5 file, which each rank maps for itself, and those that it lacks from their CSV files."""
+    tables = {}
+    with suppress(OSError, KeyError, ValueError):
+        tables = read_netcdf(folder / TABLES) if TABLES in summary["files"] else {}
     paths = [folder / name for name in summary["files"] if name.endswith(".csv")]
-    return on_root(comm, lambda: {path.stem: read_csv(path) for path in paths if path.exists()})
+    lacking = comm.allreduce([path for path in paths if path.stem not in tables])
+    tables |= on_root(comm, lambda: {path.stem: read_csv(path) for path in set(lacking) if path.exists()})
+    return {path.stem: tables[path.stem] for path in paths if path.stem in tables}
 
 
 def _read_solved(folder: Path, comm: Communicator) -> Solved:
@@ -134,8 +157,6 @@ def _with_files_found(case: dict[str, Any], folder: Path) -> dict[str, Any]:
     return case | {"mesh": case["mesh"] | moved}
 
 
-def _columns(rows: Table) -> Columns:
-    names = dict.fromkeys(name for row in rows for name in row)
-    columns = {name: np.array([np.nan if row.get(name) is None else row[name] for row in rows]) for name in names}
-    stems = [name[:-3] for name in names if name.endswith("_re") and f"{name[:-3]}_im" in names]
-    return {stem: columns[f"{stem}_re"] + 1j * columns[f"{stem}_im"] for stem in stems} | columns
+def _arrays(table: Columns) -> Arrays:
+    stems = [name[:-3] for name in table if name.endswith("_re") and name[:-3] in table]
+    return {name: table[name] for name in (*stems, *table)}

@@ -127,14 +127,16 @@ def _record(model: Model, outcome: running.Outcome, folder: Path | None) -> Reco
 
     if folder:
         tables = read_tables(folder, outcome.summary, model.first_mesh.comm)
+    elif outcome.tables is not None:
+        tables = model.first_mesh.comm.bcast(outcome.tables)
     else:
-        tables = outcome.tables or (result_tables(last.discretisation, last.solution) if last else {})
+        tables = result_tables(last.discretisation, last.solution) if last else {}
     return Record(outcome.summary, outcome.history, tables, solved)
 
 
 def _wrap_up(model: Model, record: Record, folder: Path) -> None:
     """Leaves a report with small pictures, unless the run is short of time or wants no fields; names the files."""
-    files = [name for name in record.summary["files"] if name.endswith((".csv", ".xdmf"))]
+    files = [name for name in record.summary["files"] if name.endswith((".csv", ".xdmf", "results.h5"))]
     if model.case.output.fields and record.summary["status"] != "stopped":
         try:
             write_report(record, folder, folder / "report.html", model.first_mesh.comm, pixels=320)
@@ -142,5 +144,5 @@ def _wrap_up(model: Model, record: Record, folder: Path) -> None:
         except Error as error:
             logger.warning("The results are complete, but there is no report. %s", error)
     logger.info("Results in %s: %s.", folder, ", ".join([*files, "history.csv", "summary.json"]))
-    if any(name.endswith("_im") for rows in record.tables.values() for name in rows[0]):
+    if any(name.endswith("_im") for table in record.tables.values() for name in table):
         logger.info(TIME_CONVENTION)

@@ -14,7 +14,6 @@ from hpcfsi.fem.fields import Field, Solution, State
 from hpcfsi.fem.indicators import Estimate
 from hpcfsi.output.files import write_hdf5
 from hpcfsi.output.folder import CHECKPOINT, PREVIOUS_CHECKPOINT
-from hpcfsi.protocol import Table
 from partition import storage
 from partition.communication import Communicator
 
@@ -39,7 +38,7 @@ log = logging.getLogger("hpcfsi")
 class Checkpoint:
     solution: Solution
     estimate: Estimate
-    history: Table
+    history: list[dict[str, Any]]
     case: dict[str, Any]  # as `Case.to_dict` gives it
     first_mesh: dict[str, Any]  # its fingerprint
     timings: dict[str, float]

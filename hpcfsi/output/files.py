@@ -1,8 +1,6 @@
 """Files that appear whole or not at all. Nothing here communicates, unless it is given a communicator."""
 
-import csv
 import errno
-import io
 import json
 import math
 import os
@@ -25,29 +23,20 @@ CURES = {
 }
 
 
-def write_text(path: Path, text: str) -> None:
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Gives another name to write to. If the block ends well, that file is flushed to the disk and becomes `path`."""
     draft = path.with_name(f".{path.name}.{os.getpid()}.part")
     with _explained(path, draft):
-        with draft.open("w", encoding="utf-8", newline="") as file:
-            file.write(text)
-            file.flush()
+        yield draft
+        with draft.open("r+b") as file:
             os.fsync(file.fileno())
         draft.replace(path)
 
 
-def write_csv(path: Path, rows: list[dict[str, Any]]) -> None:
-    """The columns are the keys in the order they first appear. Numbers read back exactly; None is left blank."""
-    text = io.StringIO()
-    writer = csv.DictWriter(text, list(dict.fromkeys(key for row in rows for key in row)), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(rows)
-    write_text(path, text.getvalue())
-
-
-def read_csv(path: Path) -> list[dict[str, Any]]:
-    """The rows, with numbers as numbers and None for a blank."""
-    with path.open(encoding="utf-8", newline="") as file:
-        return [{key: _parsed(text) for key, text in row.items()} for row in csv.DictReader(file)]
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as draft:
+        draft.write_text(text, "utf-8", newline="")
 
 
 def write_json(path: Path, value: Any) -> None:
@@ -99,13 +88,6 @@ def _explained(path: Path, draft: Path) -> Iterator[None]:
         raise Error(
             f"Cannot write {path}: {error.strerror or error}. {cure} and run again; what was saved before is intact."
         ) from error
-
-
-def _parsed(text: str) -> Any:
-    for kind in (int, float):
-        with suppress(ValueError):
-            return kind(text)
-    return text or None
 
 
 def _strict(value: Any) -> Any:

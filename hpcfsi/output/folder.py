@@ -16,12 +16,22 @@ PREVIOUS_CHECKPOINT = "checkpoint.previous.h5"
 DAMAGED_CHECKPOINT = "checkpoint.damaged.h5"
 HISTORY = "history.csv"
 SUMMARY = "summary.json"
+TABLES = "results.h5"
 STOP = "STOP"
 SOLVES = "sweep"  # the saved solves of a sweep
 PARTS = "part-*"  # the folders, within that of a whole sweep, of the runs that solve parts of it
 LOCK = ".lock"
 CASE_HEADING = "# Written by hpcfsi: the case as it ran, with every default filled in.\n"
-RESULTS = ("probes.csv", "far_field.csv", "modes.csv", "solution.xdmf", "solution.h5", "report.html", "conventions.txt")
+RESULTS = (
+    TABLES,
+    "probes.csv",
+    "far_field.csv",
+    "modes.csv",
+    "solution.xdmf",
+    "solution.h5",
+    "report.html",
+    "conventions.txt",
+)
 PATIENCE = 3.0  # seconds to wait for the lock: ranks outlive a killed launcher by a second or two
 
 log = logging.getLogger("hpcfsi")

@@ -14,6 +14,7 @@ import h5py
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from hpcfsi.columns import Columns
 from hpcfsi.errors import Error, InputError, on_root
 from hpcfsi.fem.fields import Solution
 from hpcfsi.fem.indicators import Estimate
@@ -21,9 +22,10 @@ from hpcfsi.output import folder as layout
 from hpcfsi.output import version_1
 from hpcfsi.output.changes import case_changes, chosen_keys, fingerprint, mesh_changes
 from hpcfsi.output.checkpoint import VERSION, Checkpoint, latest_checkpoint, write_checkpoint
-from hpcfsi.output.files import write_csv, write_json, write_text
+from hpcfsi.output.files import write_json, write_text
 from hpcfsi.output.results import write_results
-from hpcfsi.protocol import Discretisation, Model, Table
+from hpcfsi.output.tables.text import write_csv
+from hpcfsi.protocol import Discretisation, Model
 from hpcfsi.stopwatch import Stopwatch
 
 PHASES = ("mesh", "assemble", "solve", "estimate", "refine", "write")
@@ -42,7 +44,7 @@ class Ledger:
         self.comm = model.first_mesh.comm
         self.folder = folder
         self.stopwatch = stopwatch
-        self.history: Table = []
+        self.history: list[dict[str, Any]] = []
         self.summary: dict[str, Any] = {}
         self.saves = 0  # checkpoints that this run has written
         self.memory_correction = 1.0  # kept for the next run
@@ -146,7 +148,7 @@ class Ledger:
         discretisation: Discretisation,
         solution: Solution,
         estimate: Estimate,
-        tables: dict[str, Table] | None = None,
+        tables: dict[str, Columns] | None = None,
     ) -> None:
         """Writes probes, tables and fields, and drops those that an earlier run wrote for a coarser mesh."""
         if not (folder := self.folder):
@@ -183,7 +185,7 @@ class Ledger:
 
     def _write_tables(self, folder: Path) -> None:
         if self.history:
-            write_csv(folder / layout.HISTORY, self.history)
+            write_csv(folder / layout.HISTORY, Columns.of_rows(self.history))
         write_json(folder / layout.SUMMARY, self.summary)
 
     def _timings(self) -> dict[str, float]:

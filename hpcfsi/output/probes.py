@@ -2,15 +2,15 @@
 
 import logging
 from collections.abc import Sequence
-from math import isnan
 
 import numpy as np
 
+from hpcfsi.columns import Columns
 from hpcfsi.errors import InputError
 from hpcfsi.fem.fields import Solution, State
 from hpcfsi.fem.locating import locate
 from hpcfsi.output.sampling import Sampler
-from hpcfsi.protocol import Discretisation, Model, Table
+from hpcfsi.protocol import Discretisation, Model
 from partition.communication import max_everywhere
 
 AXES = "xyz"
@@ -19,8 +19,8 @@ SYMMETRIC_COMPONENTS = (0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2)
 logger = logging.getLogger("hpcfsi")
 
 
-def probe_table(discretisation: Discretisation, solution: Solution) -> Table:
-    """A row for each state and probe, the same on all ranks. A field that does not exist at a probe is None."""
+def probe_table(discretisation: Discretisation, solution: Solution) -> Columns:
+    """A row for each state and probe, the same on all ranks. A field that does not exist at a probe is blank."""
     return Probes(discretisation).table(discretisation.states(solution))
 
 
@@ -33,27 +33,23 @@ class Probes:
             self.sampler = Sampler(discretisation)
             self.locations = self.sampler.locate(self.x)
 
-    def table(self, states: Sequence[State]) -> Table:
-        table: Table = []
+    def table(self, states: Sequence[State]) -> Columns:
+        pieces: list[Columns] = []
         for state in states if self.x.size else ():
             fields = self.sampler.at(state, self.x, self.locations)
-            for index, place in enumerate(self.x.T.tolist() if self._is_first else ()):
-                if all(np.isnan(values[..., index]).all() for values in fields.values()):
+            if self._is_first:
+                blank = [np.isnan(values).reshape(-1, values.shape[-1]).all(axis=0) for values in fields.values()]
+                for place in self.x.T[np.all(blank, axis=0)].tolist():
                     logger.warning(f"The probe at {place} is outside the last mesh, so it has no values.")
             self._is_first = False
-            table += probe_rows(state.labels, self.x, fields)
-        return table
+            pieces.append(probe_rows(state.labels, self.x, fields))
+        return Columns.joined(pieces)
 
 
-def probe_rows(labels: dict[str, float], x: np.ndarray, fields: dict[str, np.ndarray]) -> Table:
+def probe_rows(labels: dict[str, float], x: np.ndarray, fields: dict[str, np.ndarray]) -> Columns:
     """Of fields (component..., place) at x (axis, place). Local."""
-    columns = {key: part.tolist() for name, values in fields.items() for key, part in _columns(name, values).items()}
-    return [
-        labels
-        | dict(zip(AXES, [*place, 0.0], strict=False))
-        | {name: None if isnan(values[index]) else values[index] for name, values in columns.items()}
-        for index, place in enumerate(x.T.tolist())
-    ]
+    components = {key: part for name, values in fields.items() for key, part in _components(name, values).items()}
+    return Columns(labels | dict(zip(AXES, [*x, 0.0], strict=False)) | components)
 
 
 def refuse_stray_probes(model: Model) -> None:
@@ -83,17 +79,11 @@ def places_of(model: Model) -> np.ndarray:
     return np.array(model.case.output.probes, float).reshape(-1, model.first_mesh.dimension).T
 
 
-def _columns(name: str, values: np.ndarray) -> dict[str, np.ndarray]:
-    """A field (component..., place) as real columns, such as displacement_x_re."""
+def _components(name: str, values: np.ndarray) -> dict[str, np.ndarray]:
+    """A field (component..., place) as columns, such as displacement_x."""
     if values.ndim == 1:
-        components = {name: values}
-    elif values.ndim == 2:
-        components = {f"{name}_{axis}": component for axis, component in zip(AXES, values, strict=False)}
-    else:
-        pairs = [(i, j) for i, j in SYMMETRIC_COMPONENTS if j < len(values)]
-        components = {f"{name}_{AXES[i]}{AXES[j]}": (values[i, j] + values[j, i]) / 2 for i, j in pairs}
-    return {column: part for name, whole in components.items() for column, part in real_parts(name, whole).items()}
-
-
-def real_parts(name: str, values: np.ndarray) -> dict[str, np.ndarray]:
-    return {f"{name}_re": values.real, f"{name}_im": values.imag} if np.iscomplexobj(values) else {name: values}
+        return {name: values}
+    if values.ndim == 2:
+        return {f"{name}_{axis}": component for axis, component in zip(AXES, values, strict=False)}
+    pairs = [(i, j) for i, j in SYMMETRIC_COMPONENTS if j < len(values)]
+    return {f"{name}_{AXES[i]}{AXES[j]}": (values[i, j] + values[j, i]) / 2 for i, j in pairs}

@@ -8,12 +8,12 @@ from xml.etree import ElementTree as xml
 
 import numpy as np
 
+from hpcfsi.columns import real_parts
 from hpcfsi.errors import on_root
 from hpcfsi.fem.fields import State
 from hpcfsi.fem.indicators import Estimate
 from hpcfsi.output.conventions import TIME_CONVENTION
 from hpcfsi.output.files import write_hdf5, write_text
-from hpcfsi.output.probes import real_parts
 from hpcfsi.output.sampling import Sampler
 from hpcfsi.output.subdivision import Subdivision
 from partition.communication import any_everywhere, sum_everywhere

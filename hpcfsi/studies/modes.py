@@ -7,9 +7,10 @@ from typing import Any, cast
 import numpy as np
 
 from hpcfsi.case.tables import Modes
+from hpcfsi.columns import Columns
 from hpcfsi.fem.fields import Field, Solution, State
 from hpcfsi.fem.indicators import Estimate
-from hpcfsi.protocol import Discretisation, Model, Table
+from hpcfsi.protocol import Discretisation, Model
 from hpcfsi.solvers import eigenvalues
 from hpcfsi.solvers.eigenvalues import Pencil
 from hpcfsi.stopwatch import Stopwatch
@@ -101,12 +102,12 @@ class ModalDiscretisation(Discretisation):
         # Unlike the largest share, the sum does not depend on how the shapes of a double mode were chosen.
         return Estimate(total * np.sum(shares, axis=0), total)
 
-    def tables(self, solution: Solution) -> dict[str, Table]:
+    def tables(self, solution: Solution) -> dict[str, Columns]:
         mesh = solution.mesh
         errors = sum_everywhere(mesh.comm, [self._shares(state).sum() for state in solution.states])
         rows = zip(solution.states, errors.tolist(), strict=True)
         is_passive = self.is_passive
-        return {"modes": [_row(state, error, is_passive) for state, error in rows]}
+        return {"modes": Columns.of_rows(_row(state, error, is_passive) for state, error in rows)}
 
     def figures(self, solution: Solution) -> dict[str, Any]:
         return {"modes": len(solution.states), "artificial_modes": sum(map(is_artificial, solution.states))}

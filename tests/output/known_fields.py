@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from hpcfsi.case.tables import Case
+from hpcfsi.columns import Columns
 from hpcfsi.fem.fields import Solution, State
 from hpcfsi.fem.indicators import Estimate
 from hpcfsi.fem.mapping import Geometry
@@ -85,4 +86,4 @@ class KnownDiscretisation(Discretisation):
         return {"pressure": np.where(self.reaches_beyond(x), pressure(x, state.labels["turn"]), complex("nan+nanj"))}
 
     def tables(self, solution):
-        return {"flows": [{"boundary": AWKWARD, "flow": -1.5}], "nothing": []}
+        return {"flows": Columns({"boundary": AWKWARD, "flow": -1.5}), "nothing": Columns()}

@@ -18,7 +18,7 @@ BEYOND = [7.0, 1.0]
 def table(comm, probes):
     model = KnownFields(comm, turns=(0, 1), probes=probes)
     refuse_stray_probes(model)
-    return probe_table(model.discretisation, model.solution)
+    return probe_table(model.discretisation, model.solution).rows()
 
 
 @pytest.mark.parametrize("ranks", [1, 3])
@@ -58,8 +58,8 @@ def test_tables_are_plain_csv_in_which_names_stay_text(tmp_path):
     model = KnownFields(MPI.COMM_SELF, probes=[SOLID], fields=False)
     paths = write_results(model.discretisation, model.solution, model.discretisation.estimate(model.solution), tmp_path)
     assert sorted(paths) == sorted(tmp_path.iterdir())
-    assert [path.name for path in paths] == ["probes.csv", "flows.csv", "conventions.txt"]
+    assert [path.name for path in paths] == ["probes.csv", "flows.csv", "results.h5", "conventions.txt"]
     (probe,), (flow,) = (csv.DictReader(path.read_text().splitlines()) for path in paths[:2])
     assert probe["pressure_re"] == ""
     assert flow == {"boundary": f"'{AWKWARD}", "flow": "-1.5"}
-    assert "exp(-i omega t)" in paths[2].read_text()
+    assert "exp(-i omega t)" in paths[3].read_text()

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from hpcfsi.output.files import read_csv
+from hpcfsi.output.tables.text import read_csv
 from tests.parallel import ROOT
 from tests.studies.runs import CASE, assert_same_history, history, options, summary, unbroken, wait_until
 
@@ -59,7 +59,7 @@ def test_the_scaling_study(cluster, tmp_path):
     job = cluster.submit("scaling.sbatch", CASE, "--out", ".", *options("adapt.max_steps=2"), cwd=tmp_path)
     cluster.wait()
     assert cluster.fact(job, "JobState") == "COMPLETED", (tmp_path / f"hpcfsi-scaling-{job}.log").read_text()
-    for ranks, row in zip([1, 2], read_csv(tmp_path / "scaling.csv"), strict=True):
+    for ranks, row in zip([1, 2], read_csv(tmp_path / "scaling.csv").rows(), strict=True):
         folder = tmp_path / f"ranks-{ranks}"
         assert row["ranks"] == summary(folder)["ranks"] == ranks
         assert row["seconds"] == pytest.approx(sum(step["seconds"] for step in history(folder)), rel=1e-4)

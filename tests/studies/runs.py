@@ -11,7 +11,7 @@ import pytest
 from mpi4py import MPI
 
 from hpcfsi.models import create_model, load_case
-from hpcfsi.output.files import read_csv
+from hpcfsi.output.tables.text import read_csv
 from hpcfsi.studies.adaptive import loop, running
 from tests.parallel import DATA, ENVIRONMENT
 
@@ -56,13 +56,13 @@ def assert_same_history(found, expected):
 
 def assert_same_table(found, expected):
     """For two CSV files. `found` may have more columns."""
-    for row, wanted in zip(read_csv(found), read_csv(expected), strict=True):
+    for row, wanted in zip(read_csv(found).rows(), read_csv(expected).rows(), strict=True):
         numbers = {key: value for key, value in wanted.items() if isinstance(value, float)}
         assert {key: row[key] for key in numbers} == pytest.approx(numbers, rel=1e-7, abs=0)
 
 
 def history(folder):
-    return read_csv(folder / "history.csv") if (folder / "history.csv").exists() else []
+    return read_csv(folder / "history.csv").rows() if (folder / "history.csv").exists() else []
 
 
 def summary(folder):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hpcfsi.columns import Columns
 from hpcfsi.errors import InputError, together
 from hpcfsi.fem import quadrature
 from hpcfsi.fem.fields import State
@@ -11,14 +12,13 @@ from hpcfsi.geometry.checks.names import labels
 from hpcfsi.models.brinkman_darcy.boundary import Parts
 from hpcfsi.models.brinkman_darcy.fields import Fields
 from hpcfsi.models.brinkman_darcy.problem import Domain
-from hpcfsi.protocol import Table
 from partition.communication import any_everywhere, sum_everywhere
 
 INTERFACE = "interface"
 MISMATCH = 1e-3  # the share of the flow by which the inlets of a closed part may fail to balance
 
 
-def flow_table(domain: Domain, state: State) -> Table:
+def flow_table(domain: Domain, state: State) -> Columns:
     """A row for each named boundary, and one for the whole interface.
 
     Flows count out of the mesh, and on the interface from the Brinkman into the Darcy medium.
@@ -43,11 +43,11 @@ def flow_table(domain: Domain, state: State) -> Table:
     groups[INTERFACE] = on_interface
     sums = sum_everywhere(mesh.comm, [columns[:, chosen].sum(axis=1) for chosen in groups.values()])
     names = "area", "flow", "flow_forward", "flow_backward", "flow_brinkman", "flow_darcy"
-    return [
+    return Columns.of_rows(
         {"boundary": boundary, **dict(zip(names, row, strict=False)), "mean_pressure": row[-1] / row[0]}
         for boundary, row in zip(groups, sums.tolist(), strict=True)
         if row[0]
-    ]
+    )
 
 
 def refuse_unbalanced_inlets(domain: Domain) -> None:

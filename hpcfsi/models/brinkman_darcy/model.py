@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from hpcfsi.columns import Columns
 from hpcfsi.fem.fields import Solution, State
 from hpcfsi.fem.indicators import Estimate
 from hpcfsi.fem.mapping import Geometry, Points
@@ -15,7 +16,7 @@ from hpcfsi.models.brinkman_darcy.problem import Domain
 from hpcfsi.models.brinkman_darcy.setup import first_mesh_of, problem_of
 from hpcfsi.models.brinkman_darcy.solve import expected_memory, solve
 from hpcfsi.models.brinkman_darcy.unknowns import count_unknowns
-from hpcfsi.protocol import Discretisation, Model, Table
+from hpcfsi.protocol import Discretisation, Model
 from hpcfsi.stopwatch import Stopwatch
 from partition import refinement
 from partition.communication import Communicator
@@ -89,11 +90,11 @@ class FlowDiscretisation(Discretisation):
                 samples.setdefault(name, np.empty((*values.shape[:-1], len(chosen))))[..., chosen] = values
         return samples
 
-    def tables(self, solution: Solution) -> dict[str, Table]:
+    def tables(self, solution: Solution) -> dict[str, Columns]:
         return {"flows": flows.flow_table(self.domain, solution.states[0])}
 
     def figures(self, solution: Solution) -> dict[str, Any]:
-        table = self.tables(solution)["flows"]
+        table = self.tables(solution)["flows"].rows()
         # The net flow through the interface is zero for a filter, so say what enters it too.
         entering = sum(row["flow_forward"] for row in table if row["boundary"] == flows.INTERFACE)
         return {"flows": {row["boundary"]: row["flow"] for row in table}, "flow_into_darcy": entering}

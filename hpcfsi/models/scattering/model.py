@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from hpcfsi import solvers
+from hpcfsi.columns import Columns, joined_by_name
 from hpcfsi.fem.fields import Solution, State
 from hpcfsi.fem.indicators import Estimate
 from hpcfsi.fem.mapping import Points
@@ -23,7 +24,6 @@ from hpcfsi.models.scattering.setting import Setting
 from hpcfsi.models.scattering.sweep import ScatteringMeter
 from hpcfsi.models.scattering.tables import far_field_rows, power_row
 from hpcfsi.models.scattering.tone import Tone
-from hpcfsi.protocol import Table
 from hpcfsi.stopwatch import Stopwatch
 from hpcfsi.studies.sweep.protocol import Harmonic, HarmonicDiscretisation
 from partition import refinement
@@ -161,13 +161,9 @@ class MixedScheme(HarmonicDiscretisation):
         scattered[beyond] = Exterior(answer).scattered_at(x[:, beyond])
         return pressure_fields(scattered + incident, incident)
 
-    def tables(self, solution: Solution) -> dict[str, Table]:
-        far_field, power = [], []
-        for state in solution.states:
-            exterior = Exterior(self.answer(state))
-            far_field += far_field_rows(exterior)
-            power.append(power_row(exterior))
-        return {"far_field": far_field, "power": power} if far_field else {"power": power}
+    def tables(self, solution: Solution) -> dict[str, Columns]:
+        exteriors = (Exterior(self.answer(state)) for state in solution.states)
+        return joined_by_name({"far_field": far_field_rows(one), "power": Columns(power_row(one))} for one in exteriors)
 
     def figures(self, solution: Solution) -> dict[str, Any]:
         row = power_row(Exterior(self.answer(solution.states[0]))) if len(solution.states) == 1 else {}

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hpcfsi.columns import Columns, joined_by_name
 from hpcfsi.fem.fields import Solution, State
 from hpcfsi.fem.locating import locate
 from hpcfsi.fem.mapping import FacetPoints
@@ -19,7 +20,6 @@ from hpcfsi.models.scattering.waves import PlaneWave, PointSource
 from hpcfsi.output.probes import places_of, probe_rows
 from hpcfsi.output.sampling import Sampler
 from hpcfsi.physics.elasticity import von_mises
-from hpcfsi.protocol import Table
 from hpcfsi.studies.sweep.protocol import Meter
 from hpcfsi.studies.sweep.rational import Readings
 from partition.boundary import Facets
@@ -160,20 +160,20 @@ class ScatteringMeter(Meter):
         rest = answer.fluid(found.cells).lifted_pressure(answer.spaces.geometry.at(found.cells, found.reference[None]))
         return np.conj(strength) * (rest.item() + own) / load.tone.fluids[self.setting.source_fluid].inertia
 
-    def tables(self, frequency: float, readings: Readings) -> dict[str, Table]:
-        tables: dict[str, Table] = {"probes": [], "far_field": [], "power": []}
+    def tables(self, frequency: float, readings: Readings) -> dict[str, Columns]:
+        pieces = []
         for index, load in enumerate(Tone(self.setting, frequency).loads):
             phases = self._phases(load)
             own = {name: values[index] * phases[name] for name, values in readings.items()}
             far_field, echo = np.split(own.get("far_field", np.zeros(0)), [len(self.directions)])
-            tables["probes"] += self._probe_rows(load, own)
-            tables["far_field"] += far_field_table(load, far_field)
-            tables["power"].append(power_figures(load, self._powers(load.tone.omega, own), echo))
-        return tables
+            power = Columns(power_figures(load, self._powers(load.tone.omega, own), echo))
+            probes = self._probe_rows(load, own)
+            pieces.append({"probes": probes, "far_field": far_field_table(load, far_field), "power": power})
+        return joined_by_name(pieces)
 
-    def _probe_rows(self, load: Load, readings: Readings) -> Table:
+    def _probe_rows(self, load: Load, readings: Readings) -> Columns:
         if not (count := self.probes.shape[1]):
-            return []
+            return Columns()
         fields = {name: readings[name][..., :count] for name in LINEAR_FIELDS if name in readings}
         if "pressure" in fields:
             pressure, scattered, beyond = fields["pressure"], fields["scattered_pressure"], self.beyond[:count]

@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 
+from hpcfsi.columns import Columns
 from hpcfsi.models.scattering.exterior import Exterior
 from hpcfsi.models.scattering.tone import Load
 from hpcfsi.models.scattering.waves import PlaneWave
-from hpcfsi.protocol import Table
 
 
-def far_field_rows(exterior: Exterior) -> Table:
+def far_field_rows(exterior: Exterior) -> Columns:
     setting = exterior.spaces.setting
     directions = directions_of(setting.case.output.angles, setting.dimension)
-    return far_field_table(exterior.answer.load, exterior.far_field(directions)) if len(directions) else []
+    return far_field_table(exterior.answer.load, exterior.far_field(directions)) if len(directions) else Columns()
 
 
 def directions_of(angles: np.ndarray, dimension: int) -> np.ndarray:
@@ -23,15 +23,11 @@ def directions_of(angles: np.ndarray, dimension: int) -> np.ndarray:
     return directions[:dimension].T
 
 
-def far_field_table(load: Load, amplitudes: np.ndarray) -> Table:
+def far_field_table(load: Load, amplitudes: np.ndarray) -> Columns:
     setting = load.tone.setting
     angles, strengths = setting.case.output.angles, _decibels(amplitudes / (getattr(load.source, "amplitude", 1) or 1))
-    return [
-        load.labels
-        | dict(zip(("angle", "elevation")[: setting.dimension - 1], pair, strict=False))
-        | {"amplitude_re": amplitude.real, "amplitude_im": amplitude.imag, "target_strength": strength}
-        for pair, amplitude, strength in zip(angles.tolist(), amplitudes.tolist(), strengths.tolist(), strict=True)
-    ]
+    places = dict(zip(("angle", "elevation")[: setting.dimension - 1], angles.T, strict=False))
+    return Columns(load.labels | places | {"amplitude": amplitudes + 0j, "target_strength": strengths})
 
 
 def power_row(exterior: Exterior) -> dict[str, Any]:

@@ -14,7 +14,8 @@ from hpcfsi.output.report.pictures import Raster
 from hpcfsi.output.report.plots import line_plot, polar_plot
 from hpcfsi.output.report.spectra import mode_plot, sweep_plots
 from hpcfsi.output.xdmf import evenly
-from hpcfsi.protocol import Table
+
+Table = list[dict[str, Any]]
 
 MOST_ROWS = 200
 MOST_CURVES = 6

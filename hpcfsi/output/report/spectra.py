@@ -6,7 +6,8 @@ from typing import Any
 
 from hpcfsi.output.report.plots import Curves, line_plot
 from hpcfsi.output.xdmf import evenly
-from hpcfsi.protocol import Table
+
+Table = list[dict[str, Any]]
 
 MOST_CURVES = 6
 FREQUENCY = "frequency (Hz)"

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from hpcfsi.columns import Columns
 from hpcfsi.output.ledger import Ledger
-from hpcfsi.protocol import Discretisation, Model, Table
+from hpcfsi.protocol import Discretisation, Model
 from hpcfsi.stopwatch import Stopwatch
 from hpcfsi.studies import stopping
 from hpcfsi.studies.adaptive import loop
@@ -20,10 +21,10 @@ log = logging.getLogger("hpcfsi")
 @dataclass(frozen=True, eq=False)
 class Outcome:
     status: str  # "converged", "limit" or "stopped"
-    history: Table
+    history: list[dict[str, Any]]
     summary: dict[str, Any]
     last: Step | None  # None if the run was stopped before its first step
-    tables: dict[str, Table] | None = None  # if they are not simply those of the solution
+    tables: dict[str, Columns] | None = None  # on rank 0 alone, if they are not simply those of the solution
 
 
 def run(
@@ -53,7 +54,7 @@ class AdaptiveRun:
         self.memory = MemoryGuard(ledger.comm)
         self.progress = Progress()
         self.last: Step | None = None
-        self.tables: dict[str, Table] | None = None  # a study's own results, in place of those of the last step
+        self.tables: dict[str, Columns] | None = None  # a study's own results, in place of those of the last step
         self.figures: dict[str, Any] = {}  # and its entries of the summary
 
     def complete(self, fresh: bool) -> Outcome:

@@ -5,7 +5,7 @@ from itertools import chain, zip_longest
 
 import numpy as np
 
-from hpcfsi.protocol import Table
+from hpcfsi.columns import Columns, joined_by_name
 from hpcfsi.studies.sweep.protocol import Meter
 from hpcfsi.studies.sweep.rational import Window
 from hpcfsi.studies.sweep.solves import Record
@@ -19,7 +19,7 @@ class Plan:
     def __init__(self, stretches: list[np.ndarray]) -> None:
         self.grid = np.concatenate(stretches)
         self.rows: dict[float, dict] = {}  # of sweep.csv
-        self._tables: dict[float, dict[str, Table]] = {}
+        self._tables: dict[float, dict[str, Columns]] = {}
         self._waiting = dict.fromkeys(self.grid.tolist())
 
     def wants(self, frequency: float) -> bool:
@@ -42,14 +42,10 @@ class Plan:
         """The largest that the checks of the interpolation found."""
         return 0.0
 
-    def tables(self, frequencies: Sequence[float]) -> dict[str, Table]:
+    def tables(self, frequencies: Sequence[float]) -> dict[str, Columns]:
         """The rows of those that are finished, in the order given, and a row for each full solve."""
-        tables: dict[str, Table] = {}
-        for frequency in frequencies:
-            for name, rows in self._tables.get(frequency, {}).items():
-                tables.setdefault(name, []).extend(rows)
-        tables["sweep"] = list(self.rows.values())
-        return {name: rows for name, rows in tables.items() if rows}
+        tables = joined_by_name(self._tables.get(frequency, {}) for frequency in frequencies)
+        return tables | {"sweep": Columns.of_rows(self.rows.values())} if self.rows else tables
 
     @property
     def finished(self) -> int:

@@ -2,8 +2,9 @@
 
 from abc import ABC, abstractmethod
 
+from hpcfsi.columns import Columns
 from hpcfsi.fem.fields import Solution, State
-from hpcfsi.protocol import Discretisation, Model, Table
+from hpcfsi.protocol import Discretisation, Model
 from hpcfsi.stopwatch import Stopwatch
 from hpcfsi.studies.sweep.rational import Readings
 from partition.mesh import Mesh
@@ -21,7 +22,7 @@ class Meter(ABC):
         """Linear in the fields of one frequency, and the same on all ranks and for any partition. Collective."""
 
     @abstractmethod
-    def tables(self, frequency: float, readings: Readings) -> dict[str, Table]:
+    def tables(self, frequency: float, readings: Readings) -> dict[str, Columns]:
         """The probes and the model's tables. Local."""
 
 

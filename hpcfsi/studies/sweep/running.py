@@ -176,9 +176,11 @@ class SweepRun(AdaptiveRun):
             with self.stopwatch("interpolate"):
                 if meter:
                     plan.interpolate(meter)
-            return plan.tables(self.harmonic.frequencies), self.figures_of(plan), self.account(plan)
+            self.tables = plan.tables(self.harmonic.frequencies)
+            return self.figures_of(plan), self.account(plan)
 
-        self.tables, self.figures, account = on_root(self.comm, results)
+        self.tables = {}
+        self.figures, account = on_root(self.comm, results)
         tolerance, worst = self.model.case.adapt.tolerance, self.figures["band_estimate"]
         if status == "converged" and worst > tolerance:
             self.model.notes.append(

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
+from hpcfsi.columns import Columns
 from hpcfsi.errors import Error
 from hpcfsi.fem.fields import Solution
 from hpcfsi.output.changes import case_changes
@@ -20,7 +21,6 @@ from hpcfsi.output.files import write_hdf5
 from hpcfsi.output.folder import PARTS, SOLVES
 from hpcfsi.output.probes import Probes
 from hpcfsi.output.version_1 import label_solves, solved_case
-from hpcfsi.protocol import Table
 from hpcfsi.stopwatch import Stopwatch
 from hpcfsi.studies.adaptive.loop import balanced
 from hpcfsi.studies.sweep.protocol import Harmonic, HarmonicDiscretisation, Meter
@@ -39,7 +39,7 @@ class Record:
     """All that is kept of one solve."""
 
     row: dict[str, Any]  # its line of sweep.csv
-    tables: dict[str, Table]
+    tables: dict[str, Columns]
     readings: Readings  # empty unless they are to be interpolated
 
 
@@ -154,8 +154,10 @@ class Store:
         if not solved_case(path.parent):
             label_solves(path.parent, self._model.case.to_dict())
         shapes = {name: values.shape for name, values in record.readings.items()}
+        tables = {name: table for name, table in record.tables.items() if table}
         arrays = {
-            "description": storage.as_bytes({"row": record.row, "tables": record.tables, "shapes": shapes}),
+            "description": storage.as_bytes({"row": record.row, "names": list(tables), "shapes": shapes}),
+            **{f"tables/{name}": table.records() for name, table in tables.items()},
             "readings": np.concatenate([np.zeros(0, complex), *(v.ravel() for v in record.readings.values())]),
         }
         write_hdf5(MPI.COMM_SELF, path, arrays)
@@ -182,10 +184,12 @@ def _read(path: Path) -> Record | None:
     try:
         with storage.Reader(MPI.COMM_SELF, path) as reader:
             description, values = reader.json("description"), reader.whole("readings")
+            tables = {name: Columns.of_records(reader.whole(f"tables/{name}")) for name in description.get("names", ())}
     except (storage.DamagedFile, PermissionError) as fault:
         log.warning("%s is damaged, so it is left out: %s.", path, fault)
         return None
     shapes = description["shapes"]
     pieces = np.split(values, np.cumsum([np.prod(shape) for shape in shapes.values()], dtype=int))
     readings = {name: piece.reshape(shapes[name]) for name, piece in zip(shapes, pieces, strict=False)}
-    return Record(description["row"], description["tables"], readings)
+    tables |= {name: Columns.of_rows(rows) for name, rows in description.get("tables", {}).items()}  # of version 1
+    return Record(description["row"], tables, readings)

@@ -75,9 +75,9 @@ def physical_model(given):
 
 def wanted_figures(discretisation, solution):
     if discretisation.model.case.output.probes:
-        rows = probe_table(discretisation, solution)
+        rows = probe_table(discretisation, solution).rows()
         return {"pressure": [[row[f"pressure_{part}"] for row in rows] for part in ("re", "im")]}
-    return {"target_strength": discretisation.tables(solution)["far_field"][0]["target_strength"]}
+    return {"target_strength": discretisation.tables(solution)["far_field"]["target_strength"][0]}
 
 
 def main():

@@ -46,7 +46,7 @@ def duct(comm, boundary, contrast=1e6, unit=1.0, order=1, multiplier="continuous
 def outcome(model, places=((0.01, 0.007, 0.011), (0.043, 0.013, 0.004), (0.09, 0.003, 0.016))):
     (step,) = steps(model)
     fields = Sampler(step.discretisation).at(step.solution.states[0], np.transpose(places))
-    return step.row, {row["boundary"]: row for row in step.discretisation.tables(step.solution)["flows"]}, fields
+    return step.row, {row["boundary"]: row for row in step.discretisation.tables(step.solution)["flows"].rows()}, fields
 
 
 def filter_outcomes(comm):

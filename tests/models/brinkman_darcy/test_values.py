@@ -74,7 +74,7 @@ def channel(comm, order, divisions):
     (step,) = steps(model)
     mesh, flows = (
         step.solution.mesh,
-        {row["boundary"]: row for row in step.discretisation.tables(step.solution)["flows"]},
+        {row["boundary"]: row for row in step.discretisation.tables(step.solution)["flows"].rows()},
     )
     points = step.discretisation.geometry.inside(np.flatnonzero(model.media(mesh) == 0), 2)
     integral = points.integral(step.discretisation.sample(step.solution.states[0], points)["pressure"]).sum()

@@ -65,7 +65,7 @@ def far_field(model, step):
     return np.array(
         [
             row["amplitude_re"] + 1j * row["amplitude_im"]
-            for row in step.discretisation.tables(step.solution)["far_field"]
+            for row in step.discretisation.tables(step.solution)["far_field"].rows()
         ]
     )
 

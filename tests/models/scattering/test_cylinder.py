@@ -36,7 +36,7 @@ def results(comm, case, probes=PROBES):
     model, steps = solved(case | {"output": {"probes": probes, "far_field": [0, 180]}}, comm)
     pressures = [
         row["pressure_re"] + 1j * row["pressure_im"]
-        for row in probe_table(steps[-1].discretisation, steps[-1].solution)
+        for row in probe_table(steps[-1].discretisation, steps[-1].solution).rows()
     ]
     return np.array(pressures), far_field(model, steps[-1])
 

@@ -270,7 +270,9 @@ def two_bodies(folder, order, loss_factor=0, outside="Disk(4) = {0, 0, 0, 1.2};"
         "output": {"far_field": [*ANGLES, *(angle + 180 for angle in ANGLES)]},
     }
     model, steps = solved(case)
-    return far_field(model, steps[-1]).reshape(2, 4) / 2, steps[-1].discretisation.tables(steps[-1].solution)["power"]
+    return far_field(model, steps[-1]).reshape(2, 4) / 2, steps[-1].discretisation.tables(steps[-1].solution)[
+        "power"
+    ].rows()
 
 
 @pytest.mark.parametrize("loss_factor", [0, 0.05])

@@ -56,7 +56,7 @@ def test_the_rate_is_the_order(comm, order):
 def near_and_far(comm, case):
     model, [step] = solved(case, comm)
     pressures = [
-        row["pressure_re"] + 1j * row["pressure_im"] for row in probe_table(step.discretisation, step.solution)
+        row["pressure_re"] + 1j * row["pressure_im"] for row in probe_table(step.discretisation, step.solution).rows()
     ]
     return np.array(pressures), far_field(model, step)
 
