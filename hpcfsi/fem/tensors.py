@@ -69,16 +69,35 @@ def multiply(matrix: np.ndarray, values: np.ndarray) -> np.ndarray:
     return matrix @ values
 
 
-def apply(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    """Each of the matrices (cell, i, j) times its vector (cell, j)."""
-    if matrices[:1].size <= 16:  # a BLAS call for each would cost more than the arithmetic
-        return np.einsum("cij,cj->ci", matrices, vectors)
-    return multiply(matrices, vectors[..., None])[..., 0]
+def times(values: np.ndarray, table: np.ndarray) -> np.ndarray:
+    """values @ table, for many rows of values and a real table, in real arithmetic."""
+    if not np.iscomplexobj(values):
+        return values @ table
+    product = np.empty((len(values), table.shape[1]), complex)
+    product.real, product.imag = np.stack([values.real, values.imag]) @ table
+    return product
+
+
+def apply(matrices: np.ndarray, blocks: np.ndarray) -> np.ndarray:
+    """Each of the matrices (cell, i, j), or the one matrix (i, j), times its block (cell, j, column)."""
+    if matrices.ndim == 2 and blocks.shape[2] == 1:
+        return multiply(matrices, blocks[..., 0].T).T[..., None]
+    if matrices.shape[-2] * matrices.shape[-1] * blocks.shape[-1] <= 16:  # a BLAS call each would cost more
+        return np.einsum("...ij,...jk->...ik", matrices, blocks)
+    return multiply(matrices, blocks)
 
 
 def invert(matrices: np.ndarray) -> np.ndarray:
     """The inverses of matrices (cell, i, j)."""
     return solve(matrices, np.eye(matrices.shape[1])[None])
+
+
+def invert_definite(matrices: np.ndarray) -> np.ndarray:
+    """The inverses of symmetric matrices (cell, i, j) that need no pivoting."""
+    cells, size = matrices.shape[:2]
+    inverses = np.array(matrices, order="C")
+    library("elimination", inverses.dtype).invert_definite(cells, size, inverses, np.empty(4 * size**2, inverses.dtype))
+    return inverses
 
 
 def solve(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from hpcfsi.fem import quadrature
 from hpcfsi.fem.elements import Element, discontinuous
-from hpcfsi.fem.elimination import Elimination
+from hpcfsi.fem.elimination import Elimination, Recovery
+from hpcfsi.fem.elimination.problem import affine
 from hpcfsi.fem.fields import Field
 from hpcfsi.fem.mapping import FacetPoints, Geometry
 from hpcfsi.fem.mortar import Mortar
@@ -156,7 +158,7 @@ class CondensedCells:
         self.cells = np.flatnonzero(chosen)
         self.numbers, self.weights = traces.of_cells(self.cells)
         count, size = self.numbers.shape[:2]
-        self._batches: list[tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]] = []
+        self._batches: list[tuple[np.ndarray, Recovery]] = []
         for batch in geometry.batches(chosen, size * size):
             place, eliminated = np.searchsorted(self.cells, batch), condense(geometry, batch)
             if not self._batches:
@@ -168,7 +170,7 @@ class CondensedCells:
             self.matrices[place] = eliminated.matrices
             if self.load_fluxes is not None:
                 self.load_fluxes[place] = eliminated.load_fluxes
-            self._batches.append((place, eliminated.recover))
+            self._batches.append((place, eliminated.recovery))
         corners = geometry.mesh.cells[self.cells].T
         self.centres = geometry.mesh.positions.take(corners, axis=0).mean(axis=0)
 
@@ -185,11 +187,21 @@ class CondensedCells:
         return self.numbers, values if self.weights is None else values[..., None] * self.weights
 
     def traces(self, values: np.ndarray) -> np.ndarray:
-        """The cells' own traces (cell, unknown), from the entries of the solution at `numbers`."""
-        return values if self.weights is None else (values * self.weights).sum(axis=-1)
+        """The cells' own traces (cell, unknown[, column]), from the entries of the solution at `numbers`."""
+        return values if self.weights is None else np.einsum("cia,cia...->ci...", self.weights, values)
 
     def recover(self, traces: np.ndarray) -> np.ndarray:
-        """The eliminated coefficients, (cell, coefficient)."""
-        parts = np.concatenate([recover(traces[place]) for place, recover in self._batches])
-        order = np.concatenate([place for place, _ in self._batches])
-        return parts if (np.diff(order) > 0).all() else parts[np.argsort(order)]
+        """The eliminated coefficients (cell, coefficient[, column]), from traces (cell, unknown[, column])."""
+        block = traces.reshape(*traces.shape[:2], -1)
+        fields = None
+        for place, recovery in self._batches:
+            part = recovery(block[place], partial(self._fluxes, place, block))
+            if fields is None:
+                fields = np.empty((len(block), *part.shape[1:]), part.dtype)
+            fields[place] = part
+        assert fields is not None
+        return fields.reshape(*fields.shape[:2], *traces.shape[2:])
+
+    def _fluxes(self, place: np.ndarray, traces: np.ndarray) -> np.ndarray:
+        loads = None if self.load_fluxes is None else self.load_fluxes[place]
+        return affine(self.matrices[place], loads, traces[place])

@@ -64,9 +64,8 @@ class MixedSolid:
         if self.force is not None:
             fine = self.load_points(geometry, cells)
             load = fine.moments(element.potential.tabulate(fine.reference), self.force(fine.x)) / mu
-        inertia = np.broadcast_to(self.inertia / mu * points.volume, compliance.shape[-2:])
-        rubbery = self.law.stiffness_ratio > 100
-        return eliminate(CellProblem(element, degree, compliance, inertia, asymmetry, load, mu, rubbery))
+        inertia = self.inertia / mu * points.volume
+        return eliminate(CellProblem(element, degree, compliance, inertia, asymmetry, load, mu))
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
         """The shape of one cell's coefficients of each field."""

@@ -1,0 +1,80 @@
+"""What an elimination takes and gives."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcfsi.fem.hybrid import HybridElement
+from hpcfsi.fem.tensors import apply
+
+# From t (cell, trace, column), and a function that gives B w if that is wanted, to w, r and p one after the other.
+# It is kept for long, so it holds no more than it needs; the cell matrices are kept elsewhere.
+Recovery = Callable[[np.ndarray, Callable[[], np.ndarray]], np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class CellProblem:
+    """The coefficients of the forms on the reference cell, at `Geometry.inside(cells, degree)`.
+
+    At order 1 the multipliers r are not eliminated, but follow the traces.
+    """
+
+    element: HybridElement
+    degree: int
+    mass: np.ndarray  # (row, row, axis, axis, point, cell); symmetric, and definite but for a complex factor
+    inertia: np.ndarray  # (point, cell)
+    constraint: np.ndarray | None = None  # (row, multiplier, axis, point, cell)
+    load: np.ndarray | None = None  # (cell, row, potential)
+    factor: complex = 1.0  # multiplies B w
+
+    @property
+    def rows(self) -> int:
+        return len(self.mass)
+
+    @property
+    def cells(self) -> int:
+        return self.mass.shape[-1]
+
+    @property
+    def keeps_multipliers(self) -> bool:
+        return self.constraint is not None and self.element.constraint is not self.element.potential
+
+    @property
+    def varies(self) -> bool:
+        """Whether A or C has coefficients that differ within a cell."""
+        return self.mass.shape[-2] > 1 or (self.constraint is not None and self.constraint.shape[-2] > 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Elimination:
+    """A batch of cells, for which factor B w = `matrices` t + `load_fluxes`."""
+
+    matrices: np.ndarray
+    load_fluxes: np.ndarray | None
+    recovery: Recovery
+
+    def recover(self, traces: np.ndarray) -> np.ndarray:
+        """The coefficients (cell, coefficient[, column]) of w, r and p, from t (cell, trace[, column])."""
+        block = traces.reshape(*traces.shape[:2], -1)
+        fields = self.recovery(block, lambda: affine(self.matrices, self.load_fluxes, block))
+        return fields.reshape(*fields.shape[:2], *traces.shape[2:])
+
+
+def affine(matrices: np.ndarray, constants: np.ndarray | None, traces: np.ndarray) -> np.ndarray:
+    """matrices t + constants, for t (cell, trace, column)."""
+    product = apply(matrices, traces)
+    return product if constants is None else product + constants[..., None]
+
+
+def bordered(matrices: np.ndarray, borders: list[np.ndarray], dtype: np.dtype) -> np.ndarray:
+    """Symmetric matrices with further columns and rows, and zeros where those meet."""
+    size = matrices.shape[1]
+    ends = size + np.cumsum([border.shape[2] for border in borders])
+    whole = np.zeros((len(matrices), ends[-1], ends[-1]), dtype)
+    whole[:, :size, :size] = matrices
+    for border, end in zip(borders, ends, strict=True):
+        added = slice(end - border.shape[2], end)
+        whole[:, :size, added] = border
+        whole[:, added, :size] = border.swapaxes(1, 2)
+    return whole

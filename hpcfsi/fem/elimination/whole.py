@@ -1,0 +1,44 @@
+"""Solves each cell's whole system, with pivoting. It serves at order 1, and to check the quicker ways."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hpcfsi.fem.elimination.problem import CellProblem, Elimination, affine, bordered
+from hpcfsi.fem.forms import form
+from hpcfsi.fem.tensors import solve
+
+
+def eliminate(problem: CellProblem) -> Elimination:
+    element, degree, rows, cells = problem.element, problem.degree, problem.rows, problem.cells
+    functions, count = rows * len(element.flux), len(element.potential)
+    divergence, couplings = (np.kron(np.eye(rows), part)[None] for part in (element.divergence, element.moments))
+    borders = [divergence.swapaxes(1, 2)]
+    if problem.constraint is not None:
+        border = form(element.flux, element.constraint, degree)(problem.constraint, rows=2)
+        border = border.swapaxes(2, 3).reshape(cells, functions, -1)
+        if problem.keeps_multipliers:
+            couplings = np.hstack([np.repeat(couplings, cells, axis=0), -border.swapaxes(1, 2)])
+        else:
+            borders.insert(0, border)
+    mass = form(element.flux, element.flux, degree)(problem.mass, rows=2).swapaxes(2, 3).reshape(cells, functions, -1)
+    inertia = form(element.potential, element.potential, degree)(problem.inertia)
+    matrix = bordered(mass, borders, np.result_type(mass, inertia))
+    size = matrix.shape[1]
+    for start in range(size - rows * count, size, count):
+        matrix[:, start : start + count, start : start + count] = inertia
+
+    right = np.zeros((len(couplings), size, couplings.shape[1]))
+    right[:, :functions] = couplings.swapaxes(1, 2)
+    fields = solve(matrix, right)
+    loaded = load_fluxes = None
+    if problem.load is not None:
+        load = np.pad(problem.load.reshape(cells, -1, 1), ((0, 0), (size - rows * count, 0), (0, 0)))
+        loaded = solve(matrix, -load)[..., 0]
+        load_fluxes = problem.factor * (couplings @ loaded[:, :functions, None])[..., 0]
+
+    def recovery(traces: np.ndarray, _: Callable[[], np.ndarray]) -> np.ndarray:
+        return affine(fields, loaded, traces)
+
+    matrices = couplings @ fields[:, :functions]
+    return Elimination((matrices + matrices.swapaxes(1, 2)) * (problem.factor / 2), load_fluxes, recovery)

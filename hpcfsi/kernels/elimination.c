@@ -1,0 +1,164 @@
+// The dense steps of hpcfsi/fem/elimination, cell by cell. Each `work` holds four of the largest matrix named.
+// Arithmetics: dz
+#include "symmetric.h"
+
+// Inverts definite symmetric matrices in place.
+KERNEL void invert_definite(integer cells, int size, scalar *matrices, scalar *work) {
+    Matrix triangle = matrix(work, 0, size, size), scaled = matrix(work, 1, size, size);
+    for (integer cell = 0; cell < cells; cell++) {
+        Matrix a = matrix(matrices, cell, size, size);
+        factorise(a);
+        for (int i = 0; i < size; i++)
+            for (int j = 0; j < size; j++) AT(triangle, i, j) = i == j;
+        solve_triangle('N', a, triangle);
+        divide_by_pivots(a, triangle, scaled);
+        multiply_upper(1, triangle, scaled, 0, a);
+        mirror(a);
+    }
+}
+
+// A block of the mass goes to the places of its two rows' functions, and to their mirror image.
+static void place(Matrix block, const int *rows, const int *columns, Matrix whole) {
+    for (int i = 0; i < block.rows; i++)
+        for (int j = 0; j < block.columns; j++) AT(whole, rows[i], columns[j]) = AT(block, i, j);
+    if (rows != columns)
+        for (int j = 0; j < block.columns; j++)
+            for (int i = 0; i < block.rows; i++) AT(whole, columns[j], rows[i]) = AT(block, i, j);
+}
+
+// A curved cell's symmetric matrix lists the bubbles of all rows, their `others` fluxes, and the `multipliers`.
+// `places` are those of the fluxes (row, function) and then of the multipliers. `moments` gives one row's D w and B w,
+// and `duals` is the way back; both are (other, D and B). With y = (-p, t), row after row, this makes
+//
+//     (D w, B w) = `products` y,      r = `multiplier_maps` y,      bubbles = -`bubble_maps` (D w and B w, r).
+KERNEL void eliminate_fluxes(integer cells, int rows, int functions, int others, int multipliers, const int *places,
+                             const scalar *moments, const scalar *duals, const scalar *diagonal_blocks,
+                             const scalar *upper_blocks, const scalar *constraints, scalar *products,
+                             scalar *multiplier_maps, scalar *bubble_maps, scalar *work) {
+    int bubbles = rows * (functions - others), fluxes = rows * others, kept = fluxes + multipliers;
+    int size = bubbles + kept, each = others + 1, given = rows * each;
+    Matrix whole = matrix(work, 0, size, size);
+    Matrix own = part(whole, 0, bubbles, 0, bubbles), rest = part(whole, bubbles, kept, bubbles, kept);
+    Matrix solved = matrix(work + size * size, 0, bubbles, kept);
+    Matrix forward = matrix(work + size * size, 0, kept, given), scaled = matrix(work + size * size, 1, kept, given);
+    integer pair = 0;
+    for (integer cell = 0; cell < cells; cell++) {
+        clear(part(rest, fluxes, multipliers, fluxes, multipliers));
+        for (int a = 0; a < rows; a++) {
+            const int *here = places + a * functions;
+            place(matrix(diagonal_blocks, cell * rows + a, functions, functions), here, here, whole);
+            for (int b = a + 1; b < rows; b++)
+                place(matrix(upper_blocks, pair++, functions, functions), here, places + b * functions, whole);
+            if (multipliers)
+                place(matrix(constraints, cell * rows + a, multipliers, functions), places + rows * functions, here,
+                      whole);
+        }
+
+        Matrix map = matrix(bubble_maps, cell, bubbles, given + multipliers);
+        factorise(own);
+        complement(own, part(whole, 0, bubbles, bubbles, kept), solved, rest);
+        for (int a = 0; a < rows; a++)
+            multiply(1, 'N', part(solved, 0, bubbles, a * others, others), matrix(duals, 0, others, each), 0,
+                     part(map, 0, bubbles, a * each, each));
+        copy(part(solved, 0, bubbles, fluxes, multipliers), part(map, 0, bubbles, given, multipliers));
+
+        // The right sides are block diagonal, so L^-1 leaves them block lower triangular.
+        factorise(rest);
+        clear(forward);
+        for (int a = 0, start = 0; a < rows; a++, start += others) {
+            copy(matrix(moments, 0, others, each), part(forward, start, others, a * each, each));
+            solve_triangle('N', part(rest, start, kept - start, start, kept - start),
+                           part(forward, start, kept - start, a * each, each));
+        }
+        divide_by_pivots(rest, forward, scaled);
+        Matrix product = matrix(products, cell, given, given);
+        for (int a = rows - 1; a >= 0; a--) {
+            int height = a == rows - 1 ? others + multipliers : others, width = (a + 1) * each;
+            multiply_upper(1, part(forward, a * others, height, 0, width), part(scaled, a * others, height, 0, width),
+                           a < rows - 1, part(product, 0, width, 0, width));
+        }
+        mirror(product);
+        map = matrix(multiplier_maps, cell, multipliers, given);
+        copy(part(scaled, fluxes, multipliers, 0, given), map);
+        solve_triangle('T', part(rest, fluxes, multipliers, fluxes, multipliers), map);
+    }
+}
+
+typedef struct {
+    const double *reals;  // if these are given, they stand for `entries`
+    const scalar *entries;
+    const int *rows, *columns;  // entry (i, j) is at rows[i] + columns[j]
+} Scattered;
+
+static void gather(Scattered from, integer start, int row, int column, Matrix to) {
+    const int *columns = from.columns + column;
+    for (int i = 0; i < to.rows; i++) {
+        integer at = start + from.rows[row + i];
+        if (from.reals)
+            for (int j = 0; j < to.columns; j++) AT(to, i, j) = from.reals[at + columns[j]];
+        else
+            for (int j = 0; j < to.columns; j++) AT(to, i, j) = from.entries[at + columns[j]];
+    }
+}
+
+// The inertia is one block for each row, or a multiple of the identity if `block` is 1.
+static void subtract_inertia(Matrix inertia, Matrix own) {
+    for (int start = 0; start < own.rows; start += inertia.rows)
+        for (int i = 0; i < inertia.rows; i++)
+            for (int j = 0; j < inertia.rows; j++) AT(own, start + i, start + j) -= AT(inertia, i, j);
+}
+
+// Whether no pivot grew or changed its sign. So it is in a definite matrix: in a cell that is not a wavelength wide.
+static bool are_safe(Matrix factors, const scalar *diagonal) {
+    for (int i = 0; i < factors.rows; i++)
+        if (!(creal(diagonal[i] * AT(factors, i, i)) > 0.5)) return false;
+    return true;
+}
+
+// The same as `factorise` and `complement`, for any symmetric matrix. Returns whether it is singular.
+static bool complement_with_pivoting(Matrix a, Matrix b, Matrix solved, Matrix rest, scalar *work) {
+    int pivots[a.rows];
+    Matrix turned = matrix(work, 0, b.columns, b.rows);
+    copy_transposed(b, turned);
+    if (getrf(a.rows, a.rows, a.entries, a.stride, pivots)) return true;
+    getrs('N', a.rows, b.columns, a.entries, a.stride, pivots, turned.entries, turned.stride);
+    copy_transposed(turned, solved);
+    multiply_upper(-1, b, solved, 1, rest);
+    return false;
+}
+
+// Given the `products` [[P, Q], [Q^T, R]] on `potentials` and `traces`, each cell's `spacing` apart, this makes
+// `maps` = (P - inertia)^-1 [Q, `loads`] and `matrices` = factor (R - Q^T (P - inertia)^-1 Q).
+// Returns whether one is singular.
+KERNEL int eliminate_potentials(integer cells, int potentials, int traces, int block, int load_count, integer spacing,
+                                const int *rows, const int *columns, const double *real_products,
+                                const scalar *products, const scalar *inertias, const scalar *loads,
+                                const scalar *factor, scalar *maps, scalar *matrices, scalar *work) {
+    Scattered source = {real_products, products, rows, columns};
+    int width = traces + load_count;
+    Matrix own = matrix(work, 0, potentials, potentials);
+    Matrix coupling = matrix(work + potentials * potentials, 0, potentials, width);
+    scalar *spare = coupling.entries + potentials * width;
+    for (integer cell = 0; cell < cells; cell++) {
+        Matrix inertia = matrix(inertias, cell, block, block);
+        Matrix map = matrix(maps, cell, potentials, width), result = matrix(matrices, cell, traces, traces);
+        gather(source, cell * spacing, 0, 0, own);
+        gather(source, cell * spacing, 0, potentials, part(coupling, 0, potentials, 0, traces));
+        gather(source, cell * spacing, potentials, potentials, result);
+        if (load_count)
+            copy(matrix(loads, cell, potentials, load_count), part(coupling, 0, potentials, traces, load_count));
+        subtract_inertia(inertia, own);
+        for (int i = 0; i < potentials; i++) spare[i] = AT(own, i, i);
+        factorise(own);
+        if (are_safe(own, spare)) {
+            complement(own, coupling, map, result);
+        } else {
+            gather(source, cell * spacing, 0, 0, own);
+            subtract_inertia(inertia, own);
+            if (complement_with_pivoting(own, coupling, map, result, spare)) return true;
+        }
+        for (int i = 0; i < traces; i++)
+            for (int j = i; j < traces; j++) AT(result, j, i) = AT(result, i, j) *= *factor;
+    }
+    return false;
+}

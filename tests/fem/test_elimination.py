@@ -1,0 +1,69 @@
+"""The quick eliminations, against LAPACK's solution of each cell's whole system."""
+
+import numpy as np
+import pytest
+
+from hpcfsi.fem import quadrature
+from hpcfsi.fem.elimination import CellProblem, eliminate, whole
+from hpcfsi.fem.hybrid import hybrid_element
+from hpcfsi.fem.tensors import cofactors, dot, identity, transpose
+from hpcfsi.models.mixed_solid import skew_basis
+
+CELLS = 2
+
+
+def cell_problem(dimension, order, solid, curved, inertia, lame_ratio=2.0, stretch=1.0):
+    random = np.random.default_rng(1).standard_normal
+    element = hybrid_element(dimension, order, solid)
+    degree = 2 * order + 2 * curved
+    jacobian = identity(dimension) + 0.2 * random((dimension, dimension, 1, CELLS))
+    if curved:
+        bends = 0.05 * random((dimension,) * 3 + (CELLS,))
+        jacobian = jacobian + np.einsum("ijac,qa->ijqc", bends, quadrature.rule(dimension, degree).points)
+    jacobian = jacobian * np.array([stretch, 1, 1][:dimension])[:, None, None, None]
+    volume = dot(jacobian[0], cofactors(jacobian)[0])
+    metric = dot(transpose(jacobian), jacobian) / volume
+    rows = dimension if solid else 1
+    load = random((CELLS, rows, len(element.potential))) * (1 + 2j)
+    if not solid:
+        return CellProblem(element, degree, metric[None, None], inertia * volume, load=load, factor=3.0)
+    traces = jacobian[:, None, :, None] * jacobian[None, :, None, :] / volume
+    mass = identity(dimension)[:, :, None, None] * metric - lame_ratio / (dimension * lame_ratio + 2) * traces
+    constraint = np.tensordot(skew_basis(dimension).swapaxes(0, 1), jacobian, 1)
+    return CellProblem(element, degree, mass, inertia * volume, constraint, load, factor=3.0 * inertia or 3.0)
+
+
+def assert_as_whole(problem, tolerance):
+    """Compares the answers to a Robin condition, in which a stiff part of the matrix cannot hide a soft one."""
+    answers = []
+    for eliminated in eliminate(problem), whole.eliminate(problem):
+        size = eliminated.matrices.shape[1]
+        matrices = eliminated.matrices / problem.factor + 10j * np.eye(size)
+        data = np.random.default_rng(2).standard_normal((CELLS, size, 3))
+        traces = np.linalg.solve(matrices, data - eliminated.load_fluxes[..., None] / problem.factor)
+        answers.append((traces, eliminated.recover(traces)))
+        assert np.array_equal(eliminated.matrices, eliminated.matrices.swapaxes(1, 2))
+        assert np.allclose(eliminated.recover(traces[..., 1]), answers[-1][1][..., 1], atol=1e3 * tolerance)
+    for quick, plain in zip(*answers, strict=True):
+        assert abs(quick - plain).max() < tolerance * abs(plain).max()
+
+
+@pytest.mark.parametrize(("dimension", "order"), [(2, 1), (2, 2), (2, 3), (2, 6), (3, 2), (3, 4)])
+@pytest.mark.parametrize("curved", [False, True])
+@pytest.mark.parametrize("inertia", [0, 2 + 0.3j, 300], ids=["static", "damped", "wider than a wave"])
+def test_solids_and_fluids(dimension, order, curved, inertia):
+    for solid in (False, True)[:order]:
+        assert_as_whole(cell_problem(dimension, order, solid, curved, inertia), 1e-11)
+
+
+@pytest.mark.parametrize("curved", [False, True])
+def test_the_highest_order_in_space(curved):
+    assert_as_whole(cell_problem(3, 6, True, curved, 2.0), 1e-11)
+
+
+@pytest.mark.parametrize(("dimension", "order"), [(2, 6), (3, 3)])
+@pytest.mark.parametrize("curved", [False, True])
+def test_hard_cells_lose_no_more_digits_than_they_must(dimension, order, curved):
+    assert_as_whole(cell_problem(dimension, order, True, curved, 2.0, lame_ratio=1e6), 1e-7)
+    assert_as_whole(cell_problem(dimension, order, True, curved, 2.0, stretch=0.02), 1e-8)
+    assert_as_whole(cell_problem(dimension, order, False, curved, 2.0, stretch=1 + 8j), 1e-11)
