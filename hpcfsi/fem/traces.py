@@ -164,9 +164,7 @@ class CondensedCells:
             if not self._batches:
                 self.matrices = np.empty((count, size, size), eliminated.matrices.dtype)
                 loads = eliminated.load_fluxes
-                self.load_fluxes = (
-                    None if loads is None else np.empty((count, size), complex if np.iscomplexobj(loads) else float)
-                )
+                self.load_fluxes = None if loads is None else np.empty((count, *loads.shape[1:]), loads.dtype)
             self.matrices[place] = eliminated.matrices
             if self.load_fluxes is not None:
                 self.load_fluxes[place] = eliminated.load_fluxes
@@ -182,9 +180,11 @@ class CondensedCells:
         return Blocks(numbers, matrices.reshape(*numbers.shape, -1), self.centres)
 
     def right_side(self, added: np.ndarray | float = 0.0) -> tuple[np.ndarray, np.ndarray]:
-        """Numbers and values for `Numbering.assemble`: the cells' loads, plus any values (cell, unknown)."""
-        values = np.broadcast_to(added - (0 if self.load_fluxes is None else self.load_fluxes), self.numbers.shape[:2])
-        return self.numbers, values if self.weights is None else values[..., None] * self.weights
+        """Numbers and values for `Numbering.assemble`: the cells' loads, plus values (cell, unknown[, column])."""
+        values = np.zeros(self.numbers.shape[:2]) + added if np.ndim(added) < 2 else np.asarray(added)
+        if self.load_fluxes is not None:
+            values = (values.T - self.load_fluxes.T).T
+        return self.numbers, values if self.weights is None else np.einsum("cia,ci...->cia...", self.weights, values)
 
     def traces(self, values: np.ndarray) -> np.ndarray:
         """The cells' own traces (cell, unknown[, column]), from the entries of the solution at `numbers`."""

@@ -1,5 +1,7 @@
 """The quick eliminations, against LAPACK's solution of each cell's whole system."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -67,3 +69,17 @@ def test_hard_cells_lose_no_more_digits_than_they_must(dimension, order, curved)
     assert_as_whole(cell_problem(dimension, order, True, curved, 2.0, lame_ratio=1e6), 1e-7)
     assert_as_whole(cell_problem(dimension, order, True, curved, 2.0, stretch=0.02), 1e-8)
     assert_as_whole(cell_problem(dimension, order, False, curved, 2.0, stretch=1 + 8j), 1e-11)
+
+
+@pytest.mark.parametrize("curved", [False, True])
+@pytest.mark.parametrize("way", [eliminate, whole.eliminate])
+def test_each_column_has_its_own_load(way, curved):
+    problem = cell_problem(2, 3, True, curved, 2.0)
+    random = np.random.default_rng(3).standard_normal
+    loads = random((*problem.load.shape, 3)) + 1j * random((*problem.load.shape, 3))
+    block = way(replace(problem, load=loads))
+    traces = random(block.load_fluxes.shape)
+    for column in range(3):
+        single = whole.eliminate(replace(problem, load=loads[..., column]))
+        assert np.allclose(block.load_fluxes[..., column], single.load_fluxes, atol=1e-10)
+        assert np.allclose(block.recover(traces)[..., column], single.recover(traces[..., column]), atol=1e-10)

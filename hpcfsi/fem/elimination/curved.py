@@ -39,7 +39,7 @@ def eliminate(problem: CellProblem) -> Elimination:
     solved = eliminate_potentials(problem, products, order * len(order), order)
     multiplier_maps = multiplier_maps.take(order, axis=2)
     inertia = solved.inertia[:, None]
-    load = None if problem.load is None else problem.load[..., None]
+    load = None if problem.load is None else problem.load.reshape(*problem.load.shape[:3], -1)
 
     def moments(p: np.ndarray, fluxes: np.ndarray, load: np.ndarray | None) -> np.ndarray:
         """D w and B w, as (cell, row, D and B, column)."""
@@ -56,7 +56,7 @@ def eliminate(problem: CellProblem) -> Elimination:
     maps = interior(solved.maps, multiplier_maps[..., own:], solved.matrices, None)
     loaded = None
     if solved.loaded is not None and solved.load_fluxes is not None:
-        loaded = interior(solved.loaded[..., None], 0.0, solved.load_fluxes[..., None], load)[..., 0]
+        loaded = interior(solved.loaded, 0.0, solved.load_fluxes, load)
 
     def recovery(traces: np.ndarray, fluxes: Callable[[], np.ndarray]) -> np.ndarray:
         columns = traces.shape[2]
@@ -68,7 +68,7 @@ def eliminate(problem: CellProblem) -> Elimination:
         w = apply(basis.canonical, np.concatenate(parts, axis=2).reshape(cells * rows, -1, columns))
         return np.hstack([w.reshape(cells, -1, columns), fields[:, bubbles:]])
 
-    return Elimination(solved.matrices, solved.load_fluxes, recovery)
+    return Elimination(solved.matrices, problem.like_load(solved.load_fluxes), recovery)
 
 
 def _eliminate_fluxes(problem: CellProblem, basis: _Basis) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -16,7 +16,7 @@ from hpcfsi.kernels import library
 
 @dataclass(frozen=True, eq=False)
 class Potentials:
-    """p = `maps` t + `loaded`, and factor B w = `matrices` t + `load_fluxes`."""
+    """p = `maps` t + `loaded`, and factor B w = `matrices` t + `load_fluxes`. All have columns."""
 
     maps: np.ndarray
     loaded: np.ndarray | None
@@ -33,23 +33,30 @@ def eliminate_potentials(
     traces = len(rows) - own
     inertia = potential_mass(problem.element, problem.inertia, problem.degree)
     dtype = np.result_type(products, inertia, problem.factor)
-    load = None if problem.load is None else problem.load.reshape(cells, own)
-    parts = np.zeros((cells, own, 0)) if load is None else np.stack([load.real, load.imag], axis=-1)
+    loads = problem.loads
+    # A complex load goes through the kernel as two real ones.
+    parts = (
+        np.zeros((cells, own, 0))
+        if loads is None
+        else np.ascontiguousarray(loads, np.result_type(loads, float)).view(float)
+    )
     maps = np.empty((cells, own, traces + parts.shape[2]), dtype)
     matrices = np.empty((cells, traces, traces), dtype)
     is_singular = library("elimination", dtype).eliminate_potentials(
         *(cells, own, traces, inertia.shape[1], parts.shape[2], products[0].size, rows, columns),
         *((None, products) if np.iscomplexobj(products) else (products, None)),
         *(np.ascontiguousarray(values, dtype) for values in (inertia, parts, [problem.factor])),
-        *(maps, matrices, np.empty(4 * len(rows) ** 2, dtype)),
+        *(maps, matrices, np.empty(4 * len(rows) * (len(rows) + parts.shape[2]), dtype)),
     )
     if is_singular:
         raise np.linalg.LinAlgError("Singular matrix")
-    if load is None:
+    if loads is None:
         return Potentials(maps, None, matrices, None, inertia)
-    loaded = maps[..., -2] + 1j * maps[..., -1] if np.iscomplexobj(load) else maps[..., -2]
-    load_fluxes = -problem.factor * apply(maps[..., :traces].swapaxes(1, 2), load[..., None])[..., 0]
-    return Potentials(maps[..., :traces], loaded, matrices, load_fluxes, inertia)
+    loaded = (
+        maps[..., traces::2] + 1j * maps[..., traces + 1 :: 2] if np.iscomplexobj(loads) else maps[..., traces:].copy()
+    )
+    maps = maps[..., :traces].copy()
+    return Potentials(maps, loaded, matrices, -problem.factor * apply(maps.swapaxes(1, 2), loads), inertia)
 
 
 @cache

@@ -25,7 +25,7 @@ class CellProblem:
     mass: np.ndarray  # (row, row, axis, axis, point, cell); symmetric, and definite but for a complex factor
     inertia: np.ndarray  # (point, cell)
     constraint: np.ndarray | None = None  # (row, multiplier, axis, point, cell)
-    load: np.ndarray | None = None  # (cell, row, potential)
+    load: np.ndarray | None = None  # (cell, row, potential[, column])
     factor: complex = 1.0  # multiplies B w
 
     @property
@@ -35,6 +35,15 @@ class CellProblem:
     @property
     def cells(self) -> int:
         return self.mass.shape[-1]
+
+    @property
+    def loads(self) -> np.ndarray | None:
+        """The load as (cell, row and potential, column)."""
+        return None if self.load is None else self.load.reshape(self.cells, self.rows * self.load.shape[2], -1)
+
+    def like_load(self, block: np.ndarray | None) -> np.ndarray | None:
+        """A block (cell, entry, column), without its last axis if the load has none."""
+        return None if block is None or self.load is None else block.reshape(*block.shape[:2], *self.load.shape[3:])
 
     @property
     def keeps_multipliers(self) -> bool:
@@ -51,7 +60,7 @@ class Elimination:
     """A batch of cells, for which factor B w = `matrices` t + `load_fluxes`."""
 
     matrices: np.ndarray
-    load_fluxes: np.ndarray | None
+    load_fluxes: np.ndarray | None  # (cell, trace[, column])
     recovery: Recovery
 
     def recover(self, traces: np.ndarray) -> np.ndarray:
@@ -62,9 +71,9 @@ class Elimination:
 
 
 def affine(matrices: np.ndarray, constants: np.ndarray | None, traces: np.ndarray) -> np.ndarray:
-    """matrices t + constants, for t (cell, trace, column)."""
+    """matrices t + constants, for t (cell, trace, column). The constants may be the same for all columns."""
     product = apply(matrices, traces)
-    return product if constants is None else product + constants[..., None]
+    return product if constants is None else product + constants.reshape(*product.shape[:2], -1)
 
 
 def bordered(matrices: np.ndarray, borders: list[np.ndarray], dtype: np.dtype) -> np.ndarray:

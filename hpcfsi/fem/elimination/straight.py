@@ -61,7 +61,7 @@ def eliminate(problem: CellProblem) -> Elimination:
             cells, -1, columns
         )
 
-    return Elimination(solved.matrices, solved.load_fluxes, recovery)
+    return Elimination(solved.matrices, problem.like_load(solved.load_fluxes), recovery)
 
 
 @cache

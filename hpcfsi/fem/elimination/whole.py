@@ -6,7 +6,7 @@ import numpy as np
 
 from hpcfsi.fem.elimination.problem import CellProblem, Elimination, affine, bordered
 from hpcfsi.fem.forms import form
-from hpcfsi.fem.tensors import solve
+from hpcfsi.fem.tensors import apply, solve
 
 
 def eliminate(problem: CellProblem) -> Elimination:
@@ -32,10 +32,9 @@ def eliminate(problem: CellProblem) -> Elimination:
     right[:, :functions] = couplings.swapaxes(1, 2)
     fields = solve(matrix, right)
     loaded = load_fluxes = None
-    if problem.load is not None:
-        load = np.pad(problem.load.reshape(cells, -1, 1), ((0, 0), (size - rows * count, 0), (0, 0)))
-        loaded = solve(matrix, -load)[..., 0]
-        load_fluxes = problem.factor * (couplings @ loaded[:, :functions, None])[..., 0]
+    if problem.loads is not None:
+        loaded = solve(matrix, -np.pad(problem.loads, ((0, 0), (size - rows * count, 0), (0, 0))))
+        load_fluxes = problem.like_load(problem.factor * apply(couplings, loaded[:, :functions]))
 
     def recovery(traces: np.ndarray, _: Callable[[], np.ndarray]) -> np.ndarray:
         return affine(fields, loaded, traces)
