@@ -12,6 +12,7 @@ from hpcfsi.errors import InputError
 from hpcfsi.geometry.checks.advice import likely_mistakes, polygon_notes
 from hpcfsi.geometry.checks.names import labels
 from hpcfsi.models import Overrides
+from hpcfsi.physics.review import material_facts, material_warnings
 from hpcfsi.studies.adaptive.loop import balanced
 from partition.communication import Communicator, max_everywhere
 from partition.mesh import Mesh
@@ -56,9 +57,9 @@ def check(case: CaseSource, *, overrides: Overrides = (), comm: Communicator = M
             cells=mesh.total_cells,
             unknowns=unknowns,
             memory=discretisation.expected_memory() + RANK_MEMORY * comm.size,
-            facts=general | {"extent": _extent(first)} | facts,
+            facts=general | {"extent": _extent(first)} | material_facts(model.case) | facts,
             notes=list(dict.fromkeys(model.notes + polygon_notes(first))),
-            warnings=slips + warnings + refusals,
+            warnings=slips + material_warnings(model.case) + warnings + refusals,
         )
 
 

@@ -20,6 +20,7 @@ from hpcfsi.models import Overrides, create_model, load_case
 from hpcfsi.output.conventions import TIME_CONVENTION
 from hpcfsi.output.probes import refuse_stray_probes
 from hpcfsi.output.results import result_tables
+from hpcfsi.physics.review import material_warnings
 from hpcfsi.protocol import Model
 from hpcfsi.stopwatch import Stopwatch
 from hpcfsi.studies import stopping
@@ -56,6 +57,7 @@ def run(
         logger.info(_heading(model))
         for slip in likely_mistakes(model.case, model.first_mesh):
             logger.warning(slip)
+        model.notes += material_warnings(model.case)
         outcome = _study(model, folder, fresh=fresh, walltime=seconds, stopwatch=stopwatch)
         record = _record(model, outcome, folder)
         if folder and outcome.last:

@@ -6,6 +6,8 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, ValidationInfo, field_validator
 
+from hpcfsi.case.spectra import Varying
+
 
 def parts(annotation: Any) -> Iterator[Any]:
     """An annotation and everything nested in it."""
@@ -22,6 +24,14 @@ def options(annotation: Any) -> list[str]:
 def spelling(word: Any) -> str:
     """What is left of an option word when letter case and separators do not count."""
     return re.sub(r"[\s_-]+", "_", str(word).strip().casefold())
+
+
+def _flattened(value: Any) -> Iterator[Any]:
+    if isinstance(value, tuple):
+        for item in value:
+            yield from _flattened(item)
+    else:
+        yield value
 
 
 class Table(BaseModel):
@@ -57,6 +67,11 @@ class Table(BaseModel):
             elif isinstance(value, tuple) and value and isinstance(value[0], Table):
                 for index, table in enumerate(value):
                     yield from table.walk(f"{place}.{index}")
+
+    def varying(self) -> Iterator[tuple[str, Varying]]:
+        """The values of this table that depend on the frequency, each with its key."""
+        for key, value in self:
+            yield from ((key, item) for item in _flattened(value) if isinstance(item, Varying))
 
     def given(self, *keys: str) -> list[str]:
         """Those of the keys that have another value than their default."""

@@ -9,11 +9,13 @@ import numpy as np
 import tomli_w
 from pydantic import Discriminator, Field, Tag, ValidationError, field_validator, model_validator
 
+from hpcfsi.case import formulas
 from hpcfsi.case.materials import Elastic, Fluid, Material, Solid
 from hpcfsi.case.meshing import MeshTable, Sizing
 from hpcfsi.case.messages import explain
 from hpcfsi.case.reading import assign, plain
 from hpcfsi.case.schema import Table, parts
+from hpcfsi.case.spectra import Spectrum, Varying
 from hpcfsi.case.values import (
     MAX_POINTS,
     Kind,
@@ -42,6 +44,8 @@ __all__ = [
     "Solver",
     "Table",
 ]
+
+_NOT_FOR_MODES = "but modes have none until they are found. Give the constants that hold near the modes you want"
 
 
 class Discretisation(Table):
@@ -192,6 +196,59 @@ class Case(Table):
             self.mesh._fill(**self.mesh.shape_defaults)
         return self
 
+    @model_validator(mode="after")
+    def _valid_over_the_band(self) -> Self:
+        for path, table in self.walk():
+            if isinstance(table, Fluid) and not self.frequencies and getattr(self, "modes", None):
+                for key in table.given("porous", "attenuation"):
+                    raise ValueError(f"{path}.{key}: makes the fluid depend on the frequency, {_NOT_FOR_MODES}")
+        if not (varying := self._varying):
+            return self
+        if not (band := sorted(self.frequencies)):
+            why = _NOT_FOR_MODES if getattr(self, "modes", None) else "but this model has none. Give one number"
+            raise ValueError(f"{varying[0][0]}: depends on the frequency, {why}")
+        for path, value in varying:
+            try:
+                if isinstance(value, Spectrum):
+                    value.at(band[0]), value.at(band[-1])
+            except ValueError as error:
+                raise ValueError(f"{path}: {error}") from None
+        for path, table in self.walk():
+            try:
+                for frequency in self.sample_frequencies:
+                    if isinstance(table, Material):
+                        table.at(frequency)
+            except InputError as error:
+                raise ValueError(f"{path}: {error}") from None
+        return self
+
+    @property
+    def frequencies(self) -> tuple[float, ...]:
+        """Those at which a response is asked for, in Hz."""
+        return ()
+
+    @property
+    def sample_frequencies(self) -> list[float]:
+        """A few dozen of them in ascending order, with both ends, for checks."""
+        band = sorted(self.frequencies)
+        return band[: -1 : len(band) // 32 + 1] + band[-1:]
+
+    @property
+    def _varying(self) -> list[tuple[str, Varying]]:
+        return [(f"{path}.{key}", value) for path, table in self.walk() for key, value in table.varying()]
+
+    @property
+    def depends_on_frequency(self) -> bool:
+        """Whether any material or load is a formula in the frequency or a table, or porous, or attenuating."""
+        fluids = [table for _, table in self.walk() if isinstance(table, Fluid)]
+        return bool(self._varying) or any(fluid.porous or fluid.attenuation for fluid in fluids)
+
+    @property
+    def kinks(self) -> tuple[float, ...]:
+        """The frequencies within the band, ascending, at which some value is not smooth."""
+        band = np.unique(self.frequencies)
+        return tuple(sorted({kink for _, value in self._varying for kink in formulas.kinks(value, band).tolist()}))
+
     @property
     def has_waves(self) -> bool:
         """Whether there are wavelengths to size a first mesh from. If so, a shape's sizes stay None until chosen."""
@@ -258,6 +315,8 @@ class Case(Table):
         dimension += self.mesh.revolve
         what = "a body of revolution" if self.mesh.revolve else "the mesh"
         for path, table in self.walk():
+            if isinstance(table, Elastic) and (problem := table.misfit(dimension)):
+                raise InputError(f"{path}.{problem}.")
             for key, field in type(table).model_fields.items():
                 kinds = [part for part in (*field.metadata, *parts(field.annotation)) if isinstance(part, Kind)]
                 if isinstance(value := getattr(table, key), tuple) and any("vector" in kind.words for kind in kinds):

@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -14,11 +15,15 @@ from pydantic import (
     Field,
     PlainSerializer,
     PlainValidator,
+    ValidationError,
     ValidationInfo,
+    ValidatorFunctionWrapHandler,
     WrapSerializer,
+    WrapValidator,
 )
 
-from hpcfsi.case import formulas
+from hpcfsi.case import formulas, spreadsheets
+from hpcfsi.case.spectra import FormulaInFrequency, Spectrum, written
 from hpcfsi.errors import InputError
 
 MAX_MAGNITUDE = 1e30
@@ -81,6 +86,8 @@ def _value(value: Any) -> float | str:
     if not isinstance(value, str):
         return _number(value)
     formulas.parse(value)
+    if formulas.holds_frequency(value):
+        return FormulaInFrequency(value)
     try:
         if formulas.is_constant(value):
             _number(abs(formulas.evaluate(value, np.zeros(3))))
@@ -95,6 +102,93 @@ def _complex(value: Any) -> complex:
         raise ValueError(f"must be a constant, but {shown(value)} varies in space")
     number = complex(formulas.evaluate(value, np.zeros(3)))
     return number if number.imag else number.real
+
+
+def _real(value: Any) -> float:
+    if isinstance(value, complex) and value.imag:
+        raise ValueError(f"must be real, not {written(value)}. Damping is given by loss_factor")
+    return _number(value.real if isinstance(value, complex) else value)
+
+
+def _positive_real_part(value: Any) -> complex:
+    number = _complex(value) if isinstance(value, complex) else _number(value)
+    if isinstance(number, complex) and number.real <= 0:
+        raise ValueError(f"must have a positive real part, not {written(number)}")
+    _positive(number.real)
+    return number
+
+
+def _spectrum(table: dict, info: ValidationInfo, checked: Callable[[complex], complex]) -> Spectrum:
+    """From `frequency` and `value`, or from a `file` and perhaps its `column`."""
+    keys = {str(key).casefold(): entry for key, entry in table.items()}
+    if keys.keys() in ({"file"}, {"file", "column"}):
+        meanings = [str(word) for word in (info.field_name, (info.data or {}).get("type")) if word]
+        column = _name(keys["column"]) if "column" in keys else None
+        frequencies, values = spreadsheets.read_spectrum(_path(keys["file"], info), column, meanings)
+    elif keys.keys() == {"frequency", "value"}:
+        frequencies, values = listed(keys["frequency"]), listed(keys["value"])
+    else:
+        raise ValueError(
+            'write a table as { frequency = [1e3, 4e3], value = [0.1, 0.4] } or as { file = "rubber.csv" }; '
+            f"this one has {', '.join(map(str, table)) or 'no key'}"
+        )
+    if len(frequencies) != len(values):
+        raise ValueError(f"the table has {len(frequencies)} frequencies, but {len(values)} values")
+    rows: dict[float, complex] = {}
+    for frequency, value in zip(map(_number, frequencies), values, strict=True):
+        try:
+            number = checked(_complex(value))
+        except ValueError as error:
+            raise ValueError(f"in the row for {frequency:.9g} Hz, it {_reason(error)}") from None
+        if frequency < 0 or rows.setdefault(frequency, number) != number:
+            raise ValueError(f"the table has {'a row' if frequency < 0 else 'two values'} for {frequency:.9g} Hz")
+    if not 2 <= len(rows) <= MAX_POINTS:
+        raise ValueError(f"a table needs from 2 to {MAX_POINTS:,} rows, and this one has {len(rows)}")
+    return Spectrum(tuple(sorted(rows)), tuple(rows[frequency] for frequency in sorted(rows)))
+
+
+def _reason(error: ValueError) -> str:
+    return str(error.errors()[0]["ctx"]["error"] if isinstance(error, ValidationError) else error)
+
+
+def _value_or_table(value: Any, info: ValidationInfo) -> formulas.Scalar:
+    return _spectrum(value, info, _complex) if isinstance(value, dict) else _value(value)
+
+
+def _value_or_vector(value: Any, info: ValidationInfo) -> formulas.Scalar | tuple[formulas.Scalar, ...]:
+    if isinstance(value, list | tuple):
+        return _spatial(tuple(_value_or_table(entry, info) for entry in value))
+    return _value_or_table(value, info)
+
+
+def _property(value: Any, checked: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+    """A number, a formula in the frequency or a table. What is not a number yet is checked at each frequency."""
+    if isinstance(value, dict):
+        return _spectrum(value, info, checked)
+    # A number with a unit or a comma is better explained as a faulty number than as a faulty formula.
+    if not isinstance(value, str) or re.fullmatch(r"\s*[-+]?[\d.,]++([eE][-+]?\d+)?+\s*((?![ij]\b)[^\W\d].*)?", value):
+        return checked(value)
+    if not formulas.is_constant(value := _value(value)):
+        raise ValueError(f"{shown(value)} varies in space, but a material is the same throughout its regions")
+    return value if isinstance(value, FormulaInFrequency) else checked(_complex(value))
+
+
+def material_property(check: Callable[[Any], complex], words: str) -> tuple:
+    """The annotations of a key that may depend on the frequency. It is a number once its table is taken `at` one."""
+    return PlainValidator(check), WrapValidator(_property), PlainSerializer(written), Kind(f"{words}, or varying")
+
+
+def bounded(low: float, high: float, *, ends: bool) -> Callable[[Any], float]:
+    """The check of a real number between two others."""
+
+    def check(value: Any) -> float:
+        if (number := _real(value)) < low or (number == low and not ends):
+            raise ValueError(f"must be {'at least' if ends else 'greater than'} {low:g}, not {number:.12g}")
+        if number > high or (number == high and not ends):
+            raise ValueError(f"must be {'at most' if ends else 'less than'} {high:g}, not {number:.12g}")
+        return number
+
+    return check
 
 
 def _name(value: Any) -> str:
@@ -138,16 +232,20 @@ Whole = Annotated[int, BeforeValidator(_whole), Kind("whole number")]
 Complex = Annotated[
     complex,
     PlainValidator(_complex),
-    PlainSerializer(lambda number: str(number).strip("()") if number.imag else number.real),
+    PlainSerializer(written),
     Kind("real or complex number"),
 ]
-Value = Annotated[float | str, PlainValidator(_value), Kind("value")]
+RealProperty = Annotated[float, *material_property(_real, "number")]
+PositiveProperty = Annotated[float, *material_property(lambda value: _positive(_real(value)), "positive number")]
+ComplexProperty = Annotated[complex, *material_property(_positive_real_part, "real or complex number")]
+Value = Annotated[float | str, PlainValidator(_value_or_table), PlainSerializer(written), Kind("value")]
 Vector = Annotated[tuple[Number, ...], AfterValidator(_spatial), Kind("vector")]
 Vectors = Annotated[tuple[Vector, ...], BeforeValidator(_listed_vectors), Kind("vector, or a list of them")]
 VectorValue = Annotated[tuple[Value, ...], AfterValidator(_spatial), Kind("vector of values")]
 ValueOrVector = Annotated[
     float | str | tuple[float | str, ...],
-    PlainValidator(lambda value: _spatial(tuple(map(_value, value))) if value == listed(value) else _value(value)),
+    PlainValidator(_value_or_vector),
+    PlainSerializer(written),
     Kind("value, or a vector of values"),
 ]
 Names = Annotated[

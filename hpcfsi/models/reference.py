@@ -53,13 +53,15 @@ An unknown key is refused. [Meshes](meshes.md) has more on `[mesh]`.
 |---|---|
 | number | `7850`, `2e11`, `2_000_000`: with a decimal point, no unit, and at most {values.MAX_MAGNITUDE:g} in size |
 | complex number | `"1 + 2i"`, `"2*exp(i*pi/4)"`. The time factor is exp(-i omega t). |
-| value | a number, a complex number, or a formula in quotes: `"1e5 * (1 - x^2)"` |
+| value | a number, a complex number, a formula in quotes, `"1e5 * (1 - x^2)"`, or a table against frequency |
+| varying | a formula in the frequency, `"1e7 * f / 3000"`, or a table: see [materials](materials.md) |
 | vector | `[1, 0]` or `[1, 0, 0]`: an entry for each axis of the mesh |
 | option word | in quotes, in any letter case |
 | name | exactly as in the mesh; `hpcfsi check` lists them |
 | path | relative to the case file, with `/`; or with `\\` between single quotes |
 
-A formula may hold numbers, `x`, `y`, `z` (0 in 2D), {", ".join(f"`{name}`" for name in formulas.CONSTANTS)}, \
+A formula may hold numbers, `x`, `y`, `z` (0 in 2D), the frequency `f` and `omega` = 2 pi `f`, \
+{", ".join(f"`{name}`" for name in formulas.CONSTANTS)}, \
 `+ - * /`, `^` or `**`, the comparisons `< <= > >=`, which give 0 or 1, and these functions: \
 {", ".join(f"`{name}`" for name in formulas.FUNCTIONS)}.
 `where(c, a, b)` is `a` where `c` holds and `b` elsewhere. A formula is parsed, and never run as Python.

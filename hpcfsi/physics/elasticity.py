@@ -6,8 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
+from hpcfsi.case import formulas
 from hpcfsi.case.materials import Elastic
-from hpcfsi.fem.tensors import dot, identity, multiply, squared, trace, transpose
+from hpcfsi.case.messages import place
+from hpcfsi.case.values import shown
+from hpcfsi.errors import InputError
+from hpcfsi.fem.tensors import cross, dot, identity, multiply, squared, trace, transpose
 
 Axes = Callable[[np.ndarray], np.ndarray]  # from points x to unit vectors (axis of space, axis of the material, ...)
 
@@ -21,7 +25,7 @@ class Hooke:
     """
 
     density: float
-    shear_modulus: complex  # of an orthotropic solid, the smallest
+    shear_modulus: complex  # of an orthotropic solid, half the least eigenvalue of C
     # In the material's axes and in units of `shear_modulus`, so that one loss factor leaves them real.
     _stiffness: np.ndarray
     _compliance: np.ndarray
@@ -47,22 +51,14 @@ class Hooke:
         return replace(self, shear_modulus=1.0)
 
     @cached_property
-    def _moduli(self) -> np.ndarray:
-        """The eigenvalues of C on symmetric strains, smallest first. If isotropic, 2 mu and d lambda + 2 mu."""
-        values = np.linalg.eigvals(self._stiffness.reshape(self.dimension**2, -1))
-        skew = self.dimension * (self.dimension - 1) // 2
-        return self.shear_modulus * values[np.argsort(abs(values))][skew:]
-
-    @property
     def stiffness_ratio(self) -> float:
-        """The stiffest modulus over the shear modulus, about lambda / mu: large if it is nearly incompressible."""
-        return float(abs(self._moduli[-1] / self.shear_modulus) - 2) / self.dimension
+        """lambda / mu, or its like from the greatest eigenvalue of C: large if the solid is nearly incompressible."""
+        return float(np.linalg.norm(self._stiffness.reshape(self.dimension**2, -1), 2) - 2) / self.dimension
 
     @property
     def slowest_speed(self) -> float:
         """Of a wave in bulk, in m/s. For an orthotropic solid it is a lower bound."""
-        modulus = abs(self.shear_modulus) if self.is_isotropic else abs(self._moduli[0]) / 2
-        return float(modulus / self.density) ** 0.5
+        return float(abs(self.shear_modulus) / self.density) ** 0.5
 
     @property
     def loss_factor(self) -> float:
@@ -94,6 +90,12 @@ class Hooke:
             full[2, 2] = (self._tensor_at(self._across, x) * stress).sum(axis=(0, 1))
         return full
 
+    def is_axisymmetric(self, x: np.ndarray) -> bool:
+        """Whether the law, in 3D, turns with the points x about the z axis, as in a body of revolution."""
+        turn = np.array([[0.6, -0.8, 0], [0.8, 0.6, 0], [0, 0, 1]])[..., None, None]
+        law = self.relative
+        return bool(np.abs(law.stiffness(dot(turn, x)) - _turned(law.stiffness(x), turn)).max(initial=0) < 1e-6)
+
     def stress_in_space(self, strain: np.ndarray, x: np.ndarray | None = None) -> np.ndarray:
         """The stress of a strain, as 3 x 3."""
         return self.full_stress(self.stress(strain, x), x)
@@ -113,7 +115,7 @@ class Hooke:
         if self.axes is None:
             return tensor[..., None, None]
         assert x is not None
-        return _turned(tensor, self.axes(x))
+        return _turned(tensor[..., None, None], self.axes(x))
 
     def _apply(self, tensor: np.ndarray, values: np.ndarray, x: np.ndarray | None) -> np.ndarray:
         if self.axes is None:
@@ -125,10 +127,21 @@ class Hooke:
 
 def solid_at(table: Elastic, frequency: float, dimension: int) -> Hooke:
     """The material of a table [[solid]]. A body of revolution has the dimension 3."""
-    lame_lambda, shear_modulus = table.lame
-    damping = damped(getattr(table, "loss_factor", 0.0))
-    law = isotropic(lame_lambda, shear_modulus, dimension, table.density or 0.0)
-    return replace(law, shear_modulus=shear_modulus * damping)
+    table = table.at(frequency)
+    bulk_damping, shear_damping = map(damped, table.loss_factors)
+    if table.is_orthotropic:
+        law = _orthotropic(table, dimension)
+    else:
+        lame_lambda: complex
+        lame_lambda, mu = table.lame
+        if bulk_damping != shear_damping:  # lambda is taken relative to the damping of mu
+            lame_lambda = (lame_lambda + 2 * mu / 3) * bulk_damping / shear_damping - 2 * mu / 3
+        if table.plane == "stress":
+            law = isotropic(2 * lame_lambda * mu / (lame_lambda + 2 * mu), mu, 2)
+        else:
+            law = isotropic(lame_lambda, mu, dimension)
+    across = np.zeros((2, 2)) if table.plane == "stress" else law._across
+    return replace(law, density=table.density or 0.0, shear_modulus=law.shear_modulus * shear_damping, _across=across)
 
 
 def isotropic(lame_lambda: complex, shear_modulus: complex, dimension: int, density: float = 0.0) -> Hooke:
@@ -140,6 +153,62 @@ def isotropic(lame_lambda: complex, shear_modulus: complex, dimension: int, dens
     stiffness = ratio * spherical + same + same.swapaxes(2, 3)
     compliance = (same - ratio / (dimension * ratio + 2) * spherical) / 2
     return Hooke(density, shear_modulus, stiffness, compliance, ratio / (2 * ratio + 2) * delta)
+
+
+def _orthotropic(table: Elastic, dimension: int) -> Hooke:
+    """Plane strain takes the block of the stiffness, and plane stress that of the compliance."""
+    vectors = table.material_axes
+    own = [axis for axis in range(3) if dimension == 3 or axis != table.axis_along_z]
+    normal, block = table.normal_compliance, np.ix_(own, own)
+    stiffness, across = np.linalg.inv(normal), np.zeros(dimension)
+    if table.plane == "stress":
+        in_plane = np.linalg.inv(normal[block])
+    else:
+        in_plane = stiffness[block]
+        if dimension == 2:
+            across = np.linalg.solve(in_plane, stiffness[table.axis_along_z, own])
+    shear = table.shear_moduli[block]
+    mu = min(np.linalg.eigvalsh(in_plane)[0] / 2, shear[shear > 0].min())
+
+    delta = np.eye(dimension)
+    skew = (np.einsum("ik,jl->ijkl", delta, delta) - np.einsum("il,jk->ijkl", delta, delta)) / 2
+    flexibility = np.divide(mu / 4, shear, out=np.zeros_like(shear), where=shear > 0)
+    tensors = (
+        _orthotropic_tensor(in_plane / mu, shear / mu),
+        _orthotropic_tensor(np.linalg.inv(in_plane / mu), flexibility) + skew / 2,
+        np.diag(across),
+    )
+
+    def axes(x: np.ndarray) -> np.ndarray:
+        return _frame(vectors, x)[:dimension, own]
+
+    if not formulas.is_constant(vectors[0] + vectors[1]):
+        return Hooke(0.0, float(mu), *tensors, axes=axes, is_isotropic=False)
+    frame = axes(np.zeros((3, 1, 1)))
+    stiffness, compliance, across = (_turned(tensor[..., None, None], frame)[..., 0, 0] for tensor in tensors)
+    return Hooke(0.0, float(mu), stiffness, compliance, across, is_isotropic=False)
+
+
+def _orthotropic_tensor(normal: np.ndarray, shear: np.ndarray) -> np.ndarray:
+    """T_iijj = normal[i, j] and T_ijij = T_ijji = shear[i, j], whose diagonal is zero."""
+    delta = np.eye(len(normal))
+    same = np.einsum("ij,ik,jl->ijkl", shear, delta, delta)
+    return np.einsum("ik,ij,kl->ijkl", normal, delta, delta) + same + same.swapaxes(2, 3)
+
+
+def _frame(vectors: tuple[tuple, tuple], x: np.ndarray) -> np.ndarray:
+    """Unit vectors along the first vector, across it towards the second, and normal to both, as columns."""
+    # Fibres wound round an axis have no direction on it, where fields are sampled too. So look just beside it.
+    beside = x + 1e-14 * np.array([3.0, 2.0, 1.0])[: len(x), None, None]
+    first, second = (formulas.evaluate(vector, beside) for vector in vectors)
+    third = cross(first, second)
+    faulty = (squared(third) <= 1e-20 * squared(first) * squared(second)) | np.iscomplexobj(third)
+    if faulty.any():
+        raise InputError(
+            f"The axes {shown(vectors)} of a solid are zero, parallel or complex at {place(x[:, faulty][:, 0])}. "
+            "Give two real vectors that span a plane."
+        )
+    return np.stack([axis / np.sqrt(squared(axis)) for axis in (first, cross(third, first), third)], axis=1)
 
 
 def damped(loss_factor: float) -> complex:
@@ -163,7 +232,6 @@ def _double_dot(tensor: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 def _turned(tensor: np.ndarray, axes: np.ndarray) -> np.ndarray:
     """A tensor given in the material's axes, in those of space."""
-    result = tensor[..., None, None]
-    for _ in range(tensor.ndim):
-        result = np.moveaxis(dot(result, transpose(axes)), -3, 0)
-    return result
+    for _ in range(tensor.ndim - 2):
+        tensor = np.moveaxis(dot(tensor, transpose(axes)), -3, 0)
+    return tensor

@@ -1,11 +1,15 @@
 """Fluids that carry sound: div(grad p / rho) + omega^2 p / K = 0."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from hpcfsi.case.materials import Fluid
 from hpcfsi.physics.elasticity import damped
+from hpcfsi.physics.porous import equivalent_fluid
+
+DECIBELS_PER_NEPER = 20 / math.log(10)
 
 
 @dataclass(frozen=True)
@@ -53,5 +57,12 @@ class AcousticFluid:
 
 def fluid_at(table: Fluid, frequency: float) -> AcousticFluid:
     """The material of a table [[fluid]]."""
-    bulk_modulus = table.density * table.sound_speed**2 * damped(table.loss_factor)
-    return AcousticFluid(2 * np.pi * frequency, table.density, bulk_modulus)
+    table, omega = table.at(frequency), 2 * np.pi * frequency
+    density, bulk_modulus = table.constants
+    if table.porous:
+        return AcousticFluid(omega, *equivalent_fluid(table, frequency))
+    fluid = AcousticFluid(omega, density, bulk_modulus * damped(table.loss_factor))
+    if table.attenuation:
+        wavenumber = fluid.wavenumber + 1j * table.attenuation / DECIBELS_PER_NEPER
+        return AcousticFluid(omega, density, density * (omega / wavenumber) ** 2)
+    return fluid

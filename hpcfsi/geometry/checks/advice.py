@@ -43,15 +43,17 @@ def _gigapascals(case: Case) -> list[str]:
     for path, solid in case.walk():
         if not isinstance(solid, Elastic):
             continue
+        solid = solid.at(max(case.frequencies, default=0.0))
         key = solid.given("young", "shear_modulus", "shear_speed")[0]
-        value = getattr(solid, key)
-        slow = solid.lame[1] < SLOWEST_SHEAR_WAVE**2 * (solid.density or 0)
+        value = np.min(getattr(solid, key))
+        shear_modulus = np.min(solid.shear_modulus or solid.lame[1])
+        slow = shear_modulus < SLOWEST_SHEAR_WAVE**2 * (solid.density or 0)
         if key == "shear_speed" and slow:
             warnings.append(f"{path}.{key} is only {value:g} m/s. If that is in km/s, write {1000 * value:g}.")
         elif key != "shear_speed" and value < SOFTEST_MODULUS:
             warnings.append(f"{path}.{key} is only {value:g} Pa. If that is in GPa, write {value:g}e9.")
         elif slow:
             warnings.append(f"{path}.{key} is only {value:g} Pa. If that is in MPa, write {value:g}e6.")
-        if solid.density and solid.density < 23 and solid.lame[1] > 1e8:  # no solid is denser than 23 g/cm^3
+        if solid.density and solid.density < 23 and shear_modulus > 1e8:  # no solid is denser than 23 g/cm^3
             warnings.append(f"{path}.density is only {solid.density:g} kg/m^3. Is it in g/cm^3 or t/mm^3?")
     return warnings

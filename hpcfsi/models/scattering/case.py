@@ -78,7 +78,7 @@ class ScatteringBoundary(Boundary):
             form = "a vector, such as [0, -1e3]" if self.type == "traction" else "one number or formula, not a list"
             raise ValueError(f'the value of type = "{self.type}" must be {form}')
         assert self.value is not None
-        constant = self.type == "impedance" and formulas.is_constant(self.value)
+        constant = self.type == "impedance" and formulas.is_constant(self.value) and not any(self.varying())
         if constant and formulas.evaluate(self.value, np.zeros(3)) == 0:
             raise ValueError('an impedance of zero is type = "pressure_release"')
         return self
@@ -204,6 +204,10 @@ class ScatteringCase(Case):
         elif self.excitation and self.excitation.type != "none" and not self.fluid:
             raise ValueError(f'excitation.type = "{self.excitation.type}" needs a table [[fluid]]')
         return self
+
+    @property
+    def frequencies(self) -> tuple[float, ...]:
+        return self.excitation.frequencies if self.excitation else ()
 
     @property
     def has_waves(self) -> bool:

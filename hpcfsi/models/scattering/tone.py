@@ -16,12 +16,8 @@ from hpcfsi.models.scattering.radiation import Harmonics
 from hpcfsi.models.scattering.setting import Setting
 from hpcfsi.models.scattering.waves import PlaneWave, PointSource, silence
 from hpcfsi.physics.elasticity import solid_at
+from hpcfsi.physics.fluids import fluid_at
 from partition.boundary import Facets
-
-
-def _damped(value: float, loss_factor: float) -> complex:
-    """Stays real without damping, and so do the cell matrices."""
-    return value * (1 - 1j * loss_factor) if loss_factor else value
 
 
 class Tone:
@@ -45,8 +41,9 @@ class Tone:
         )
 
     def _fluid(self, table: Fluid) -> MixedFluid:
-        wavenumber = self.omega / _damped(table.sound_speed**2, table.loss_factor) ** 0.5
-        return MixedFluid(self.setting.dimension, self.setting.order, wavenumber, table.density * self.omega**2)
+        fluid = fluid_at(table, self.frequency)
+        inertia = fluid.density * self.omega**2
+        return MixedFluid(self.setting.dimension, self.setting.order, fluid.wavenumber, inertia)  # type: ignore[arg-type]
 
     @cached_property
     def harmonics(self) -> Harmonics | None:

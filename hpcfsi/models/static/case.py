@@ -6,7 +6,8 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from hpcfsi.case import formulas
-from hpcfsi.case.tables import Adapt, Boundary, Case, Discretisation, Elastic, Material, Modes
+from hpcfsi.case.materials import NamedFluid
+from hpcfsi.case.tables import Adapt, Boundary, Case, Discretisation, Elastic, Modes
 from hpcfsi.case.values import Kind, Positive, Several, ValueOrVector, Vector, VectorValue, Whole
 from hpcfsi.models.loads import check_load
 
@@ -18,7 +19,7 @@ def function_of_t(text: str) -> formulas.Function:
 
 
 class StaticSolid(Elastic):
-    """An isotropic solid. Give `young` and `poisson`, or `lame_lambda` and `shear_modulus`, or both speeds."""
+    """A solid. Give `material`, or `young` and `poisson`, or `lame_lambda` and `shear_modulus`, or both speeds."""
 
     shear_law: Annotated[str, Kind("formula in t")] | None = Field(
         default=None,
@@ -36,9 +37,15 @@ class StaticSolid(Elastic):
                 raise ValueError(f"must be a positive real number at t = 0, where it is {at_rest:g}")
         return text
 
+    @model_validator(mode="after")
+    def _nonlinear_only_if_isotropic(self) -> Self:
+        if self.is_orthotropic or self.plane == "stress":
+            self.forbid("in an orthotropic solid" if self.is_orthotropic else "in plane stress", "shear_law")
+        return self
 
-class StaticFluid(Material):
-    """An inviscid fluid at rest. Give `sound_speed` and `density`, or `bulk_modulus`, or `incompressible = true`."""
+
+class StaticFluid(NamedFluid):
+    """A fluid at rest. Give `material`, `sound_speed` and `density`, `bulk_modulus`, or `incompressible = true`."""
 
     density: Positive | None = Field(default=None, description="In kg/m^3.")
     sound_speed: Positive | None = Field(default=None, description="In m/s.")
@@ -50,6 +57,7 @@ class StaticFluid(Material):
 
     @model_validator(mode="after")
     def _one_compressibility(self) -> Self:
+        self._take_named("bulk_modulus", "incompressible")
         if len(given := self.given("sound_speed", "bulk_modulus", "incompressible")) != 1:
             has = " and ".join(given) or "none"
             raise ValueError(f"give one of sound_speed, bulk_modulus and incompressible = true. It has {has}")

@@ -66,7 +66,10 @@ class Static(Model):
         loads = forms.solid_load(domain).coefficients, forms.fluid_load(domain).coefficients
         if not self.case.modes and max_everywhere(domain.mesh.comm, [np.any(load) for load in loads]) == 0:
             notes.append("Nothing loads the structure. Add gravity, a body_force, or a traction or pressure.")
-        if any(lam > 50 * mu for lam, mu in (solid.lame for solid in self.case.solid)) and self.order == 1:
+        if (
+            any(lam > 50 * mu for lam, mu in (s.lame for s in self.case.solid if not s.is_orthotropic))
+            and self.order == 1
+        ):
             notes.append("A solid is nearly incompressible, and order 1 makes it far too stiff. Use order 3.")
         return notes
 

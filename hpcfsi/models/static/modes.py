@@ -12,7 +12,7 @@ from hpcfsi.models.static.case import StaticCase
 from hpcfsi.models.static.domain import Domain
 from hpcfsi.models.static.model import CALIBRATION, Static, StaticDiscretisation
 from hpcfsi.models.static.problem import Solid
-from hpcfsi.physics.elasticity import Hooke
+from hpcfsi.physics.elasticity import Hooke, solid_at
 from hpcfsi.solvers.eigenvalues import Pencil
 from hpcfsi.studies.modes import Modal, ModalDiscretisation, low_omega, omega_of
 from partition.communication import Communicator
@@ -33,7 +33,7 @@ class StaticModes(Modal, Static):
         domain = Domain(mesh, self.problem, self.order, self.fluid_order)
         grips = np.linalg.eigvalsh(checks.grips(domain)[1])
         self.rigid = int(np.count_nonzero(grips <= 1e-13 * grips[:, -1:]))
-        speeds = [(table.lame[1] / (table.density or 1)) ** 0.5 for table in case.solid]
+        speeds = [solid_at(table, 0.0, mesh.dimension).slowest_speed for table in case.solid]
         speeds += [(f.compressibility * (f.density or 1)) ** -0.5 for f in case.fluid if f.compressibility]
         self.low = low_omega(mesh, min(speeds))
 
