@@ -5,6 +5,7 @@
 
 ROUTINE(gemm, char *, char *, int *, int *, int *, scalar *, const scalar *, int *, const scalar *, int *, scalar *,
         scalar *, int *)
+ROUTINE(gemv, char *, int *, int *, scalar *, const scalar *, int *, const scalar *, int *, scalar *, scalar *, int *)
 ROUTINE(syrk, char *, char *, int *, int *, scalar *, const scalar *, int *, scalar *, scalar *, int *)
 ROUTINE(trsm, char *, char *, char *, char *, int *, int *, scalar *, const scalar *, int *, scalar *, int *)
 ROUTINE(getrf, int *, int *, scalar *, int *, int *, int *)
@@ -14,6 +15,13 @@ ROUTINE(getrs, char *, int *, int *, const scalar *, int *, const int *, scalar 
 static inline void gemm(char op_a, char op_b, int m, int n, int k, scalar alpha, const scalar *a, int lda,
                         const scalar *b, int ldb, scalar beta, scalar *c, int ldc) {
     gemm_(&op_a, &op_b, &m, &n, &k, &alpha, a, &lda, b, &ldb, &beta, c, &ldc);
+}
+
+// y = alpha op(A) x + beta y, where A is m by n.
+static inline void gemv(char op, int m, int n, scalar alpha, const scalar *a, int lda, const scalar *x, scalar beta,
+                        scalar *y) {
+    int step = 1;
+    gemv_(&op, &m, &n, &alpha, a, &lda, x, &step, &beta, y, &step);
 }
 
 // One triangle of C = alpha op(A) op(A)^T + beta C, where C is n by n.

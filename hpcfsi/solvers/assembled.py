@@ -1,20 +1,20 @@
 """Solvers on the whole assembled matrix: MUMPS, or a fieldsplit whose blocks go to MUMPS or follow a recipe."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
 
-from hpcfsi.solvers.assembly import to_petsc
-from hpcfsi.solvers.krylov import GMRES, SCHUR, Breakdown, Krylov
+from hpcfsi.solvers.assembly import Triplets, from_triplets, to_petsc
+from hpcfsi.solvers.failures import WORKSPACE_ERRORS, WORKSPACES, mumps_failure
+from hpcfsi.solvers.krylov import GMRES, SCHUR, Krylov
 from hpcfsi.solvers.operator import Operator
 from hpcfsi.solvers.options import Options, petsc_options, prefixed
-from partition.communication import any_everywhere
+from partition.communication import Communicator, any_everywhere
 
-WORKSPACES = (50, 200, 800, 3200)  # per cent on top of MUMPS's estimate, tried in turn
-WORKSPACE_ERRORS = (-8, -9, -11, -14, -15, -17, -20)
-MUMPS_ERRORS = {-6: "the matrix is singular", -10: "the matrix is singular", -13: "there is not enough memory"}
+LIBRARY_ERROR = 76  # PETSc's code for a failure in MUMPS
 
 
 def mumps(dimension: int, workspace: int) -> dict[str, Any]:
@@ -31,6 +31,69 @@ def mumps(dimension: int, workspace: int) -> dict[str, Any]:
     }
 
 
+def _factorised(solver: PETSc.KSP) -> tuple[int, int]:
+    """Sets a solver up, and returns the error code and its detail if that was MUMPS's work."""
+    refusal = None
+    try:
+        solver.setUp()
+    except PETSc.Error as error:
+        if error.ierr != LIBRARY_ERROR:
+            raise
+        refusal = error
+    codes = 0, 0
+    if solver.pc.getType() in ("cholesky", "lu") and solver.pc.getFactorSolverType() == "mumps":
+        factors = solver.pc.getFactorMatrix()
+        codes = factors.getMumpsInfog(1), factors.getMumpsInfog(2)
+    if refusal and codes[0] >= 0:
+        raise refusal
+    return codes
+
+
+def _with_enough_workspace(
+    matrix: PETSc.Mat, create: Callable[[int], Krylov], set_up: Callable[[Krylov], tuple[int, int]]
+) -> Krylov:
+    """Gives MUMPS more until it succeeds. If it does not, the matrix is destroyed."""
+    for workspace in WORKSPACES:
+        krylov = create(workspace)
+        error, detail = set_up(krylov)
+        if error >= 0:
+            return krylov
+        krylov.close()
+        if error not in WORKSPACE_ERRORS:
+            break
+    matrix.destroy()
+    raise mumps_failure(error, detail)
+
+
+class PetscMumps:
+    """Stands in for `Mumps` where that cannot be bound. It works in complex double precision. Collective."""
+
+    def __init__(self, comm: Communicator, ranges: np.ndarray, entries: Triplets, options: dict[str, str]) -> None:
+        rows, columns, values = entries[0] - 1, entries[1] - 1, entries[2]
+        mirrored = (columns, rows, values * (rows != columns))
+        self.is_real, self.counts = values.dtype.kind == "f", dict[str, float]()
+        self.matrix = matrix = from_triplets(comm, ranges, [(rows, columns, values), mirrored])
+        matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+
+        def create(workspace: int) -> Krylov:
+            layers = prefixed("mat_mumps_", options), {"ksp_type": "preonly", **mumps(3, workspace)}
+            return Krylov(matrix, [prefixed("skeleton_", layer) for layer in layers], "skeleton_")
+
+        def set_up(krylov: Krylov) -> tuple[int, int]:
+            with petsc_options(*krylov.options):
+                return _factorised(krylov.ksp)
+
+        self.krylov = _with_enough_workspace(matrix, create, set_up)
+
+    def solve(self, block: np.ndarray) -> np.ndarray:
+        x = self.krylov.solve_block(block, 0.1)[0]
+        return np.ascontiguousarray(x.real) if self.is_real else x
+
+    def close(self) -> None:
+        self.krylov.close()
+        self.matrix.destroy()
+
+
 class Assembled:
     """Solves the scaled, bordered matrix. All methods are collective."""
 
@@ -44,16 +107,7 @@ class Assembled:
         self.direct = direct
         self.has_splits = any_everywhere(comm, self.second) and any_everywhere(comm, ~operator.second_split)
         self.matrix = to_petsc(system, self.scale)
-        for workspace in WORKSPACES:
-            self.krylov = self._create(workspace)
-            error = self._set_up()
-            if not error:
-                return
-            self.krylov.close()
-            if error not in WORKSPACE_ERRORS:
-                break
-        self.matrix.destroy()
-        raise Breakdown(f"{MUMPS_ERRORS.get(error, 'the factorisation failed')} (MUMPS error {error})")
+        self.krylov = _with_enough_workspace(self.matrix, self._create, self._set_up)
 
     def _create(self, workspace: int) -> Krylov:
         factors = mumps(self.operator.system.dimension, workspace)
@@ -89,9 +143,9 @@ class Assembled:
         added.destroy()
         return block
 
-    def _set_up(self) -> int:
-        """Factorises, and returns MUMPS's error code or 0."""
-        ksp = self.krylov.ksp
+    def _set_up(self, krylov: Krylov) -> tuple[int, int]:
+        """Factorises, and returns MUMPS's error codes."""
+        self.krylov, ksp = krylov, krylov.ksp
         with petsc_options(*self.krylov.options):
             splits = [(ksp, np.ones_like(self.second))]
             if self.krylov.is_split:
@@ -100,12 +154,9 @@ class Assembled:
             for solver, flags in splits:
                 if solver.pc.getType() == "gamg":
                     self._keep_constants(solver.getOperators()[1], flags)
-                solver.setUp()
-                if solver.pc.getType() in ("cholesky", "lu") and solver.pc.getFactorSolverType() == "mumps":
-                    error = solver.pc.getFactorMatrix().getMumpsInfog(1)
-                    if error < 0:
-                        return error
-        return 0
+                if (codes := _factorised(solver))[0] < 0:
+                    return codes
+        return 0, 0
 
     def _keep_constants(self, block: PETSc.Mat, rows: np.ndarray) -> None:
         """Tells multigrid what the scaling has made of a constant field."""
@@ -117,8 +168,9 @@ class Assembled:
         self.krylov.owned += [constant, space]
 
     def solve(self, rhs: np.ndarray, rtol: float) -> tuple[np.ndarray, int]:
-        x, steps = self.krylov.solve(self.scale * np.pad(rhs, (0, len(self.scale) - len(rhs))), rtol)
-        return (self.scale * x)[: len(rhs)], 0 if self.krylov.ksp.getType() == "preonly" and self.direct else steps
+        scale = self.scale[:, None]
+        x, steps = self.krylov.solve_block(scale * np.pad(rhs, ((0, len(scale) - len(rhs)), (0, 0))), rtol)
+        return (scale * x)[: len(rhs)], 0 if self.krylov.ksp.getType() == "preonly" and self.direct else steps
 
     def close(self) -> None:
         self.krylov.close()

@@ -5,7 +5,8 @@ from petsc4py import PETSc
 from scipy import sparse
 
 from hpcfsi.fem.system import Blocks, LowRank, System
-from partition.communication import Route
+from hpcfsi.solvers.limits import INDEX_LIMIT, WIDER_INDICES, check_indices
+from partition.communication import Communicator, Route, max_everywhere
 
 Triplets = tuple[np.ndarray, np.ndarray, np.ndarray]
 
@@ -18,29 +19,12 @@ def to_petsc(system: System, scale: np.ndarray | None = None) -> PETSc.Mat:
     """
     numbering, comm = system.numbering, system.numbering.comm
     parts = [_block_entries(blocks) for blocks in system.blocks]
-    size, total = numbering.size, numbering.total
+    total = numbering.total
     if system.low_rank:
         last = comm.rank == comm.size - 1
         parts += _border_entries(system.low_rank, total, last)
         total += len(system.low_rank.factors)
-        size += len(system.low_rank.factors) * last
-    empty = (np.zeros(0, PETSc.IntType), np.zeros(0, PETSc.IntType), np.zeros(0))
-    rows, columns, values = (np.concatenate(arrays) for arrays in zip(empty, *parts, strict=True))
-    del parts
-    if comm.size > 1:
-        own = (rows >= numbering.start) & (rows < numbering.start + size)
-        route = Route(comm, np.minimum(numbering.owners(rows[~own]), comm.size - 1))
-        rows, columns, values = (
-            np.concatenate([array[own], route.send(array[~own].astype(dtype))])
-            for array, dtype in ((rows, PETSc.IntType), (columns, PETSc.IntType), (values, complex))
-        )
-    # PETSc's factorisations want a stored diagonal, zero or not.
-    diagonal = np.arange(size, dtype=PETSc.IntType)
-    rows, columns = np.append(rows - numbering.start, diagonal), np.append(columns, diagonal + numbering.start)
-    local = sparse.csr_matrix((np.append(values, np.zeros(size)), (rows, columns)), shape=(size, total))
-    del rows, columns, values
-    arrays = (local.indptr.astype(PETSc.IntType), local.indices.astype(PETSc.IntType), local.data)
-    matrix = PETSc.Mat().createAIJ(((size, total), (size, total)), csr=arrays, comm=comm)
+    matrix = from_triplets(comm, np.append(numbering.ranges[:-1], total), parts)
     if scale is not None:
         factors = matrix.createVecRight()
         factors.array[:] = scale
@@ -49,6 +33,31 @@ def to_petsc(system: System, scale: np.ndarray | None = None) -> PETSc.Mat:
     matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
     matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
     return matrix
+
+
+def from_triplets(comm: Communicator, ranges: np.ndarray, parts: list[Triplets]) -> PETSc.Mat:
+    """The sum of all ranks' entries, with the rows from `ranges[r]` on rank r. Empties `parts`. Collective."""
+    start, size, total = int(ranges[comm.rank]), int(np.diff(ranges)[comm.rank]), int(ranges[-1])
+    check_indices(total, "rows", WIDER_INDICES, INDEX_LIMIT)
+    empty = (np.zeros(0, PETSc.IntType), np.zeros(0, PETSc.IntType), np.zeros(0))
+    rows, columns, values = (np.concatenate(arrays) for arrays in zip(empty, *parts, strict=True))
+    parts.clear()
+    if comm.size > 1:
+        own = (rows >= start) & (rows < start + size)
+        route = Route(comm, np.searchsorted(ranges, rows[~own], side="right") - 1)
+        rows, columns, values = (
+            np.concatenate([array[own], route.send(array[~own].astype(dtype))])
+            for array, dtype in ((rows, PETSc.IntType), (columns, PETSc.IntType), (values, complex))
+        )
+    # PETSc's factorisations want a stored diagonal, zero or not.
+    diagonal = np.arange(size, dtype=PETSc.IntType)
+    rows, columns = np.append(rows - start, diagonal), np.append(columns, diagonal + start)
+    local = sparse.csr_matrix((np.append(values, np.zeros(size)), (rows, columns)), shape=(size, total))
+    del rows, columns, values
+    most = int(max_everywhere(comm, local.nnz))
+    check_indices(most, "entries on one rank", f"Use more ranks. {WIDER_INDICES}", INDEX_LIMIT)
+    arrays = (local.indptr.astype(PETSc.IntType), local.indices.astype(PETSc.IntType), local.data)
+    return PETSc.Mat().createAIJ(((size, total), (size, total)), csr=arrays, comm=comm)
 
 
 def _entries(rows: np.ndarray, columns: np.ndarray, values: np.ndarray) -> Triplets:

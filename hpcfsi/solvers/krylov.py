@@ -5,14 +5,11 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
+from hpcfsi.solvers.failures import Breakdown
 from hpcfsi.solvers.options import Options, petsc_options
 
 GMRES = {"ksp_type": "fgmres", "ksp_gmres_restart": 100, "ksp_max_it": 200}
 SCHUR = {"pc_type": "fieldsplit", "pc_fieldsplit_type": "schur", "pc_fieldsplit_schur_fact_type": "full"}
-
-
-class Breakdown(Exception):
-    """One way of solving has failed, on all ranks. Another may work."""
 
 
 def reason_name(reasons: type, value: int) -> str:
@@ -65,6 +62,22 @@ class Krylov:
             reason = reason_name(PETSc.KSP.ConvergedReason, self.ksp.reason)
             raise Breakdown(f"PETSc stopped with {reason} at step {self.ksp.its}")
         return self.left.array_r.copy(), self.ksp.its
+
+    def solve_block(self, rhs: np.ndarray, rtol: float) -> tuple[np.ndarray, int]:
+        """For a block (row, column), which goes through the factors at once if they are all that there is to do."""
+        pc, count = self.ksp.pc, rhs.shape[1]
+        if count == 1 or self.ksp.getType() != "preonly" or pc.getType() not in ("cholesky", "lu"):
+            columns, steps = zip(*(self.solve(column, rtol) for column in rhs.T), strict=True)
+            return np.column_stack(columns), max(steps)
+        right = PETSc.Mat().createDense((self.right.sizes, (None, count)), comm=self.ksp.comm).setUp()
+        right.getDenseArray()[:] = rhs
+        right.assemble()
+        left = right.duplicate()
+        pc.getFactorMatrix().matSolve(right, left)
+        x = np.array(left.getDenseArray(), order="C")
+        right.destroy()
+        left.destroy()
+        return x, 1
 
     def close(self) -> None:
         while self.owned:

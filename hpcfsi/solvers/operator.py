@@ -6,97 +6,89 @@ from functools import cached_property
 import numpy as np
 
 from hpcfsi.fem.system import Blocks, System
-from partition.communication import Route, any_everywhere, sum_everywhere
+from hpcfsi.kernels import library
+from hpcfsi.solvers.halo import Halo, add_rows, as_real, times
+from hpcfsi.solvers.limits import check_indices
+from partition.communication import any_everywhere, sum_everywhere
+
+Part = tuple[np.ndarray, np.ndarray]  # the slots and the matrices of some blocks
 
 
-def multiply(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    """Each matrix times its complex vector. A real matrix is not copied to a complex one."""
-    if np.iscomplexobj(matrices):
-        return (matrices @ vectors[..., None])[..., 0]
-    return (matrices @ np.ascontiguousarray(vectors)[..., None].view(float)).view(complex)[..., 0]
+def _packed(values: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(values, complex if np.iscomplexobj(values) else float)
 
 
-class Operator:
-    """Works on the blocks themselves, so it can check any factorisation. All methods are collective.
-
-    A rank's *slots* are its own unknowns, then those of other ranks that it touches, then one for rows left out.
-    """
+class Operator(Halo):
+    """Works on the blocks themselves, so it can check any factorisation. All methods are collective."""
 
     def __init__(self, system: System) -> None:
         self.numbering = numbering = system.numbering
-        self.comm = numbering.comm
-        self.blocks = [blocks for blocks in system.blocks if blocks.numbers.size]
-        touched = [blocks.numbers for blocks in self.blocks] + ([system.low_rank.numbers] if system.low_rank else [])
-        foreign = [numbers[self._is_foreign(numbers)] for numbers in touched]
-        self.ghosts = np.unique(np.concatenate([np.zeros(0, np.int64), *foreign]))
-        self.slot_count = numbering.size + len(self.ghosts) + 1
-        self.route = Route(self.comm, numbering.owners(self.ghosts))
-        self.lent = self.route.send(self.ghosts) - numbering.start  # the own unknowns that others touch
+        self.blocks = [replace(part, matrices=_packed(part.matrices)) for part in system.blocks if part.numbers.size]
+        term = system.low_rank and replace(system.low_rank, rows=_packed(system.low_rank.rows))
+        check_indices(int(np.diff(numbering.ranges).max()), "unknowns on one rank", "Use more ranks.", 2**30)
+        touched = [blocks.numbers for blocks in self.blocks] + ([term.numbers] if term else [])
+        super().__init__(numbering.comm, numbering.ranges, touched)
         self.slots = [self.slots_of(blocks.numbers) for blocks in self.blocks]
-        self.low_rank_slots = self.slots_of(system.low_rank.numbers) if system.low_rank else np.zeros(0, int)
+        self.low_rank_slots = self.slots_of(term.numbers if term else np.zeros(0, int))
         self._fill_empty_rows(system.dimension)
-        self.system = replace(system, blocks=self.blocks)
+        self.system = replace(system, blocks=self.blocks, low_rank=term)
+        self.parts = [(slots, blocks.matrices) for slots, blocks in zip(self.slots, self.blocks, strict=True)]
         self.second_split = np.zeros(numbering.size, bool)
         if system.second_split is not None:
             self.second_split[:] = system.second_split
-        values = [blocks.matrices for blocks in self.blocks] + ([system.low_rank.factors] if system.low_rank else [])
+        values = [blocks.matrices for blocks in self.blocks] + ([term.factors, term.rows] if term else [])
         self.is_complex = any_everywhere(self.comm, [np.iscomplexobj(value) for value in values])
 
     def _fill_empty_rows(self, dimension: int) -> None:
         """An unknown that no block touches, such as a clamped one, gets a row of the identity."""
-        touched = np.zeros(self.slot_count, bool)
+        self.touched = np.zeros(self.slot_count, bool)  # by this rank
         for slots in [*self.slots, self.low_rank_slots]:
-            touched[slots] = True
-        empty = np.flatnonzero(~self.collect(touched, np.logical_or))[:, None]
+            self.touched[slots] = True
+        empty = np.flatnonzero(~self.collect(self.touched.copy(), np.logical_or))[:, None]
         if count := len(empty):
-            self.blocks.append(
-                Blocks(empty + self.numbering.start, np.ones((count, 1, 1)), np.zeros((count, dimension)))
-            )
-            self.slots.append(empty)
-
-    def _is_foreign(self, numbers: np.ndarray) -> np.ndarray:
-        start = self.numbering.start
-        return (numbers >= start + self.numbering.size) | ((numbers < start) & (numbers >= 0))
-
-    def slots_of(self, numbers: np.ndarray) -> np.ndarray:
-        """The slots of numbers that this rank touches. Local."""
-        slots = numbers.astype(np.intp) - self.numbering.start
-        slots[numbers < 0] = self.slot_count - 1
-        if len(self.ghosts):
-            foreign = self._is_foreign(numbers)
-            slots[foreign] = self.numbering.size + np.searchsorted(self.ghosts, numbers[foreign])
-        return slots
-
-    def spread(self, vector: np.ndarray) -> np.ndarray:
-        """A vector's entry for each slot."""
-        return np.concatenate([vector, self.route.reply(vector[self.lent]), np.zeros(1, vector.dtype)])
-
-    def collect(self, values: np.ndarray, combine: np.ufunc = np.add) -> np.ndarray:
-        """The vector made of all ranks' values for their slots."""
-        vector = values[: self.numbering.size].copy()
-        combine.at(vector, self.lent, self.route.send(values[self.numbering.size : -1]))
-        return vector
+            self.blocks.append(Blocks(empty + self.start, np.ones((count, 1, 1)), np.zeros((count, dimension))))
+            self.slots.append(empty.astype(np.intc))
+            self.touched[empty] = True
+        self.touched[-1] = False
 
     def norm(self, vector: np.ndarray) -> float:
         return float(np.sqrt(self.comm.allreduce(np.vdot(vector, vector).real)))
 
-    def __matmul__(self, vector: np.ndarray) -> np.ndarray:
-        x = self.spread(np.asarray(vector, complex))
-        product = np.zeros_like(x)
-        for slots, blocks in zip(self.slots, self.blocks, strict=True):
-            np.add.at(product, slots.ravel(), multiply(blocks.matrices, x[slots]).ravel())
+    def norms(self, block: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Of each column, with its rows times their weights."""
+        block, squares = _packed(block), np.zeros(block.shape[1])
+        library("products", block.dtype).add_squares(len(block), weights, len(squares), block, squares)
+        return np.sqrt(sum_everywhere(self.comm, squares))
+
+    def __matmul__(self, own: np.ndarray) -> np.ndarray:
+        """The product with a vector or a block (row, column)."""
+        if own.ndim == 1:
+            return (self @ own[:, None])[:, 0]
+        x = self.spread(np.asarray(own, complex if self.is_complex or np.iscomplexobj(own) else float))
+        product = self.blocks_times(x, self.parts)
         if term := self.system.low_rank:
-            slots = self.low_rank_slots
-            weights = term.factors * sum_everywhere(self.comm, multiply(term.rows.T, x[slots]))
-            np.add.at(product, slots, multiply(term.rows, weights))
+            add_rows(product, self.low_rank_slots, times(term.rows, term.factors[:, None] * self.projections(x)))
         return self.collect(product)
+
+    def blocks_times(self, x: np.ndarray, parts: list[Part]) -> np.ndarray:
+        """The product of some blocks with x (slot, column). Local."""
+        product = np.zeros_like(x)
+        for slots, matrices in parts:
+            given, result = (x, product) if np.iscomplexobj(matrices) else (as_real(x), as_real(product))
+            library("products", matrices.dtype).multiply(*slots.shape, slots, matrices, given.shape[1], given, result)
+        return product
+
+    def projections(self, x: np.ndarray) -> np.ndarray:
+        """C^T x for the low-rank term, given x (slot, column)."""
+        assert self.system.low_rank
+        return sum_everywhere(self.comm, times(self.system.low_rank.rows.T, x[self.low_rank_slots]))
 
     @cached_property
     def diagonal(self) -> np.ndarray:
         """The size of each diagonal entry, summed over the blocks without cancellation."""
         sizes = np.zeros(self.slot_count)
         for slots, blocks in zip(self.slots, self.blocks, strict=True):
-            np.add.at(sizes, slots.ravel(), np.abs(np.einsum("bii->bi", blocks.matrices)).ravel())
+            sizes += np.bincount(slots.ravel(), np.abs(np.einsum("bii->bi", blocks.matrices)).ravel(), len(sizes))
         return self.collect(sizes)
 
     @cached_property
@@ -126,5 +118,6 @@ class Operator:
         term = self.system.low_rank
         if term is None:
             return np.zeros(0)
-        rows = term.rows * self.spread(self.scale)[self.low_rank_slots, None]
-        return (sum_everywhere(self.comm, (rows**2).sum(axis=0)) + 1 / np.abs(term.factors)) ** -0.5
+        return (
+            self.norms(term.rows, self.spread(self.scale)[self.low_rank_slots]) ** 2 + 1 / abs(term.factors)
+        ) ** -0.5

@@ -1,5 +1,6 @@
 """PETSc's options database, in which the user's word always wins."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -43,3 +44,27 @@ def petsc_options(*layers: Options) -> Iterator[None]:
 
 def prefixed(prefix: str, options: Options) -> dict[str, Any]:
     return {prefix + key: value for key, value in options.items()}
+
+
+class Choices:
+    """What the user's options, with those of the command line, ask of the default solver."""
+
+    def __init__(self, options: Options, has_recipe: bool) -> None:
+        self.options = options
+        with petsc_options(options):
+            database = PETSc.Options()
+            given = database.getAll()
+            self.rtol = database.getReal("ksp_rtol", 0)
+            is_wanted = database.getBool("substructuring", not has_recipe)
+        # Another preconditioner needs the entries of the matrix.
+        others = [name for name in given if re.match(r"(fieldsplit_\d_)?pc_(?!fieldsplit_schur_fact_type)", name)]
+        self.is_substructured = is_wanted and not others
+        self.by_columns = any(re.match(r"(fieldsplit_\d_)?ksp_(?!rtol)", name) for name in given)
+        matches = ((re.fullmatch(r"(?:fieldsplit_\d_)?mat_mumps_(\w+)", name), given[name]) for name in sorted(given))
+        self.mumps = {found[1]: value for found, value in matches if found}
+        self.precision = given.get("factor_precision", "auto")
+        if self.precision not in ("auto", "single", "double"):
+            raise InputError(
+                f"The option factor_precision is {self.precision!r}. "
+                "Make it auto, single or double, in [solver] or after --."
+            )

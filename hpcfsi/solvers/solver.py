@@ -1,4 +1,4 @@
-"""Chooses a way to solve, checks the true residual, and falls back to a direct solve."""
+"""Chooses a way to solve, checks the true residual, and falls back to safer ways."""
 
 import logging
 import sys
@@ -6,32 +6,34 @@ from collections.abc import Callable
 from typing import Protocol, Self
 
 import numpy as np
-from petsc4py import PETSc
 
 from hpcfsi.errors import SolveError
 from hpcfsi.fem.system import System
 from hpcfsi.solvers.assembled import Assembled
-from hpcfsi.solvers.krylov import Breakdown
+from hpcfsi.solvers.failures import Breakdown
 from hpcfsi.solvers.operator import Operator
-from hpcfsi.solvers.options import Options, petsc_options
+from hpcfsi.solvers.options import Choices, Options
 from hpcfsi.solvers.ordering import Ordering
-from hpcfsi.solvers.substructuring.inverse import Substructured
+from hpcfsi.solvers.substructuring.inverse import Substructured, suits_single
+from hpcfsi.solvers.substructuring.plan import Plan
+from hpcfsi.solvers.substructuring.roles import Roles
 from partition.communication import any_everywhere
 
 log = logging.getLogger("hpcfsi")
 
 TOLERANCE = 1e-8
 POLISHED = 1e-11  # the aim where a further step is cheap, for the sake of high orders
-REFINEMENTS = 6
+REFINEMENTS = 8
 # A nearly singular matrix, as at a very low frequency, has a solution so large that merely rounding it leaves a
 # residual above the tolerance. That passes up to one limit, and up to a second if the solution has settled.
 ROUNDING_LIMITS = 1e-4, 1e-2
 SETTLED = 1e-3  # the relative size of one more correction
+MOST_COLUMNS = 48  # that are solved together: enough for BLAS, and few enough for the memory
 
 
 class Inverse(Protocol):
     def solve(self, rhs: np.ndarray, rtol: float) -> tuple[np.ndarray, int]:
-        """An approximate solution and the Krylov steps it took, or a Breakdown."""
+        """An approximate solution for a block (row, column), and the most Krylov steps it took; or a Breakdown."""
 
     def close(self) -> None: ...
 
@@ -39,38 +41,61 @@ class Inverse(Protocol):
 class Solver:
     """A factorised system, to be used in a `with` block. All methods are collective."""
 
-    def __init__(self, system: System, method: str, options: Options, recipe: Options | None) -> None:
+    def __init__(
+        self,
+        system: System,
+        method: str,
+        options: Options,
+        recipe: Options | None,
+        ordering: Ordering,
+        columns: int,
+        pause: Callable[[], None],
+    ) -> None:
         self.operator = Operator(system)
-        self.method, self.options, self.recipe = method, options, recipe
-        self.iterations = 0  # Krylov steps of the last solve; none in a direct one
-        self.residual = 0.0  # of the last solve: relative, with the matrix scaled to a unit diagonal
+        self.method, self.recipe, self.ordering, self.columns, self.pause = method, recipe, ordering, columns, pause
+        self.choices = Choices(options, recipe is not None)
+        self.iterations = 0  # Krylov steps, or passes of a block, of the last solve; none in a direct one
+        self.residual = 0.0  # the worst of the last solve: relative, with the matrix scaled to a unit diagonal
+        self.is_single = False  # the precision of the factors
         self._inverse: Inverse | None = None
         if any_everywhere(self.operator.comm, ~np.isfinite(self.operator.diagonal)):
             raise SolveError("The matrix is not finite. Check the materials, and look for flat cells in the mesh.")
-        with petsc_options(options):
-            self._users_rtol = PETSc.Options().getReal("ksp_rtol", 0)
+        self._factorise(self.choices.precision if not ordering.needs_double else "double")
+
+    def _factorise(self, precision: str) -> None:
         try:
-            self._inverse = self._factorise()
+            self._inverse = self._substructured(precision) or Assembled(
+                self.operator, self.choices.options, direct=self.method == "direct", recipe=self.recipe
+            )
         except Breakdown as failure:
             self._fall_back(failure)
 
-    def _factorise(self) -> Inverse:
-        with petsc_options(self.options):
-            wanted = self.method == "schur" and PETSc.Options().getBool("substructuring", self.recipe is None)
-        # Substructuring cannot delay a pivot, which a zero on the diagonal may need.
-        if wanted and not any_everywhere(self.operator.comm, self.operator.diagonal == 0):
-            return Substructured(self.operator, self.options)
-        return Assembled(self.operator, self.options, direct=self.method == "direct", recipe=self.recipe)
+    def _substructured(self, precision: str) -> Inverse | None:
+        if self.method != "schur" or not self.choices.is_substructured:
+            return None
+        roles = Roles(self.operator)
+        if not roles.is_possible:
+            return None
+        plan = Plan.of(roles, self.ordering, only_patches=bool(self.choices.mumps))
+        self.is_single = suits_single(roles, plan, self.columns) if precision == "auto" else precision == "single"
+        self.pause()
+        return Substructured(roles, plan, self.choices, self.is_single, self.pause)
 
     def _fall_back(self, failure: Breakdown) -> None:
+        """From single precision to double, and from there to the direct solve."""
         self.close()
+        failure.__traceback__ = failure.__context__ = None  # whose frames would keep the old factors
+        if self.is_single:
+            log.debug(f"Single precision will not do: {failure}.")
+            self.is_single, self.ordering.needs_double = False, True
+            return self._factorise("double")
         if self.method != "direct":
             log.warning(f"The iteration stalled: {failure}. Falling back to the direct solve.")
             self.method = "direct"
             try:
                 # The prefix shields it from the options that may have made the iteration stall.
-                self._inverse = Assembled(self.operator, self.options, direct=True, prefix="fallback_")
-                return
+                self._inverse = Assembled(self.operator, self.choices.options, direct=True, prefix="fallback_")
+                return None
             except Breakdown as second_failure:
                 failure = second_failure
         raise SolveError(
@@ -84,47 +109,71 @@ class Solver:
 
         `rtol` replaces the usual aim for each column's residual, unless the user has set `ksp_rtol`.
         """
-        if rhs.ndim == 2:
-            solved = [(self.solve(column, rtol), self.iterations, self.residual) for column in rhs.T]
-            columns, iterations, residuals = zip(*solved, strict=True)
-            self.iterations, self.residual = max(iterations), max(residuals)
-            return np.column_stack(columns)
         if self._inverse is None:
             raise ValueError("the solver is closed")
-        if any_everywhere(self.operator.comm, ~np.isfinite(rhs)):
+        if rhs.ndim == 1:
+            return self.solve(rhs[:, None], rtol)[:, 0]
+        is_complex = self.operator.is_complex or any_everywhere(self.operator.comm, np.iscomplexobj(rhs))
+        x = np.zeros(rhs.shape, complex if is_complex else float)
+        sizes = self.operator.norms(rhs, self.operator.scale)
+        if not np.isfinite(sizes).all():
             raise SolveError("The right-hand side is not finite. Check the loads and formulas of the case.")
-        is_complex = any_everywhere(self.operator.comm, np.iscomplexobj(rhs)) or self.operator.is_complex
-        try:
-            x = self._refine(self._inverse, np.asarray(rhs, complex), self._users_rtol or rtol)
-        except Breakdown as failure:
-            self._fall_back(failure)
-            return self.solve(rhs, rtol)
-        return x if is_complex else x.real.copy()
+        self.iterations, self.residual, loaded = 0, 0.0, np.flatnonzero(sizes)
+        for columns in np.array_split(loaded, -(-len(loaded) // MOST_COLUMNS)) if len(loaded) else []:
+            chosen = _as_index(columns)
+            block = np.multiply(rhs[:, chosen], 1 / sizes[chosen], dtype=x.dtype, order="C")
+            x[:, chosen] = self._solve_somehow(block, self.choices.rtol or rtol)
+        x *= sizes
+        return x
 
-    def _refine(self, inverse: Inverse, rhs: np.ndarray, rtol: float | None) -> np.ndarray:
-        """Solves, and corrects by the true residual until that is small or no longer falls."""
-        norm, scale = self.operator.norm, self.operator.scale
-        x, residual, size = np.zeros_like(rhs), rhs, norm(scale * rhs)
-        self.iterations, self.residual, aim = 0, float(size > 0), rtol or TOLERANCE
-        if size == 0:
-            return x
-        for turn in range(REFINEMENTS):
-            correction, steps = inverse.solve(residual, min(0.1, 0.1 * aim / self.residual) if turn else aim)
-            x += correction
-            self.iterations += steps
-            residual = rhs - self.operator @ x
-            before, self.residual = self.residual, norm(scale * residual) / size
-            rounding = sys.float_info.epsilon * norm(x / scale) / size
-            aim = rtol or (POLISHED if steps <= 1 else TOLERANCE)
-            if not max(aim, 5 * rounding) < self.residual < before / 2:
+    def _solve_somehow(self, rhs: np.ndarray, rtol: float | None) -> np.ndarray:
+        while True:
+            try:
+                return self._refine(rhs, rtol)
+            except Breakdown as failure:
+                self._fall_back(failure)
+
+    def _correction(self, residual: np.ndarray, rtol: float) -> tuple[np.ndarray, int]:
+        assert self._inverse
+        self.pause()
+        correction, steps = self._inverse.solve(residual, rtol)
+        return correction if np.iscomplexobj(residual) else correction.real, steps
+
+    @np.errstate(all="ignore")
+    def _refine(self, rhs: np.ndarray, rtol: float | None) -> np.ndarray:
+        """Solves for columns of unit size, and corrects each by its true residual until that is small or stays."""
+        operator, scale = self.operator, self.operator.scale
+        aim = rtol or TOLERANCE
+        x, iterations = self._correction(rhs, aim)
+        is_cheap = iterations <= 1 and not self.is_single
+        aim = rtol or (POLISHED if is_cheap else TOLERANCE)
+        sizes, rounding = np.full((2, rhs.shape[1]), 1.0)
+        active = np.arange(rhs.shape[1])
+        for turn in range(1, REFINEMENTS + 1):
+            chosen = _as_index(active)
+            residual = operator @ x[:, chosen]
+            np.subtract(rhs[:, chosen], residual, out=residual)
+            before, sizes[active] = sizes[active], operator.norms(residual, scale)
+            rounding[active] = sys.float_info.epsilon * operator.norms(x[:, chosen], 1 / scale)
+            goes_on = (np.maximum(aim, 5 * rounding[active]) < sizes[active]) & (sizes[active] < before / 2)
+            if turn == REFINEMENTS or not goes_on.any():
                 break
-        if self.residual <= max(aim, TOLERANCE, min(100 * rounding, ROUNDING_LIMITS[0])):
-            return x
-        if self.residual <= min(100 * rounding, ROUNDING_LIMITS[1]):
-            correction, _ = inverse.solve(residual, 0.1)
-            if norm(correction / scale) <= SETTLED * norm(x / scale):
-                return x
-        raise Breakdown(f"the true residual stayed at {self.residual:.1e}")
+            active, residual = active[goes_on], residual[:, _as_index(np.flatnonzero(goes_on))]
+            correction, steps = self._correction(residual, min(0.1, 0.1 * aim / sizes[active].max()))
+            x[:, _as_index(active)] += correction
+            iterations += steps
+        doubtful = ~(sizes <= np.maximum(max(aim, TOLERANCE), np.minimum(100 * rounding, ROUNDING_LIMITS[0])))
+        if doubtful.any():
+            is_rounding = (sizes <= np.minimum(100 * rounding, ROUNDING_LIMITS[1]))[doubtful].all()
+            if not (is_rounding and self._is_settled(rhs[:, doubtful], x[:, doubtful])):
+                raise Breakdown(f"the true residual stayed at {sizes.max():.1e}")
+        self.iterations, self.residual = max(self.iterations, iterations), max(self.residual, float(sizes.max()))
+        return x
+
+    def _is_settled(self, rhs: np.ndarray, x: np.ndarray) -> bool:
+        norms, weights = self.operator.norms, 1 / self.operator.scale
+        correction, _ = self._correction(rhs - self.operator @ x, 0.1)
+        return bool((norms(correction, weights) <= SETTLED * norms(x, weights)).all())
 
     def close(self) -> None:
         if self._inverse is not None:
@@ -138,6 +187,11 @@ class Solver:
         # Freeing is collective, and any other exception may be this rank's alone.
         if kind is None or issubclass(kind, SolveError):
             self.close()
+
+
+def _as_index(columns: np.ndarray) -> slice | np.ndarray:
+    """A slice if these rising columns have no gap, since that needs no copy."""
+    return slice(columns[0], columns[-1] + 1) if columns[-1] - columns[0] < len(columns) else columns
 
 
 def factorise(
@@ -159,5 +213,4 @@ def factorise(
     """
     if method not in ("schur", "direct"):
         raise ValueError(f"unknown method {method!r}")
-    pause()
-    return Solver(system, method, options or {}, recipe)
+    return Solver(system, method, options or {}, recipe, ordering or Ordering(), columns, pause)

@@ -1,6 +1,6 @@
-"""Nested dissection straight on the blocks, down to a small remainder that PETSc solves.
+"""The default solver, which works on the blocks themselves in their own arithmetic.
 
-`tree` groups the blocks, and `dissection` decides when each unknown is eliminated. `patches` eliminates the many
-small fronts in batches, and `fronts` the large ones, on one rank or spread over several. `interior` walks the tree of
-one rank and `skeleton` that of the ranks. `inverse` joins them.
+`roles` sorts the unknowns into three. Each rank eliminates its `interior` by the fronts of a `plan`; MUMPS factorises
+the `skeleton` between ranks; and the second split has a dense Schur complement. `factors` joins the three, `fieldsplit`
+puts them under PETSc's Krylov method, and `inverse` chooses their precision.
 """

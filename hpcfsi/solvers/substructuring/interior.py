@@ -1,113 +1,100 @@
-"""Eliminates, with no communication, every unknown that one rank has to itself."""
+"""Eliminates, with no communication, the unknowns that one rank has to itself."""
+
+from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
-from scipy import sparse
 
-from hpcfsi.solvers.substructuring.dissection import Dissection
-from hpcfsi.solvers.substructuring.fronts import LEAST_ROWS, Front, Strip, cut_into_strips, unknowns_of
-from hpcfsi.solvers.substructuring.patches import Batch, Stage
-from hpcfsi.solvers.substructuring.steps import Step
+from hpcfsi.kernels import library
+from hpcfsi.solvers.failures import Breakdown
+from hpcfsi.solvers.halo import as_real
+from hpcfsi.solvers.ordering import table_of
+from hpcfsi.solvers.substructuring.plan import IS_COMPLEX, IS_ROOT, PIVOTS, ROWS, SIZE, Plan, parts_in_fronts
+from hpcfsi.solvers.substructuring.roles import Roles
+from partition.communication import any_everywhere, max_everywhere
 
-BATCHED_ENTRIES = 24_000  # of the blocks below the largest front that is batched, roughly
-PATCH_ENTRIES = 400_000  # of the blocks that are worked on together, so that their fronts stay in the cache
+WIDEST_STRIP = 288  # of fronts.h
+FLOPS_BETWEEN_PAUSES = 2e11
 
 
 class Interior:
-    """Walks the tree depth first, which keeps few fronts alive. `left` is the matrix on the kept unknowns."""
+    """The numeric half of a plan, on the scaled matrix. Only construction is collective."""
 
-    def __init__(self, tree: Dissection, scale: np.ndarray) -> None:
-        self.tree, self.scale = tree, scale
-        self.steps: list[Step] = []
-        self.batched_height = min(self._height_for(BATCHED_ENTRIES), tree.late_height)
-        self.patch_height = max(self._height_for(PATCH_ENTRIES), self.batched_height)
-        self._sorted = [np.argsort(leaves >> self.patch_height, kind="stable") for leaves in tree.leaves]
-        self._patches = [
-            leaves[order] >> self.patch_height for leaves, order in zip(tree.leaves, self._sorted, strict=True)
-        ]
-        self._waiting: dict[int, list[Strip]] = {}
-        self.left = self._eliminate(tree.height, 0)
+    def __init__(self, roles: Roles, plan: Plan, real: np.dtype, pause: Callable[[], None]) -> None:
+        self.plan, self.types = plan, (real, np.result_type(real, np.complex64))
+        self.rows = plan.rows.copy()
+        self.factors, self.stack = np.empty(plan.factor_length, real), np.empty(plan.stack_length, real)
+        self.is_complex = bool(plan.fronts[:, IS_COMPLEX].any())
+        self._changes = np.flatnonzero(np.diff(plan.fronts[:, IS_COMPLEX])) + 1
+        comm, flops = roles.operator.comm, np.cumsum(plan.flops)
+        rounds = 1 + int(max_everywhere(comm, flops[-1]) / FLOPS_BETWEEN_PAUSES)
+        ends = [0, *np.searchsorted(flops, flops[-1] * np.arange(1, rounds) / rounds).tolist(), len(flops)]
+        for first, last in pairwise(ends):
+            if any_everywhere(comm, not self._factorise(roles, first, last)):
+                raise Breakdown("a substructure is singular")
+            pause()
 
-    def _height_for(self, entries: int) -> int:
-        tree = self.tree
-        return int(np.clip(np.log2(entries / max(tree.entries, 1)) + tree.height + 0.5, 0, tree.height))
+    def _runs(self, first: int, last: int) -> list[tuple[int, int, np.dtype]]:
+        """Cuts a range of fronts where they change between real and complex."""
+        cuts = [first, *self._changes[(self._changes > first) & (self._changes < last)].tolist(), last]
+        return [(a, b, self.types[self.plan.fronts[a, IS_COMPLEX]]) for a, b in pairwise(cuts) if b > a]
 
-    def _eliminate(self, height: int, node: int) -> list[Strip]:
-        if height == self.patch_height:
-            self._eliminate_patch(node)
-        if height == self.batched_height:
-            strips = self._waiting.pop(node, [])
-        else:
-            strips = self._eliminate(height - 1, 2 * node) + self._eliminate(height - 1, 2 * node + 1)
-            strips = self._merge(strips, 2 * height + (height > self.tree.late_height))
-        if height == self.tree.late_height:
-            strips += self._late_strips(node)
-            strips = self._merge(strips, 2 * height + 1)
-        return strips
+    def _factorise(self, roles: Roles, first: int, last: int) -> bool:
+        operator, plan, parts = roles.operator, self.plan, parts_in_fronts(roles)
+        table, scale = table_of(parts), roles.scale
+        positions = np.empty(len(scale), np.intc)
+        panel = np.empty(2 * WIDEST_STRIP * plan.largest, self.types[0])
+        largest = max([plan.largest, *(slots.shape[1] for slots, _ in parts)])
+        return all(
+            library("fronts", dtype).factorise(
+                table,
+                plan.block_before,
+                plan.fronts,
+                start,
+                stop,
+                largest,
+                operator.slot_count,
+                scale,
+                self.rows,
+                self.factors,
+                self.stack,
+                positions,
+                panel.view(dtype),
+            )
+            for start, stop, dtype in self._runs(first, last)
+        )
 
-    def _merge(self, strips: list[Strip], turn: int) -> list[Strip]:
-        unknowns = unknowns_of(strips)
-        pivots = int(np.searchsorted(unknowns, self.tree.limits[turn]))
-        if not pivots:
-            return strips
-        front = Front(unknowns, pivots, complex if any(np.iscomplexobj(strip.values) for strip in strips) else float)
-        front.add(strips)
-        steps, left = front.eliminate(self.scale[unknowns])
-        self.steps += filter(None, steps)
-        return left
+    def roots(self) -> list[np.ndarray]:
+        """The slots that each of the last fronts leaves coupled."""
+        fronts = self.plan.fronts
+        roots = fronts[(fronts[:, IS_ROOT] > 0) & (fronts[:, SIZE] > fronts[:, PIVOTS])]
+        return [self.rows[root[ROWS] + root[PIVOTS] : root[ROWS] + root[SIZE]] for root in roots]
 
-    def _eliminate_patch(self, patch: int) -> None:
-        batches = self._blocks_in(patch)
-        for height in sorted({0, *range(self.batched_height, 0, -2)}):
-            if batches:
-                steps, batches = Stage(batches, height, self.tree.limits[2 * height]).eliminate(self.scale)
-                self.steps += steps
-        for batch in batches:
-            for leaf, unknowns, matrix in zip(*batch, strict=True):
-                size = np.count_nonzero(unknowns >= 0)
-                self._waiting[leaf >> self.batched_height] = cut_into_strips(unknowns[:size], matrix[:size, :size])
+    def hand_over(
+        self, numbers: np.ndarray, dense_rows: np.ndarray, dense: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """What is left of the matrix, as fronts.c describes it. Frees the stack."""
+        sizes = [np.count_nonzero(numbers[slots]) for slots in self.roots()]
+        count = sum(size * (size + 1) // 2 for size in sizes)
+        entries = np.empty(count, np.intc), np.empty(count, np.intc), np.empty(count, dense.dtype)
+        fronts = self.plan.fronts
+        library("fronts", dense.dtype).hand_over(
+            fronts, len(fronts), self.rows, self.stack, numbers, *entries, dense_rows, *dense.shape, dense
+        )
+        del self.stack
+        return entries
 
-    def _blocks_in(self, patch: int) -> list[Batch]:
-        batches = []
-        for kind, (order, patches) in enumerate(zip(self._sorted, self._patches, strict=True)):
-            chosen = order[slice(*np.searchsorted(patches, [patch, patch + 1]))]
-            if len(chosen) and not self.tree.is_late[kind]:
-                batches.append(self._batch(kind, chosen))
-        return batches
+    def forward(self, block: np.ndarray) -> None:
+        """Condenses the loads (slot, column) on the unknowns that are left, in place."""
+        self._substitute("forward", self._runs(0, len(self.plan.fronts)), block)
 
-    def _batch(self, kind: int, chosen: np.ndarray) -> Batch:
-        operator = self.tree.operator
-        unknowns, matrices = self.tree.index[operator.slots[kind][chosen]], operator.blocks[kind].matrices[chosen]
-        if unknowns.min(initial=0) < 0:
-            matrices[unknowns < 0] = 0
-            matrices.swapaxes(1, 2)[unknowns < 0] = 0
-        return Batch(self.tree.leaves[kind][chosen], unknowns, matrices)
+    def backward(self, block: np.ndarray) -> None:
+        """Finds the interior from the unknowns that are left, in place."""
+        self._substitute("backward", self._runs(0, len(self.plan.fronts))[::-1], block)
 
-    def _late_strips(self, node: int) -> list[Strip]:
-        tree, strips = self.tree, []
-        for kind in np.flatnonzero(tree.is_late):
-            _, unknowns, matrices = self._batch(kind, np.flatnonzero(tree.leaves[kind] >> tree.late_height == node))
-            strips += sparse_strips(unknowns[:, :, None], unknowns[:, None, :], matrices)
-        if term := tree.operator.system.low_rank:
-            chosen = tree.lowest[tree.operator.low_rank_slots] >> tree.late_height == node
-            unknowns, rows = tree.index[tree.operator.low_rank_slots[chosen], None], term.rows[chosen]
-            strips += sparse_strips(np.minimum(unknowns, tree.border), np.maximum(unknowns, tree.border), rows)
-        return strips
-
-
-def sparse_strips(rows: np.ndarray, columns: np.ndarray, values: np.ndarray) -> list[Strip]:
-    """The strips that hold the sum of those entries that are on or above the diagonal."""
-    rows, columns = np.broadcast_arrays(rows, columns)
-    upper = (rows >= 0) & (rows <= columns)
-    if not upper.any():
-        return []
-    matrix = sparse.csr_matrix((values[upper], (rows[upper], columns[upper])))
-    filled, strips = np.flatnonzero(np.diff(matrix.indptr)), []
-    for start in range(0, len(filled), LEAST_ROWS):
-        part = matrix[filled[start : start + LEAST_ROWS]].tocoo()
-        part_rows = filled[start + part.row]
-        unknowns = np.union1d(part_rows, part.col)
-        places = np.searchsorted(unknowns, part_rows)
-        strip = np.zeros((places.max() + 1, len(unknowns)), values.dtype)
-        strip[places, np.searchsorted(unknowns, part.col)] = part.data
-        strips.append(Strip(unknowns, strip))
-    return strips
+    def _substitute(self, sweep: str, runs: list[tuple[int, int, np.dtype]], block: np.ndarray) -> None:
+        work = np.empty((self.plan.largest + 1, block.shape[1]), block.dtype)
+        for first, last, dtype in runs:
+            x, spare = (block, work) if dtype.kind == "c" else (as_real(block), as_real(work))
+            kernel = getattr(library("substitution", dtype), sweep)
+            kernel(self.plan.fronts, first, last, self.rows, self.factors, x.shape[1], x, spare)

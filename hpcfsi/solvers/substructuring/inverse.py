@@ -1,93 +1,72 @@
-"""The substructured inverse: each rank's interior, the skeleton between ranks, the remainder, and back."""
+"""Chooses the precision of the factors, and the way of a right-hand side through them."""
 
 import logging
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from hpcfsi.errors import InputError
-from hpcfsi.solvers.krylov import Breakdown
-from hpcfsi.solvers.operator import Operator
-from hpcfsi.solvers.options import Options
-from hpcfsi.solvers.substructuring.dissection import Dissection
-from hpcfsi.solvers.substructuring.fronts import Strip
-from hpcfsi.solvers.substructuring.interior import Interior, sparse_strips
-from hpcfsi.solvers.substructuring.remainder import Remainder
-from hpcfsi.solvers.substructuring.skeleton import Skeleton
+from hpcfsi.solvers.failures import Breakdown
+from hpcfsi.solvers.options import Choices
+from hpcfsi.solvers.substructuring.factors import Factors
+from hpcfsi.solvers.substructuring.fieldsplit import Fieldsplit
+from hpcfsi.solvers.substructuring.plan import Plan
+from hpcfsi.solvers.substructuring.roles import Roles
 from partition.communication import sum_everywhere
 
 log = logging.getLogger("hpcfsi")
 
+# Single precision halves the time of the factorisation, but needs more passes through the factors. It pays beyond so
+# many flops for each number in them, and so many more for each right-hand side.
+WORTH_SINGLE, PER_COLUMN = 500, 25
+TOO_LARGE_FOR_DOUBLE = 2e9  # bytes for each rank
+WORST_CONTRACTION = 0.05
+
+
+def suits_single(roles: Roles, plan: Plan, columns: int) -> bool:
+    """Collective."""
+    comm = roles.operator.comm
+    flops, length = sum_everywhere(comm, [plan.flops.sum(), plan.factor_length])
+    if roles.operator.system.dimension == 3 and 8 * length > TOO_LARGE_FOR_DOUBLE * comm.size:
+        return True
+    return bool(flops > (WORTH_SINGLE + PER_COLUMN * columns) * length)
+
 
 class Substructured:
-    """All methods are collective. A singular substructure spreads NaN, so floating-point warnings are off."""
+    """All methods are collective."""
 
     @np.errstate(all="ignore")
-    def __init__(self, operator: Operator, options: Options) -> None:
-        self.comm = comm = operator.comm
-        tree = Dissection(operator)
-        scale = np.concatenate([operator.spread(operator.scale)[:-1], operator.border_scale])[tree.order]
-        interior = Interior(tree, np.append(scale, 1))
-        self.steps, self.own, self.size = interior.steps, tree.index[: operator.numbering.size], len(scale)
-        self.kept = slice(tree.limits[-1], self.size)
-        strips = interior.left
-        if operator.system.low_rank and comm.rank == 0:
-            strips += sparse_strips(tree.border, tree.border, -1 / operator.system.low_rank.factors)
-        strips[:] = [Strip(tree.keys[unknowns - self.kept.start], values) for unknowns, values in strips]
-        self.skeleton = skeleton = Skeleton(comm, tree.keys, scale[self.kept], strips)
-        counts = {"kept": len(tree.keys), "widest": skeleton.widest}
-        log.debug("This rank keeps %(kept)d unknowns; its widest shared front has %(widest)d.", counts)
-        self.places = np.searchsorted(skeleton.keys, tree.keys)
-        self.last = slice(len(skeleton.keys) - len(skeleton.last), None)
-        flags = np.zeros(self.size + 1)
-        flags[self.own] = operator.second_split
-        second = sum_everywhere(comm, self._to_skeleton(flags)[self.last].real) > 0
-        self.remainder: Remainder | None = None
-        try:
-            self._on_root(self._split, skeleton.remainder, skeleton.scale[self.last], second, options)
-        except (Breakdown, InputError):
+    def __init__(self, roles: Roles, plan: Plan, choices: Choices, is_single: bool, pause: Callable[[], None]) -> None:
+        self.operator, self.choices, self.is_single = roles.operator, choices, is_single
+        self.factors = Factors(roles, plan, np.dtype(np.float32 if is_single else float), choices.mumps, pause)
+        self._fieldsplit: Fieldsplit | None = None
+        if is_single and not (contraction := self._contraction()) < WORST_CONTRACTION:
             self.close()
-            raise
+            raise Breakdown(f"a correction leaves {contraction:.1g} of the error")
 
-    def _split(self, matrix: np.ndarray, scale: np.ndarray, second: np.ndarray, options: Options) -> None:
-        self.remainder = Remainder(matrix, scale, second, options)
+    def _contraction(self) -> float:
+        """How much of the error a correction leaves in the softest modes, which a random load excites most.
 
-    def _on_root(self, function: Callable, *arguments: Any) -> Any:
-        try:
-            result = function(*arguments) if self.comm.rank == 0 else None
-        except (Breakdown, InputError) as failure:
-            result = failure
-        result = self.comm.bcast(result)
-        if isinstance(result, Exception):
-            raise result
-        return result
-
-    def _to_skeleton(self, vector: np.ndarray) -> np.ndarray:
-        shared = np.zeros(len(self.skeleton.keys), complex)
-        shared[self.places] = vector[self.kept]
-        return shared
+        A residual hardly shows those, so factors that are blind to one would pass its test with a wrong solution.
+        """
+        operator, scale = self.operator, self.operator.scale[:, None]
+        load = np.random.default_rng(operator.comm.rank).standard_normal((operator.size, 1))
+        load = load.astype(complex if operator.is_complex else float)
+        x = self.factors.solve(load)
+        correction = self.factors.solve(load - scale * (operator @ (scale * x)))
+        return operator.norm(correction) / operator.norm(x)
 
     @np.errstate(all="ignore")
     def solve(self, rhs: np.ndarray, rtol: float) -> tuple[np.ndarray, int]:
-        vector = np.zeros(self.size + 1, complex)  # the last entry serves all padding, and stays zero
-        vector[self.own] = rhs
-        for step in self.steps:
-            step.forward(vector)
-        shared = self._to_skeleton(vector)
-        for shared_step in self.skeleton.steps:
-            shared_step.forward(shared)
-        load = sum_everywhere(self.comm, shared[self.last])
-        shared[self.last], iterations = self._on_root(Remainder.solve, self.remainder, load, rtol)
-        for shared_step in reversed(self.skeleton.steps):
-            shared_step.backward(shared)
-        vector[self.kept] = shared[self.places]
-        for step in reversed(self.steps):
-            step.backward(vector)
-        return vector[self.own], iterations
+        """One column goes to PETSc. Several make one pass together, unless the user has options for the Krylov method."""
+        scale = self.operator.scale[:, None]
+        if rhs.shape[1] > 1 and not self.choices.by_columns:
+            x = self.factors.solve(scale * rhs)
+            return np.multiply(x, scale, out=x), 1
+        self._fieldsplit = self._fieldsplit or Fieldsplit(self.factors, self.choices.options)
+        columns, steps = zip(*(self._fieldsplit.solve(column, rtol) for column in (scale * rhs).T), strict=True)
+        return scale * np.column_stack(columns), max(steps)
 
     def close(self) -> None:
-        self.steps = []
-        self.skeleton.close()
-        if self.remainder:
-            self.remainder.close()
+        if self._fieldsplit:
+            self._fieldsplit.close()
+        self.factors.close()

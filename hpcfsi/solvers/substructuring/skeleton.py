@@ -1,91 +1,62 @@
-"""Eliminates the unknowns between ranks: pairs of ranks, then pairs of pairs, each front spread over its group."""
-
-from dataclasses import dataclass, replace
+"""The unknowns that the interiors leave, which MUMPS factorises on all ranks together."""
 
 import numpy as np
 
-from hpcfsi.solvers.substructuring.dissection import KEY_SHIFT
-from hpcfsi.solvers.substructuring.fronts import Front, Strip, symmetric
-from hpcfsi.solvers.substructuring.steps import Step
-from partition.communication import Communicator, any_everywhere, gather_everywhere
+from hpcfsi.solvers.assembled import PetscMumps
+from hpcfsi.solvers.halo import Halo, add_rows, as_real
+from hpcfsi.solvers.limits import check_indices
+from hpcfsi.solvers.mumps import Mumps, binding_for
+from hpcfsi.solvers.substructuring.roles import Roles
+from partition.communication import any_everywhere
 
-
-@dataclass(frozen=True, eq=False)
-class SharedStep:
-    """A step that one rank of a group holds. Going forward, the ranks' vectors add up to the true one."""
-
-    group: Communicator
-    owner: int
-    pivots: np.ndarray
-    step: Step | None
-
-    def forward(self, vector: np.ndarray) -> None:
-        total = np.zeros(len(self.pivots), complex)
-        self.group.Reduce(vector[self.pivots], total, root=self.owner)
-        if self.step:
-            vector[self.pivots] = total
-            self.step.forward(vector)
-
-    def backward(self, vector: np.ndarray) -> None:
-        if self.step:
-            self.step.backward(vector)
-        values = vector[self.pivots]
-        self.group.Bcast(values, self.owner)
-        vector[self.pivots] = values
+Entries = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 class Skeleton:
-    """Unknowns are named by keys, whose upper bits say at what height of the tree of ranks they go. Collective.
+    """Numbers its unknowns so that those between the same substructures form a run. All methods are collective.
 
-    `remainder` is the matrix that is left, on rank 0. The steps work on a vector with an entry for each of `keys`,
-    and the remainder's come last.
+    There are only a few such *groups* for each rank, however fine the mesh, and MUMPS analyses the graph of those.
     """
 
-    def __init__(self, comm: Communicator, keys: np.ndarray, scale: np.ndarray, strips: list[Strip]) -> None:
-        self.groups: list[Communicator] = []
-        self.keys, self.scale, self.widest = keys, scale, 0
-        top, steps = (comm.size - 1).bit_length(), []
-        for height in range(min(top, 1), top + 1):
-            self.groups.append(Communicator(comm.Split(comm.rank >> height)))
-            merged, strips = self._merge(self.groups[-1], height, strips)
-            steps += merged
-        self.steps = [self._placed(step) for step in steps]
-        self.last = self.keys[self.keys >= (top + 1) << KEY_SHIFT]
-        self.remainder = np.zeros((len(self.last), len(self.last)), complex)
-        for unknowns, values in strips:
-            places = np.searchsorted(self.last, unknowns)
-            self.remainder[np.ix_(places[: len(values)], places)] = values
-        self.remainder = symmetric(comm.allreduce(self.remainder))
+    def __init__(self, roles: Roles, slots: np.ndarray, roots: list[np.ndarray]) -> None:
+        operator, comm = roles.operator, roles.operator.comm
+        self.comm, self.slots = comm, slots
+        marks = np.zeros(len(roles.scale), np.int64)
+        for root, mark in zip(roots, np.random.default_rng(comm.rank).integers(2**62, size=len(roots)), strict=True):
+            marks[root] += mark
+        held = slots[roles.is_held[slots]]
+        marks = operator.combine(marks[: operator.slot_count])[held]
+        self.ranges = np.cumsum([0, *comm.allgather(len(held))])
+        check_indices(int(self.ranges[-1]), "unknowns between ranks", "Use fewer ranks.")
+        start, order = self.ranges[comm.rank], np.argsort(marks, kind="stable")
+        groups = comm.gather(start + np.unique(marks[order], return_index=True)[1])
+        self.groups = np.concatenate(groups or [np.zeros(0, int)])
+        numbers = np.zeros(operator.slot_count, np.intc)
+        numbers[held[order]] = start + 1 + np.arange(len(held))
+        self.numbers = np.pad(operator.combine(numbers), (0, roles.border))  # of each slot, from 1
+        own_numbers = self.numbers[slots].astype(np.int64) - 1
+        self.halo = Halo(comm, self.ranges, [own_numbers])
+        self.places = self.halo.slots_of(own_numbers)
 
-    def _merge(self, group: Communicator, height: int, strips: list[Strip]) -> tuple[list[SharedStep], list[Strip]]:
-        # A half of the group has the same unknowns on all its ranks, so each need only send a share of them.
-        active = np.flatnonzero(self.keys >= (height if height > 1 else 0) << KEY_SHIFT)
-        half = 1 << max(height - 1, 0)
-        members = min(half, group.size - group.rank // half * half)
-        share = active[group.rank % half :: members]
-        unknowns, first = np.unique(gather_everywhere(group, self.keys[share]), return_index=True)
-        scale = gather_everywhere(group, self.scale[share])[first]
-        self.widest = max(self.widest, len(unknowns))
-        done = len(self.keys) - len(active)
-        self.keys, self.scale = np.append(self.keys[:done], unknowns), np.append(self.scale[:done], scale)
-        is_complex = any_everywhere(group, [np.iscomplexobj(strip.values) for strip in strips])
-        front = Front(
-            unknowns, int(np.searchsorted(unknowns, (height + 1) << KEY_SHIFT)), complex if is_complex else float, group
-        )
-        front.add(strips)
-        steps, left = front.eliminate(scale)
-        shared = [
-            SharedStep(group, front.owner(number), unknowns[front.starts[number] : front.starts[number + 1]], step)
-            for number, step in enumerate(steps)
-        ]
-        return shared, left
+    def factorise(self, entries: Entries, options: dict[str, str]) -> None:
+        self.dtype = entries[2].dtype
+        binding = binding_for(self.dtype)
+        self.factors: Mumps | PetscMumps
+        if any_everywhere(self.comm, binding is None) or binding is None:
+            self.factors = PetscMumps(self.comm, self.ranges, entries, options)
+        else:
+            self.factors = Mumps(binding, self.comm, self.ranges, entries, self.groups, options)
 
-    def _placed(self, shared: SharedStep) -> SharedStep:
-        """The step with places in the vector for its keys."""
-        pivots, step = np.searchsorted(self.keys, shared.pivots), shared.step
-        step = step and replace(step, pivots=pivots, rest=np.searchsorted(self.keys, step.rest))
-        return replace(shared, pivots=pivots, step=step)
+    def collect(self, rows: np.ndarray) -> np.ndarray:
+        """The own rows of the sum of all ranks' rows for their `slots`."""
+        block = np.zeros((self.halo.slot_count, rows.shape[1]), np.result_type(rows, float))
+        add_rows(block, self.places, rows)
+        return self.halo.collect(block)
 
-    def close(self) -> None:
-        while self.groups:
-            self.groups.pop().Free()
+    def spread(self, own: np.ndarray) -> np.ndarray:
+        return self.halo.spread(own)[self.places]
+
+    def solve(self, own: np.ndarray) -> np.ndarray:
+        if self.dtype.kind == "c":
+            return self.factors.solve(own)
+        return self.factors.solve(as_real(own)).astype(float).view(own.dtype)

@@ -1,0 +1,229 @@
+// Nested dissection of the graph of the blocks. Its edges are the facets, weighted by their unknowns.
+#include <signal.h>
+
+#include "blocks.h"
+
+enum { MOST_SHARING = 48 };  // an unknown in more blocks says nothing about which are neighbours
+enum { FEWEST_FOR_METIS = 24, FEWEST_FOR_TRIALS = 200 };
+enum { METIS_OK = 1, METIS_INTERRUPTED = -4, METIS_OPTIONS = 40, METIS_NCUTS = 7, METIS_UFACTOR = 16 };
+
+typedef int Metis(int *, int *, int *, int *, int *, int *, int *, int *, void *, void *, int *, int *, int *);
+
+typedef struct {
+    int *starts, *neighbours, *weights;
+} Graph;
+
+typedef struct {
+    double key;
+    int block;
+} Item;
+
+typedef struct {
+    Graph graph, part;  // `part` is the graph of the blocks that are being cut
+    int *sizes, *part_sizes, *local, *side, *best;
+    int *order;  // of the blocks; those below a node are a range of it
+    Item *items;
+    const double *centres;
+    int dimension, leaf_rows, total, count;
+    Metis *metis;
+    int *node_of, *parents;
+} Dissection;
+
+// Two blocks are neighbours if they share unknowns. One that many share counts for less with each of them.
+static Graph graph_of(const integer *table, int blocks, int slot_count) {
+    int *ends = calloc(slot_count + 1, sizeof(int));
+    for (int block = 0; block < blocks; block++) {
+        const Kind *kind = kind_of(table, block);
+        for (int i = 0; i < kind->size; i++) ends[slots_of(kind, block)[i] + 1]++;
+    }
+    size_t bound = 1;
+    for (int slot = 0; slot < slot_count; slot++) {
+        int sharing = ends[slot + 1];
+        if (sharing <= MOST_SHARING) bound += sharing * (sharing - 1);
+        ends[slot + 1] += ends[slot];
+    }
+    int *sharers = malloc((ends[slot_count] + 1) * sizeof(int));
+    for (int block = 0; block < blocks; block++) {
+        const Kind *kind = kind_of(table, block);
+        for (int i = 0; i < kind->size; i++) sharers[ends[slots_of(kind, block)[i]]++] = block;
+    }
+    int share[MOST_SHARING + 1];
+    for (int sharing = 2; sharing <= MOST_SHARING; sharing++) share[sharing] = 1 + 11 / (sharing - 1);
+    Graph graph = {calloc(blocks + 1, sizeof(int)), malloc(bound * sizeof(int)), malloc(bound * sizeof(int))};
+    int *places = malloc((blocks + 1) * sizeof(int));
+    memset(places, -1, blocks * sizeof(int));
+    for (int block = 0, edges = 0; block < blocks; graph.starts[++block] = edges) {
+        const Kind *kind = kind_of(table, block);
+        for (int i = 0; i < kind->size; i++) {
+            int slot = slots_of(kind, block)[i];
+            int start = slot ? ends[slot - 1] : 0;
+            if (slot == slot_count - 1 || ends[slot] - start > MOST_SHARING) continue;
+            for (int k = start; k < ends[slot]; k++) {
+                int other = sharers[k];
+                if (other == block) continue;
+                if (places[other] < graph.starts[block]) {
+                    places[other] = edges;
+                    graph.neighbours[edges] = other;
+                    graph.weights[edges++] = 0;
+                }
+                graph.weights[places[other]] += share[ends[slot] - start];
+            }
+        }
+    }
+    free(ends), free(sharers), free(places);
+    return graph;
+}
+
+static void extract_part(Dissection *d, const int *blocks, int count) {
+    for (int i = 0; i < count; i++) d->local[blocks[i]] = i;
+    for (int i = 0, edges = 0; i < count; d->part.starts[++i] = edges) {
+        d->part_sizes[i] = d->sizes[blocks[i]];
+        for (int k = d->graph.starts[blocks[i]]; k < d->graph.starts[blocks[i] + 1]; k++) {
+            d->part.neighbours[edges] = d->local[d->graph.neighbours[k]];
+            d->part.weights[edges] = d->graph.weights[k];
+            edges += d->part.neighbours[edges] >= 0;
+        }
+    }
+    for (int i = 0; i < count; i++) d->local[blocks[i]] = -1;
+}
+
+// Puts the `rank` least keys first.
+static void select_least(Item *items, int count, int rank) {
+    for (int low = 0, high = count; high - low > 1;) {
+        Item pivot = items[(low + high) / 2];
+        items[(low + high) / 2] = items[high - 1];
+        int less = low;
+        for (int i = low; i < high - 1; i++) {
+            Item item = items[i];
+            items[i] = items[less];
+            items[less] = item;
+            less += (item.key < pivot.key) | ((item.key == pivot.key) & (item.block < pivot.block));
+        }
+        items[high - 1] = items[less];
+        items[less] = pivot;
+        if (less == rank) return;
+        if (less < rank) low = less + 1;
+        else high = less;
+    }
+}
+
+// Halves the part across an axis, then moves over the blocks that stick out of the cut.
+static void cut_across(Dissection *d, const int *blocks, int count, int axis) {
+    for (int i = 0; i < count; i++) {
+        const double *x = d->centres + (size_t)blocks[i] * d->dimension;
+        // A slight shear breaks the ties of a structured mesh, so that its cuts stay straight.
+        d->items[i] = (Item){x[axis] + 1e-5 * x[axis ? axis - 1 : d->dimension - 1], i};
+    }
+    select_least(d->items, count, count / 2);
+    for (int i = 0; i < count; i++) d->side[d->items[i].block] = i >= count / 2;
+    for (int i = 0; i < count; i++) {
+        int gain = 0;
+        for (int k = d->part.starts[i]; k < d->part.starts[i + 1]; k++)
+            gain += d->side[d->part.neighbours[k]] != d->side[i] ? d->part.weights[k] : -d->part.weights[k];
+        d->side[i] ^= gain > 0 && count > 8;
+    }
+}
+
+static bool cut_by_metis(Dissection *d, int count) {
+    int options[METIS_OPTIONS], constraints = 1, parts = 2, cut;
+    memset(options, -1, sizeof options);
+    options[METIS_NCUTS] = count > d->total / 12 ? 4 : 1;  // the first cuts decide the cost
+    options[METIS_UFACTOR] = 150;
+    int status = d->metis(&count, &constraints, d->part.starts, d->part.neighbours, d->part_sizes, NULL,
+                          d->part.weights, &parts, NULL, NULL, options, &cut, d->side);
+    if (status == METIS_INTERRUPTED) raise(SIGTERM);  // METIS has caught what was meant for the run
+    return status == METIS_OK;
+}
+
+// Keeps the present cut if it is the lightest so far, beside the sizes of its two sides.
+static void judge(Dissection *d, int count, double *least) {
+    integer cut = 1, rows = 0, second_rows = 0, second = 0;
+    for (int i = 0; i < count; i++) {
+        rows += d->part_sizes[i];
+        second_rows += d->side[i] * d->part_sizes[i];
+        second += d->side[i];
+        for (int k = d->part.starts[i]; k < d->part.starts[i + 1]; k++)
+            cut += (d->side[d->part.neighbours[k]] ^ d->side[i]) * d->part.weights[k];
+    }
+    double score = cut / ((double)second_rows * (rows - second_rows));
+    if (score < *least && second > count / 16 && count - second > count / 16) {
+        *least = score;
+        memcpy(d->best, d->side, count * sizeof(int));
+    }
+}
+
+static int longest_axis(const Dissection *d, const int *blocks, int count) {
+    int longest = 0;
+    double most = 0;
+    for (int axis = 0; axis < d->dimension; axis++) {
+        double low = INFINITY, high = -INFINITY;
+        for (int i = 0; i < count; i += 1 + count / 64) {
+            double x = d->centres[(size_t)blocks[i] * d->dimension + axis];
+            low = x < low ? x : low;
+            high = x > high ? x : high;
+        }
+        if (high - low > most) most = high - low, longest = axis;
+    }
+    return longest;
+}
+
+// Reorders the blocks into two sides, and returns the length of the first.
+VECTORISED static int bisect(Dissection *d, int *blocks, int count) {
+    extract_part(d, blocks, count);
+    for (int i = 0; i < count; i++) d->best[i] = i >= count / 2;
+    double least = INFINITY;
+    int longest = longest_axis(d, blocks, count);
+    for (int axis = 0; axis < d->dimension; axis++)
+        if (axis == longest || d->metis || count >= FEWEST_FOR_TRIALS) {
+            cut_across(d, blocks, count, axis);
+            judge(d, count, &least);
+        }
+    if (d->metis && count >= FEWEST_FOR_METIS && cut_by_metis(d, count)) judge(d, count, &least);
+    int first = 0, second = 0;
+    for (int i = 0; i < count; i++) {
+        d->side[second] = blocks[first] = blocks[i];
+        second += d->best[i];
+        first += !d->best[i];
+    }
+    memcpy(blocks + first, d->side, second * sizeof(int));
+    return first;
+}
+
+static int grow(Dissection *d, int *blocks, int count) {
+    int rows = 0;
+    for (int i = 0; i < count && rows <= d->leaf_rows; i++) rows += d->sizes[blocks[i]];
+    if (count < 2 || rows <= d->leaf_rows) {
+        for (int i = 0; i < count; i++) d->node_of[blocks[i]] = d->count;
+        return d->count++;
+    }
+    int first = bisect(d, blocks, count);
+    int left = grow(d, blocks, first);
+    int right = grow(d, blocks + first, count - first);
+    d->parents[left] = d->parents[right] = d->count;
+    return d->count++;
+}
+
+// A binary tree whose nodes come after their children: the leaf of each block, and the parent of each node, which for
+// the root is the number of nodes. Returns that. `metis` is the address of METIS_PartGraphRecursive, or zero.
+KERNEL int dissect(const integer *table, int blocks, int slot_count, int dimension, const double *centres,
+                   int leaf_rows, integer metis, int *node_of, int *parents) {
+    Dissection d = {graph_of(table, blocks, slot_count), .centres = centres, .dimension = dimension,
+                    .leaf_rows = leaf_rows, .total = blocks, .metis = (Metis *)metis, .node_of = node_of,
+                    .parents = parents};
+    int **arrays[] = {&d.sizes, &d.part_sizes, &d.local, &d.side, &d.best, &d.order, &d.part.starts};
+    for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++) *arrays[i] = calloc(blocks + 1, sizeof(int));
+    d.part.neighbours = malloc((d.graph.starts[blocks] + 1) * sizeof(int));
+    d.part.weights = malloc((d.graph.starts[blocks] + 1) * sizeof(int));
+    d.items = malloc((blocks + 1) * sizeof(Item));
+    for (int block = 0; block < blocks; block++) {
+        d.order[block] = block;
+        d.local[block] = -1;
+        d.sizes[block] = kind_of(table, block)->size;
+    }
+    int root = grow(&d, d.order, blocks);
+    parents[root] = d.count;
+    for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++) free(*arrays[i]);
+    free(d.graph.starts), free(d.graph.neighbours), free(d.graph.weights);
+    free(d.part.neighbours), free(d.part.weights), free(d.items);
+    return d.count;
+}

@@ -1,0 +1,53 @@
+// A sum of small dense matrices times a block (slot, column).
+// Arithmetics: dz
+#include "blas.h"
+
+enum { MOST_BY_HAND = 2 };  // columns
+
+// Adds to y the product with x of `count` matrices, stored by rows.
+KERNEL void multiply(integer count, int size, const int *slots, const scalar *matrices, int columns, const scalar *x,
+                     scalar *y) {
+    scalar *in = malloc(2 * (size_t)size * (columns + 1) * sizeof(scalar));
+    scalar *out = in + (size_t)size * (columns + 1);
+    for (integer block = 0; block < count; block++, slots += size, matrices += size * size) {
+        if (columns > MOST_BY_HAND || sizeof(scalar) > sizeof(real)) {
+            for (int i = 0; i < size; i++)
+                memcpy(in + i * columns, x + (integer)slots[i] * columns, columns * sizeof(scalar));
+            if (columns == 1) gemv('T', size, size, 1, matrices, size, in, 0, out);
+            else gemm('N', 'N', columns, size, size, 1, in, columns, matrices, size, 0, out, columns);
+            for (int i = 0; i < size; i++)
+                for (int c = 0; c < columns; c++) y[(integer)slots[i] * columns + c] += out[i * columns + c];
+            continue;
+        }
+        // One column is taken twice, which costs nothing beside reading the matrices.
+        for (int i = 0; i < size; i++) {
+            in[i] = x[(integer)slots[i] * columns];
+            in[size + i] = x[(integer)slots[i] * columns + columns - 1];
+        }
+        for (int i = 0; i < size; i++) {
+            real first = 0, last = 0;
+#pragma omp simd reduction(+ : first, last)
+            for (int j = 0; j < size; j++) {
+                first += matrices[i * size + j] * in[j];
+                last += matrices[i * size + j] * in[size + j];
+            }
+            y[(integer)slots[i] * columns] += first;
+            if (columns == 2) y[2 * (integer)slots[i] + 1] += last;
+        }
+    }
+    free(in);
+}
+
+KERNEL void add_rows(integer count, const int *slots, int columns, const scalar *rows, scalar *y) {
+    for (integer i = 0; i < count; i++)
+        for (int c = 0; c < columns; c++) y[(integer)slots[i] * columns + c] += rows[i * columns + c];
+}
+
+// Adds up, for each column, the squared sizes of its entries times the weights of their rows.
+KERNEL void add_squares(integer count, const double *weights, int columns, const scalar *x, double *restrict sums) {
+    for (integer i = 0; i < count; i++)
+        for (int c = 0; c < columns; c++) {
+            scalar value = weights[i] * x[i * columns + c];
+            sums[c] += creal(value) * creal(value) + cimag(value) * cimag(value);
+        }
+}

@@ -1,0 +1,135 @@
+// Forward and back substitution with the factors of fronts.c, on a block (slot, column).
+// Arithmetics: sdcz
+#include "blas.h"
+#include "fronts.h"
+#include "subnormals.h"
+
+enum { MOST_BY_HAND = 4 };  // columns for which BLAS would spend its time on copying the factors
+
+// A front's rows of the block are copied to `work`: few columns each by itself, and many row by row.
+typedef struct {
+    scalar *values;
+    int columns;
+    integer row_step, column_step;
+} Rows;
+
+static Rows gather(const scalar *block, int columns, const int *slots, int size, scalar *work) {
+    if (columns > MOST_BY_HAND) {
+        for (int i = 0; i < size; i++)
+            memcpy(work + (integer)i * columns, block + (integer)slots[i] * columns, columns * sizeof(scalar));
+        return (Rows){work, columns, columns, 1};
+    }
+    for (int c = 0; c < columns; c++)
+        for (int i = 0; i < size; i++) work[c * size + i] = block[(integer)slots[i] * columns + c];
+    return (Rows){work, columns, 1, size};
+}
+
+static void scatter(Rows x, const int *slots, int count, scalar *block) {
+    if (x.columns > MOST_BY_HAND)
+        for (int i = 0; i < count; i++)
+            memcpy(block + (integer)slots[i] * x.columns, x.values + i * x.row_step, x.columns * sizeof(scalar));
+    else
+        for (int c = 0; c < x.columns; c++)
+            for (int i = 0; i < count; i++) block[(integer)slots[i] * x.columns + c] = x.values[c * x.column_step + i];
+}
+
+static void subtract(int length, scalar factor, const scalar *restrict from, scalar *restrict to) {
+    for (int i = 0; i < length; i++) to[i] -= factor * from[i];
+}
+
+static scalar dot(int length, const scalar *a, const scalar *b) {
+    real re = 0, im = 0;
+#pragma omp simd reduction(+ : re, im)
+    for (int i = 0; i < length; i++) {
+        scalar product = a[i] * b[i];
+        re += __real__ product;
+        im += __imag__ product;
+    }
+    return sizeof(scalar) > sizeof(real) ? (scalar)CMPLX(re, im) : re;
+}
+
+// D^-1 x, for a strip that holds D^-1 on and just above its diagonal.
+static void divide(const scalar *l, int width, int height, Rows x) {
+    for (int k = 0; k < width; k++) {
+        const scalar *d = l + (integer)k * height + k;
+        scalar *first = x.values + k * x.row_step, *second = first + x.row_step;
+        bool is_pair = k + 1 < width && d[height] != 0;
+        for (integer c = 0; c < x.columns * x.column_step; c += x.column_step) {
+            scalar kept = first[c];
+            first[c] = d[0] * kept;
+            if (is_pair) {
+                first[c] += d[height] * second[c];
+                second[c] = d[height] * kept + d[height + 1] * second[c];
+            }
+        }
+        k += is_pair;
+    }
+}
+
+static void forward_strip(const scalar *l, int width, int height, Rows x) {
+    if (x.columns > MOST_BY_HAND) {
+        trsm('R', 'L', 'T', 'U', x.columns, width, 1, l, height, x.values, x.columns);
+        gemm('N', 'T', x.columns, height - width, width, -1, x.values, x.columns, l + width, height, 1,
+             x.values + width * x.row_step, x.columns);
+    } else {
+        for (int k = 0; k < width; k++)
+            for (scalar *y = x.values; y < x.values + x.columns * x.column_step; y += x.column_step)
+                subtract(height - k - 1, y[k], l + (integer)k * height + k + 1, y + k + 1);
+    }
+    divide(l, width, height, x);
+}
+
+static void backward_strip(const scalar *l, int width, int height, Rows x) {
+    if (x.columns > MOST_BY_HAND) {
+        gemm('N', 'N', x.columns, width, height - width, -1, x.values + width * x.row_step, x.columns, l + width, height,
+             1, x.values, x.columns);
+        trsm('R', 'L', 'N', 'U', x.columns, width, 1, l, height, x.values, x.columns);
+    } else {
+        for (int k = width - 1; k >= 0; k--)
+            for (scalar *y = x.values; y < x.values + x.columns * x.column_step; y += x.column_step)
+                y[k] -= dot(height - k - 1, l + (integer)k * height + k + 1, y + k + 1);
+    }
+}
+
+static Rows from_row(Rows x, int row) {
+    x.values += row * x.row_step;
+    return x;
+}
+
+// D^-1 L^-1 of the fronts from `first` to `last`. The rows that no front eliminates get their condensed loads.
+KERNEL void forward(const integer *front_table, int first, int last, const int *rows, const real *factors, int columns,
+                    scalar *block, scalar *work) {
+    const Front *fronts = (const Front *)front_table;
+    unsigned state = flush_subnormals();
+    for (const Front *front = fronts + first; front < fronts + last; front++) {
+        if (!front->pivots) continue;
+        int size = front->size, width = strip_width(front->pivots, size);
+        const scalar *l = (const scalar *)(factors + front->factor);
+        Rows x = gather(block, columns, rows + front->rows, size, work);
+        for (int start = 0; start < front->pivots; l += (integer)width * (size - start), start += width)
+            forward_strip(l, smaller(width, front->pivots - start), size - start, from_row(x, start));
+        scatter(x, rows + front->rows, size, block);
+    }
+    restore_subnormals(state);
+}
+
+// L^-T of the same fronts, once the rows that they do not eliminate hold the solution.
+KERNEL void backward(const integer *front_table, int first, int last, const int *rows, const real *factors, int columns,
+                     scalar *block, scalar *work) {
+    const Front *fronts = (const Front *)front_table;
+    unsigned state = flush_subnormals();
+    for (int node = last - 1; node >= first; node--) {
+        const Front *front = fronts + node;
+        if (!front->pivots) continue;
+        int size = front->size, width = strip_width(front->pivots, size);
+        const scalar *l = (const scalar *)(factors + front->factor) + stored(front->pivots, size, size);
+        Rows x = gather(block, columns, rows + front->rows, size, work);
+        for (int start = (front->pivots - 1) / width * width; start >= 0; start -= width) {
+            int own = smaller(width, front->pivots - start);
+            l -= (integer)own * (size - start);
+            backward_strip(l, own, size - start, from_row(x, start));
+        }
+        scatter(x, rows + front->rows, front->pivots, block);
+    }
+    restore_subnormals(state);
+}
