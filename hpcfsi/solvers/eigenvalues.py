@@ -20,6 +20,7 @@ from partition.communication import any_everywhere, max_everywhere, sum_everywhe
 
 TOLERANCE = 1e-10
 ROUNDS = 30
+SOLVES = 1000  # as good as any number: they come one by one, so each costs as much as ten in a block
 EQUAL = 1e-8  # eigenvalues that are relatively closer are one, with several vectors
 WORST_RESIDUAL, ROUNDING = 1e-5, 1e-12
 
@@ -91,7 +92,7 @@ class _Inverted:
         clearance = pencil.low * (1 if pencil.rigid + pencil.idle else 0.1)
         self.shift = 1j * clearance if target < clearance else 1.000137 * target
         self.unit = max(target, 3 * pencil.low)
-        self.solver = stack.enter_context(factorise(self._shifted_system(), method, options))
+        self.solver = stack.enter_context(factorise(self._shifted_system(), method, options, columns=SOLVES))
         self.matrices = [to_petsc(System(pencil.numbering, term, pencil.dimension)) for term in terms]
         self._in, self._out = self.matrices[0].createVecs()
         self.weights = np.sqrt(np.abs(self.matrices[2].getDiagonal(self._out).array))

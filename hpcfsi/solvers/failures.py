@@ -4,7 +4,7 @@ from hpcfsi.errors import Error, InputError, SolveError
 
 WORKSPACES = (35, 200, 800, 3200)  # per cent on top of MUMPS's estimate, tried in turn
 WORKSPACE_ERRORS = (-8, -9, -11, -14, -15, -17, -20)
-LESS_MEMORY = "Use more nodes, a coarser mesh or a lower order, or keep the factors on disk with the option mat_mumps_icntl_22 = 1."
+LESS_MEMORY = "Use more nodes or a coarser mesh, or keep the factors on disk with the option mat_mumps_icntl_22 = 1."
 
 
 class Breakdown(Exception):

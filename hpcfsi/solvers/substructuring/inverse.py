@@ -57,7 +57,7 @@ class Substructured:
 
     @np.errstate(all="ignore")
     def solve(self, rhs: np.ndarray, rtol: float) -> tuple[np.ndarray, int]:
-        """One column goes to PETSc. Several make one pass together, unless the user has options for the Krylov method."""
+        """One column goes to PETSc. Several make one pass together, unless the user has Krylov options."""
         scale = self.operator.scale[:, None]
         if rhs.shape[1] > 1 and not self.choices.by_columns:
             x = self.factors.solve(scale * rhs)
