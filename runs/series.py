@@ -194,6 +194,13 @@ class Series:
         value = (u * factor).sum(axis=1) * radial + (v * slope).sum(axis=1) * angular
         return value.reshape(x.shape), gradient.reshape(len(x), *x.shape)
 
+    def stress(self, x: np.ndarray) -> np.ndarray:
+        """The stress (axis, axis, place) at places (axis, place) in the solids."""
+        gradient = self.displacement(x)[1]
+        lame_lambda, mu = np.transpose([self._lame(layer) for layer in self._polar(x, solid=True)[0]])
+        dilatation = np.trace(gradient) * np.eye(self.dimension)[..., None]
+        return lame_lambda * dilatation + mu * (gradient + gradient.swapaxes(0, 1))
+
     def far_field(self, degrees: np.ndarray) -> np.ndarray:
         """F at these angles from the x axis, in unbounded fluid."""
         t, k, n = np.radians(np.atleast_1d(degrees))[:, None], self.wavenumber, self.orders
