@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -16,6 +17,22 @@ from partition import refinement
 from partition.communication import Communicator
 from partition.mesh import Mesh
 
+Readings = dict[str, np.ndarray]  # what the tables of one frequency are made from: complex, and linear in the solution
+
+
+@dataclass(frozen=True, eq=False)
+class Sizes:
+    """How large the values of one kind are that a case asks for at one frequency; NaN where there is none."""
+
+    own: np.ndarray  # (load, value): the norm of each
+    witnesses: np.ndarray  # (load, value or 1): the root mean square of other values, which err about as much
+    peak: float  # what the dynamic range is counted from
+    places: np.ndarray | None = None  # (value, axis): where in the mesh each is read; NaN if it is an integral
+
+    @property
+    def is_at_point(self) -> np.ndarray:
+        return np.zeros(self.own.shape[1], bool) if self.places is None else ~np.isnan(self.places[:, 0])
+
 
 class Model(ABC):
     """One kind of physics, for one case. Everything is collective unless it says otherwise."""
@@ -27,6 +44,8 @@ class Model(ABC):
     asked: Case | None = None  # as the user gave it
     first_mesh: Mesh  # as read and checked, not yet balanced
     notes: list[str]  # what the user should be told before the run; the same on all ranks
+    orders: Sequence[int] = ()  # those that a run may move between; none if the case has one
+    modelling_error: str = ""  # why no bar can hold the answer, and the cure, in words that follow "because"
 
     @abstractmethod
     def __init__(self, case: Any, comm: Communicator) -> None:
@@ -45,7 +64,7 @@ class Model(ABC):
 
     @abstractmethod
     def discretise(self, mesh: Mesh, order: int | None = None) -> "Discretisation":
-        """By default at the order of the case. It is cheap: the work comes with first use."""
+        """By default at the order of the case, or of the first step. It is cheap: the work comes with first use."""
 
 
 class Discretisation(ABC):
@@ -99,6 +118,24 @@ class Discretisation(ABC):
     def tables(self, solution: Solution) -> dict[str, Columns]:
         """Further results, such as "far_field", each written as <name>.csv. The same on all ranks."""
         return {}
+
+    # A model whose case may have `adapt.decibels` offers these four.
+
+    def readings(self, solution: Solution) -> Readings:
+        """Of the states of one frequency. The same on all ranks."""
+        raise NotImplementedError
+
+    def sizes(self, frequency: float, readings: Readings) -> dict[str, Sizes]:
+        """By kind. The readings may also be differences. Local."""
+        raise NotImplementedError
+
+    def unseen_errors(self, frequency: float) -> dict[str, float]:
+        """Errors that all orders share, as parts of each kind's peak; by their cause and its cure, in words. Local."""
+        return {}
+
+    def tables_of(self, frequency: float, readings: Readings, bars: dict[str, np.ndarray]) -> dict[str, Columns]:
+        """All tables, the probes too. `bars` has the shapes of `sizes`, or is empty. Local."""
+        raise NotImplementedError
 
     def figures(self, solution: Solution) -> dict[str, Any]:
         """Further entries of the summary. The same on all ranks."""

@@ -140,7 +140,11 @@ def _read_solved(folder: Path, comm: Communicator) -> Solved:
     model = create_model(on_root(comm, lambda: load_case(_with_files_found(checkpoint.case, folder))), comm)
     if changes := mesh_changes(checkpoint.first_mesh, fingerprint(model.first_mesh), model.case):
         raise InputError(f"The mesh file is no longer that of the run in {folder}: {'; '.join(changes)}.")
-    return Solved(model.discretise(checkpoint.solution.mesh), checkpoint.solution, checkpoint.estimate)
+    return Solved(
+        model.discretise(checkpoint.solution.mesh, checkpoint.history[-1].get("order")),
+        checkpoint.solution,
+        checkpoint.estimate,
+    )
 
 
 def _with_files_found(case: dict[str, Any], folder: Path) -> dict[str, Any]:

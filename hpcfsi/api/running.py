@@ -113,10 +113,10 @@ def messages(comm: Communicator, verbose: bool) -> Iterator[None]:
 def _heading(model: Model) -> str:
     case, mesh = model.case, model.first_mesh
     ranks = f"{mesh.comm.size} rank{'s' if mesh.comm.size > 1 else ''}"
-    return (
-        f"Solving {case.model} in {mesh.dimension}D at order {case.discretisation.order} "
-        f"to a tolerance of {case.adapt.tolerance:g}, on {ranks}."
-    )
+    order = f" at order {case.discretisation.order}" if case.discretisation.order else ""
+    goals = [f"{case.adapt.decibels:g} dB"] if case.adapt.decibels else []
+    goals += [] if case.adapt.tolerance is None else [f"a tolerance of {case.adapt.tolerance:g}"]
+    return f"Solving {case.model} in {mesh.dimension}D{order} to {' and '.join(goals)}, on {ranks}."
 
 
 def _record(model: Model, outcome: running.Outcome, folder: Path | None) -> Record:

@@ -46,6 +46,9 @@ __all__ = [
 ]
 
 _NOT_FOR_MODES = "but modes have none until they are found. Give the constants that hold near the modes you want"
+TOLERANCE = 0.01
+DECIBELS = 0.1
+DYNAMIC_RANGE = 20.0
 
 
 class Discretisation(Table):
@@ -59,7 +62,25 @@ class Discretisation(Table):
 class Adapt(Table):
     """How the mesh is refined, and when that ends."""
 
-    tolerance: Number = Field(default=0.01, ge=0, description="Stop when the estimate falls below this.")
+    decibels: Number | None = Field(
+        default=None,
+        ge=1e-6,
+        le=20,
+        description="Stop when every value that a scattering case asks for has an error bar within this. "
+        "By default 0.1, unless `tolerance` is given.",
+    )
+    dynamic_range: Number | None = Field(
+        default=None,
+        ge=0,
+        le=200,
+        description="A value more than this many dB below the largest of its kind needs no narrower bar than one at "
+        "that level. By default 20.",
+    )
+    tolerance: Number | None = Field(
+        default=None,
+        ge=0,
+        description="Stop when the estimate falls below this. By default 0.01, unless `decibels` is given.",
+    )
     max_steps: Whole = Field(default=30, ge=1, le=10_000, description="The most solves; 1 means no refinement.")
     max_unknowns: Whole = Field(default=2_000_000, ge=1, le=10**12, description="Never solve on a larger mesh.")
     marking: Literal["maximum", "bulk", "uniform"] = Field(
@@ -76,6 +97,24 @@ class Adapt(Table):
         default="energy",
         description="Estimate the relative error in energy, or the unweighted error of the model's paper.",
     )
+
+    @model_validator(mode="after")
+    def _range_of_decibels(self) -> Self:
+        if self.decibels:
+            self._fill(dynamic_range=DYNAMIC_RANGE)
+        elif self.tolerance is not None:
+            self.forbid("with tolerance and no decibels", "dynamic_range")
+        return self
+
+    @property
+    def epsilon(self) -> float:
+        """The relative error that `decibels` stands for."""
+        return 10 ** ((self.decibels or 0) / 20) - 1
+
+    @property
+    def floor(self) -> float:
+        """The ratio of amplitudes that `dynamic_range` stands for."""
+        return 10 ** (-(self.dynamic_range or 0) / 20)
 
 
 class Solver(Table):
@@ -194,6 +233,15 @@ class Case(Table):
             raise ValueError('mesh.revolve is only for model = "scattering"; give this model the whole body')
         if not (self.has_waves or self.mesh.sizing):
             self.mesh._fill(**self.mesh.shape_defaults)
+        return self
+
+    @model_validator(mode="after")
+    def _rule_for_the_model(self) -> Self:
+        """With waves, a case that names no rule gets one when its mesh is known."""
+        if not self.has_waves and (given := self.adapt.given("decibels", "dynamic_range")):
+            raise ValueError(f"adapt.{given[0]} is only for scattering with an [excitation]; use adapt.tolerance")
+        if self.adapt.tolerance is None and self.adapt.decibels is None:
+            vars(self)["adapt"] = self.adapt.model_copy(update={"tolerance": TOLERANCE})
         return self
 
     @model_validator(mode="after")

@@ -16,6 +16,7 @@ from hpcfsi.output.files import write_hdf5
 from hpcfsi.output.folder import CHECKPOINT, PREVIOUS_CHECKPOINT
 from partition import storage
 from partition.communication import Communicator
+from partition.mesh import Mesh
 
 FORMAT = "hpcfsi checkpoint"
 VERSION = 2
@@ -47,14 +48,26 @@ class Checkpoint:
     memory_correction: float = 1.0  # what the last step took, over the model's forecast
     started_with: int = VERSION  # the version whose rules and defaults the run keeps
     chosen: list[str] = field(default_factory=list)  # the keys of [mesh] whose values the model chose
+    companion: tuple[Solution, Estimate] | None = None  # on the same mesh at the next order, for the error bars
 
 
 def write_checkpoint(folder: Path, checkpoint: Checkpoint) -> None:
     """Replaces the folder's checkpoint, and keeps the one before."""
-    solution, estimate = checkpoint.solution, checkpoint.estimate
-    mesh = solution.mesh
+    mesh = checkpoint.solution.mesh
+    description, arrays = _stored(checkpoint.solution, checkpoint.estimate)
+    description |= {key: getattr(checkpoint, key) for key in PLAIN_KEYS}
+    if checkpoint.companion:
+        description["companion"], more = _stored(*checkpoint.companion)
+        arrays |= {f"companion/{name}": values for name, values in more.items()}
+    arrays |= storage.mesh_arrays(mesh)
+    arrays["description"] = storage.once(mesh.comm, storage.as_bytes(description))
+    attributes: dict[str, int | str] = {"format": FORMAT, "version": VERSION}
+    write_hdf5(mesh.comm, folder / CHECKPOINT, arrays, attributes, keep=folder / PREVIOUS_CHECKPOINT)
+
+
+def _stored(solution: Solution, estimate: Estimate) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """Their description and their arrays."""
     description = {
-        **{key: getattr(checkpoint, key) for key in PLAIN_KEYS},
         "unknowns": solution.unknowns,
         "iterations": solution.iterations,
         "estimate": {"total": estimate.total, "terms": estimate.terms, "trusted": estimate.trusted},
@@ -63,17 +76,14 @@ def write_checkpoint(folder: Path, checkpoint: Checkpoint) -> None:
             for state in solution.states
         ],
     }
-    arrays = storage.mesh_arrays(mesh)
-    arrays["description"] = storage.once(mesh.comm, storage.as_bytes(description))
-    arrays["indicators"] = np.asarray(estimate.indicators, float)
+    arrays = {"indicators": np.asarray(estimate.indicators, float)}
     for number, state in enumerate(solution.states):
         for name, values in state.fields.items():
-            present = np.zeros(len(mesh), np.uint8)
+            present = np.zeros(len(solution.mesh), np.uint8)
             present[values.cells] = 1
             arrays[f"states/{number}/{name}/present"] = present
             arrays[f"states/{number}/{name}/coefficients"] = values.coefficients
-    attributes: dict[str, int | str] = {"format": FORMAT, "version": VERSION}
-    write_hdf5(mesh.comm, folder / CHECKPOINT, arrays, attributes, keep=folder / PREVIOUS_CHECKPOINT)
+    return description, arrays
 
 
 def read_checkpoint(comm: Communicator, path: Path) -> Checkpoint:
@@ -81,15 +91,26 @@ def read_checkpoint(comm: Communicator, path: Path) -> Checkpoint:
     with storage.Reader(comm, path) as reader:
         description = _description(reader, path)
         mesh = storage.read_mesh(reader)
-        states = [
-            State(state["labels"], {name: _field(reader, number, name) for name in state["fields"]}, state["scalars"])
-            for number, state in enumerate(description["states"])
-        ]
+        companion = description.get("companion")
         return Checkpoint(
-            Solution(mesh, states, description["unknowns"], description["iterations"]),
-            Estimate(reader.share("indicators"), *(description["estimate"][k] for k in ("total", "terms", "trusted"))),
+            *_restored(reader, mesh, description, ""),
             **{key: description[key] for key in PLAIN_KEYS},
+            companion=companion and _restored(reader, mesh, companion, "companion/"),
         )
+
+
+def _restored(reader: storage.Reader, mesh: Mesh, description: dict[str, Any], group: str) -> tuple[Solution, Estimate]:
+    states = [
+        State(
+            state["labels"],
+            {name: _field(reader, f"{group}states/{number}/{name}") for name in state["fields"]},
+            state["scalars"],
+        )
+        for number, state in enumerate(description["states"])
+    ]
+    totals = (description["estimate"][key] for key in ("total", "terms", "trusted"))
+    solution = Solution(mesh, states, description["unknowns"], description["iterations"])
+    return solution, Estimate(reader.share(f"{group}indicators"), *totals)
 
 
 def _description(reader: storage.Reader, path: Path) -> dict[str, Any]:
@@ -113,9 +134,9 @@ def stored_description(folder: Path) -> dict[str, Any]:
     return {}
 
 
-def _field(reader: storage.Reader, state: int, name: str) -> Field:
-    cells = np.flatnonzero(reader.share(f"states/{state}/{name}/present"))
-    return Field(cells, reader.rows(f"states/{state}/{name}/coefficients", len(cells)))
+def _field(reader: storage.Reader, group: str) -> Field:
+    cells = np.flatnonzero(reader.share(f"{group}/present"))
+    return Field(cells, reader.rows(f"{group}/coefficients", len(cells)))
 
 
 def latest_checkpoint(comm: Communicator, folder: Path) -> tuple[Checkpoint, Path] | None:

@@ -122,7 +122,13 @@ class Ledger:
                 (folder / layout.CHECKPOINT).replace(folder / layout.DAMAGED_CHECKPOINT)
         return checkpoint
 
-    def save(self, solution: Solution, estimate: Estimate, study: dict[str, Any] | None = None) -> None:
+    def save(
+        self,
+        solution: Solution,
+        estimate: Estimate,
+        study: dict[str, Any] | None = None,
+        companion: tuple[Solution, Estimate] | None = None,
+    ) -> None:
         """Writes a checkpoint with `history` as it stands, and then the history and the summary."""
         self.saves += 1
         if self.folder:
@@ -139,6 +145,7 @@ class Ledger:
                     memory_correction=self.memory_correction,
                     started_with=self.started_with,
                     chosen=self._chosen or chosen_keys(self.model.case, self.model.asked),
+                    companion=companion,
                 )
                 write_checkpoint(self.folder, checkpoint)
         self.report("running")

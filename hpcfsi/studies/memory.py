@@ -37,12 +37,20 @@ class MemoryGuard:
         if self._forecast > MEASURABLE * self.comm.size and peak > self._peak:
             self.correction = (peak - self._at_rest) / self._forecast
 
+    def _needed(self, forecast: float) -> float:
+        return MARGIN * self.correction * forecast
+
+    def room(self, forecast: float) -> float:
+        """How many times a step for which the model expects `forecast` bytes would fit."""
+        allowed = self._total("VmRSS") + max(available_memory(self.comm)[0], 0)
+        return max(allowed - self._at_rest, 0) / self._needed(forecast)
+
     def check(self, forecast: float, unknowns: int) -> None:
         """Raises if a step for which the model expects `forecast` bytes, over all ranks, would not fit."""
         self._forecast, self._peak = forecast, self._total("VmHWM")
         # The peak grows with the mesh, and includes what earlier steps have left in the heap.
         resident = self._total("VmRSS")
-        needed = self._at_rest + MARGIN * self.correction * forecast
+        needed = self._at_rest + self._needed(forecast)
         free, limit = available_memory(self.comm)
         if needed > (allowed := resident + max(free, 0)):
             raise OutOfResources(

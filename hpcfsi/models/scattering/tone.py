@@ -53,7 +53,9 @@ class Tone:
         highest = setting.case.radiation.harmonics
         if highest is None:
             # In 3D there are (highest + 1)^2 dense columns, so take only as many as the tolerance needs.
-            negligible = 1e-8 if setting.dimension == 2 else np.clip(3 * setting.case.adapt.tolerance, 1e-5, 0.03)
+            negligible = (
+                1e-8 if setting.dimension == 2 else np.clip(3 * (setting.case.adapt.tolerance or 0), 1e-5, 0.03)
+            )
             # As many at every frequency of a sweep, which keeps the solution smooth in the frequency.
             top = max(setting.frequencies, default=self.frequency) / self.frequency
             highest = setting.sphere.highest_harmonic(max(top, 1) * self.outer.wavenumber, negligible)

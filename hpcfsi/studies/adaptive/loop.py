@@ -1,72 +1,173 @@
 """The adaptive loop. It knows no physics and touches no file. Everything here is collective."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from math import isfinite, nan
+from collections.abc import Iterator
+from math import inf
 from time import perf_counter
 from typing import Any
 
-from hpcfsi.errors import InputError, SolveError
-from hpcfsi.fem.fields import Solution
-from hpcfsi.fem.indicators import Estimate
+from hpcfsi.errors import InputError
 from hpcfsi.protocol import Discretisation, Model
 from hpcfsi.stopwatch import Stopwatch
 from hpcfsi.studies.adaptive.marking import DEFAULT_FRACTION, MARKINGS
+from hpcfsi.studies.adaptive.planning import Planner
+from hpcfsi.studies.adaptive.step import Step, companion_order, recorded, solve
 from partition import refinement
 from partition.balancing import balance
-from partition.communication import max_everywhere
 from partition.mesh import Mesh
 
-
-@dataclass(frozen=True, eq=False)
-class Step:
-    """One solved mesh."""
-
-    discretisation: Discretisation
-    solution: Solution
-    estimate: Estimate
-    row: dict[str, Any]  # its line of the history, the same on all ranks
+PATIENCE = 6  # steps in which the bars must halve
+LEAST_GAIN = 1.3  # for which a step that has been cut to fit a limit is still taken
 
 
-def steps(
-    model: Model,
-    stopwatch: Stopwatch | None = None,
-    last: Step | None = None,
-    before_solve: Callable[[Discretisation], None] = lambda discretisation: None,
-) -> Iterator[Step]:
-    """Solves, estimates and refines until a rule of [adapt] ends it: from the first mesh, or on from `last`.
+class Resources:
+    """What a run lets the loop solve. This one allows all."""
 
-    `before_solve` sees each discretisation, and may raise to keep it from being solved.
-    """
-    stopwatch = stopwatch or Stopwatch()
-    adapt = model.case.adapt
-    while last is None or not (has_converged(model, last) or is_last_allowed(model, last)):
-        start = perf_counter()
-        with stopwatch("refine" if last else "mesh"):
-            mesh = model.prepare(refine(model, last) if last else balanced(model, model.first_mesh))
-            mesh = balanced(model, mesh)
-        with stopwatch("assemble"):  # counting the unknowns is numbering them
-            discretisation = model.discretise(mesh)
-            unknowns = discretisation.unknowns
-        if unknowns > adapt.max_unknowns:
-            if last is None:
-                raise _first_mesh_too_large(unknowns, adapt.max_unknowns)
-            return
-        before_solve(discretisation)
-        last = solve(discretisation, stopwatch, last.row["step"] + 1 if last else 0, start)
-        yield last
+    def room(self, discretisation: Discretisation) -> float:
+        """How many times its memory is at hand."""
+        return inf
+
+    def before_solve(self, discretisation: Discretisation) -> None:
+        """May raise, to keep it from being solved."""
 
 
-def has_converged(model: Model, step: Step) -> bool:
-    return step.estimate.trusted and step.estimate.total < model.case.adapt.tolerance
+class Loop:
+    """Solves, estimates and refines until a rule of [adapt] ends it: from the first mesh, or on from `last`."""
+
+    def __init__(
+        self,
+        model: Model,
+        stopwatch: Stopwatch | None = None,
+        resources: Resources | None = None,
+        last: Step | None = None,
+        history: list[dict[str, Any]] | None = None,
+    ) -> None:
+        self.model = model
+        self.adapt = model.case.adapt
+        self.stopwatch = stopwatch or Stopwatch()
+        self.resources = resources or Resources()
+        self.last = last
+        self.reached = [row["decibels"] for row in history or [] if row.get("decibels")]  # by each step
+        # Once it has ended: "goal", "floor" or "stalled", or the limit "max_steps", "max_unknowns" or "memory".
+        self.ending = ""
+
+    def resume(self) -> Step | None:
+        """The last step under today's rule, which may be another, or ask for other values."""
+        if (last := self.last) and self.adapt.decibels:
+            if not last.companion:
+                other = self.model.discretise(last.solution.mesh, companion_order(last.discretisation.order))
+                self.resources.before_solve(other)
+                last = self.last = Step(last.solved, last.row, solve(other, self.stopwatch))
+            with self.stopwatch("estimate"):
+                last.row["decibels"] = last.decibels
+        return self.last
+
+    def __iter__(self) -> Iterator[Step]:
+        while not (ending := self.reason_to_end()):
+            start = perf_counter()
+            discretisation = self._next(self.last) if self.last else self._first()
+            if discretisation is None:
+                return
+            number = self.last.row["step"] + 1 if self.last else 0
+            self.last = recorded(self.solve(discretisation), self.stopwatch, number, start)
+            self.reached += [self.last.accuracy.decibels] if self.last.companion else []
+            yield self.last
+        self.ending = ending
+
+    def reason_to_end(self) -> str:
+        """Empty if a further step is wanted."""
+        if (step := self.last) is None:
+            return ""
+        adapt, estimate = self.adapt, step.estimate
+        if estimate.trusted and (adapt.tolerance is None or estimate.total < adapt.tolerance):
+            if not step.companion or step.accuracy.is_met:
+                return "goal"
+            if step.accuracy.shortfall <= 1:
+                return "floor"
+            if len(self.reached) > PATIENCE and min(self.reached[-PATIENCE:]) > min(self.reached[:-PATIENCE]) / 2:
+                return "stalled"
+        return "max_steps" if step.row["step"] + 1 >= adapt.max_steps else ""
+
+    def solve(self, discretisation: Discretisation) -> Step:
+        if self.adapt.decibels is None:
+            self.resources.before_solve(discretisation)
+            return Step(solve(discretisation, self.stopwatch))
+        last, order = self.last, companion_order(discretisation.order)
+        if last and last.solution.mesh is discretisation.mesh and last.discretisation.order == order:
+            self.resources.before_solve(discretisation)
+            return Step(solve(discretisation, self.stopwatch), companion=last.solved)
+        other = self.model.discretise(discretisation.mesh, order)
+        self.resources.before_solve(other if order > discretisation.order else discretisation)
+        companion = solve(other, self.stopwatch)
+        return Step(solve(discretisation, self.stopwatch), companion=companion)
+
+    def _first(self) -> Discretisation:
+        """At a lower order than the model's choice, if only that fits."""
+        with self.stopwatch("mesh"):
+            mesh = prepared(self.model, balanced(self.model, self.model.first_mesh))
+        discretisation = self._discretise(mesh, None)
+        while min(self._room(discretisation).values()) < 1 and discretisation.order - 1 in self.model.orders:
+            discretisation = self._discretise(mesh, discretisation.order - 1)
+        if discretisation.unknowns > self.adapt.max_unknowns:
+            raise InputError(
+                f"The first mesh already has {discretisation.unknowns:,} unknowns, more than adapt.max_unknowns = "
+                f"{self.adapt.max_unknowns:,}. Raise that limit, or use a coarser mesh or a lower order."
+            )
+        return discretisation
+
+    def _next(self, step: Step) -> Discretisation | None:
+        """None if a limit forbids it."""
+        if step.companion and self.adapt.marking == "maximum" and self.adapt.fraction is None:
+            return self._planned(step)
+        with self.stopwatch("refine"):
+            mesh = prepared(self.model, refine(self.model, step))
+        discretisation = self._discretise(mesh, step.discretisation.order)
+        if discretisation.unknowns <= self.adapt.max_unknowns:
+            return discretisation
+        self.ending = "max_unknowns"
+        return None
+
+    def _planned(self, step: Step) -> Discretisation | None:
+        """The step that should meet the goal, or the best that fits."""
+        with self.stopwatch("refine"):
+            planner = Planner(step)
+            is_last = step.row["step"] + 2 >= self.adapt.max_steps
+            most_unknowns, limit = planner.usual_room, ""
+        while True:
+            with self.stopwatch("refine"):
+                plan = planner.plan(most_unknowns, is_last or bool(limit))
+                if plan.shortfall * (LEAST_GAIN if limit else 1) > planner.predictor.shortfall and plan.shortfall > 1:
+                    self.ending = limit or "stalled"
+                    return None
+                mesh = plan.mesh if plan.mesh is step.solution.mesh else prepared(self.model, plan.mesh)
+            discretisation = self._discretise(mesh, plan.order)
+            limit, room = min(self._room(discretisation).items(), key=lambda pair: pair[1])
+            if room >= 1:
+                return discretisation
+            most_unknowns = 0.97 * min(most_unknowns, discretisation.unknowns) * room
+
+    def _discretise(self, mesh: Mesh, order: int | None) -> Discretisation:
+        with self.stopwatch("assemble"):  # counting the unknowns is numbering them
+            discretisation = self.model.discretise(mesh, order)
+            _ = discretisation.unknowns
+        return discretisation
+
+    def _room(self, discretisation: Discretisation) -> dict[str, float]:
+        """How many times its unknowns each limit allows. Memory grows a little faster than they do."""
+        memory = self.resources.room(discretisation) if self.adapt.decibels else inf
+        return {"max_unknowns": self.adapt.max_unknowns / discretisation.unknowns, "memory": memory**0.8}
 
 
-def is_last_allowed(model: Model, step: Step) -> bool:
-    return step.row["step"] + 1 >= model.case.adapt.max_steps
+def steps(model: Model) -> Iterator[Step]:
+    """Those of a whole run."""
+    return iter(Loop(model))
 
 
 def balanced(model: Model, mesh: Mesh) -> Mesh:
     return balance(mesh, model.media(mesh))
+
+
+def prepared(model: Model, mesh: Mesh) -> Mesh:
+    return balanced(model, model.prepare(mesh))
 
 
 def refine(model: Model, step: Step) -> Mesh:
@@ -76,36 +177,3 @@ def refine(model: Model, step: Step) -> Mesh:
         return refinement.split_uniformly(mesh)
     marked = MARKINGS[adapt.marking](mesh.comm, step.estimate.indicators, adapt.fraction or DEFAULT_FRACTION)
     return model.refine(mesh, marked)
-
-
-def solve(discretisation: Discretisation, stopwatch: Stopwatch, number: int, start: float) -> Step:
-    """Solves and estimates step `number`, which began at `start` on the clock of `perf_counter`."""
-    mesh = discretisation.mesh
-    solution = discretisation.solve(stopwatch)
-    with stopwatch("estimate"):
-        estimate = discretisation.estimate(solution)
-    if not isfinite(estimate.total):
-        raise SolveError(f"The error estimate of step {number} is {estimate.total}. Check the loads and materials.")
-    with stopwatch("errors"):
-        errors = discretisation.errors(solution)
-    row = {
-        "step": number,
-        "frequency": float(solution.states[0].labels.get("frequency", 0) if solution.states else 0),
-        "cells": solution.mesh.total_cells,
-        "unknowns": int(solution.unknowns),
-        "estimate": float(estimate.total),
-        "iterations": int(solution.iterations),
-        "seconds": round(max_everywhere(mesh.comm, perf_counter() - start), 4),
-    }
-    if errors:
-        effectivity = errors["error"] / estimate.total if estimate.total else nan
-        figures = {"error": errors["error"], "effectivity": effectivity} | errors
-        row |= {name: float(value) for name, value in figures.items()}
-    return Step(discretisation, solution, estimate, mesh.comm.bcast(row))
-
-
-def _first_mesh_too_large(unknowns: int, limit: int) -> InputError:
-    return InputError(
-        f"The first mesh already has {unknowns:,} unknowns, more than adapt.max_unknowns = {limit:,}. "
-        "Raise that limit, or use a coarser mesh or a lower order."
-    )

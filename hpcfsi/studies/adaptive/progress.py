@@ -7,9 +7,11 @@ log = logging.getLogger("hpcfsi")
 
 FORMATS = {
     "step": "4d",
+    "order": "5d",
     "cells": "11,d",
     "unknowns": "12,d",
     "estimate": "10.3e",
+    "decibels": "9.2g",
     "error": "10.3e",
     "effectivity": "11.3f",
     "iterations": "10d",
@@ -22,7 +24,7 @@ class Progress:
 
     def __init__(self) -> None:
         self._told: set[str] = set()
-        self._has_heading = False
+        self._heading: list[str] = []
 
     def tell(self, notes: list[str]) -> None:
         for note in dict.fromkeys(notes):
@@ -31,8 +33,10 @@ class Progress:
                 log.info("Note: %s", note)
 
     def show(self, row: dict[str, Any]) -> None:
-        cells = {name: format(row[name], form) for name, form in FORMATS.items() if name in row}
-        if not self._has_heading:
-            self._has_heading = True
+        cells = {name: format(row[name], form) for name, form in FORMATS.items() if row.get(name) is not None}
+        if "decibels" not in cells:  # under the energy rule the order stays
+            cells.pop("order", None)
+        if list(cells) != self._heading:
+            self._heading = list(cells)
             log.info("  ".join(name.rjust(len(text)) for name, text in cells.items()))
         log.info("  ".join(cells.values()))

@@ -5,14 +5,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from hpcfsi.columns import Columns
+from hpcfsi.columns import Columns, joined_by_name
 from hpcfsi.output.ledger import Ledger
 from hpcfsi.protocol import Discretisation, Model
 from hpcfsi.stopwatch import Stopwatch
 from hpcfsi.studies import stopping
-from hpcfsi.studies.adaptive import loop
-from hpcfsi.studies.adaptive.loop import Step
+from hpcfsi.studies.adaptive.bars import widths
+from hpcfsi.studies.adaptive.loop import Loop, Resources
 from hpcfsi.studies.adaptive.progress import Progress
+from hpcfsi.studies.adaptive.step import Solved, Step, companion_order
+from hpcfsi.studies.adaptive.verdict import verdict
 from hpcfsi.studies.memory import MemoryGuard
 
 log = logging.getLogger("hpcfsi")
@@ -43,7 +45,7 @@ def run(
         return AdaptiveRun(ledger, walltime).complete(fresh)
 
 
-class AdaptiveRun:
+class AdaptiveRun(Resources):
     """The parts of `run`, for studies that go on from an adapted mesh. All methods are collective."""
 
     def __init__(self, ledger: Ledger, walltime: float | None) -> None:
@@ -60,16 +62,16 @@ class AdaptiveRun:
     def complete(self, fresh: bool) -> Outcome:
         self.begin(fresh)
         try:
-            self.adapt()
+            loop = self.adapt()
         except stopping.Stop as stop:
             advice = " Run the same command again to resume." if self.ledger.folder else ""
             return self.finish("stopped", stop.reason, f"{stop}{advice}")
         except stopping.OutOfResources as error:
             if self.last:
-                self.ledger.write_results(self.last.discretisation, self.last.solution, self.last.estimate)
+                self.write_results(self.last)
                 self.ledger.report("failed", reason="resources", message=str(error))
             raise
-        return self.finish(*self.verdict())
+        return self.finish(*verdict(loop))
 
     def begin(self, fresh: bool) -> dict[str, Any]:
         """Takes up the folder's checkpoint, if any, and gives the progress that a study stored in it."""
@@ -83,21 +85,33 @@ class AdaptiveRun:
             self.progress.show(earlier)
         self.clock.recall(row["unknowns"], row["seconds"], checkpoint.ranks)
         self.memory.correction = checkpoint.memory_correction
-        discretisation = self.model.discretise(checkpoint.solution.mesh)
-        self.last = Step(discretisation, checkpoint.solution, checkpoint.estimate, row)
+        mesh = checkpoint.solution.mesh
+        solved = Solved(self.model.discretise(mesh, row.get("order")), checkpoint.solution, checkpoint.estimate)
+        companion = None
+        if checkpoint.companion and self.model.case.adapt.decibels:
+            other = self.model.discretise(mesh, companion_order(solved.discretisation.order))
+            companion = Solved(other, *checkpoint.companion)
+        self.last = Step(solved, row, companion)
         return checkpoint.study
 
-    def adapt(self) -> None:
+    def adapt(self) -> Loop:
         """Takes steps and saves each, until a rule of [adapt] ends that or `before_solve` raises."""
-        for step in loop.steps(self.model, self.ledger.stopwatch, self.last, self.before_solve):
+        loop = Loop(self.model, self.ledger.stopwatch, self, self.last, self.ledger.history)
+        self.last = loop.resume()
+        for step in loop:
             self.last = step
             self.memory.record()
             self.ledger.memory_correction = self.memory.correction
             self.ledger.history.append(step.row)
-            self.ledger.save(step.solution, step.estimate)
+            companion = (step.companion.solution, step.companion.estimate) if step.companion else None
+            self.ledger.save(step.solution, step.estimate, companion=companion)
             self.clock.record(step.row["unknowns"], step.row["seconds"])
             self.progress.tell(self.model.notes)
             self.progress.show(step.row)
+        return loop
+
+    def room(self, discretisation: Discretisation) -> float:
+        return self.memory.room(discretisation.expected_memory())
 
     def before_solve(self, discretisation: Discretisation) -> None:
         """The safe point: raises Stop or OutOfResources rather than begin a solve."""
@@ -106,36 +120,19 @@ class AdaptiveRun:
         self.memory.check(discretisation.expected_memory(), discretisation.unknowns)
         self.clock.check(discretisation.unknowns)
 
-    def verdict(self) -> tuple[str, str, str]:
-        """The status, reason and message of a loop that ran to its end."""
-        assert self.last
-        adapt, estimate = self.model.case.adapt, self.last.estimate
-        if loop.has_converged(self.model, self.last):
-            message = f"Converged: the estimate {estimate.total:.3g} is below the tolerance {adapt.tolerance:g}."
-            return "converged", "tolerance", message
-        if loop.is_last_allowed(self.model, self.last):
-            key, limit = "max_steps", f"the limit adapt.max_steps = {adapt.max_steps} is reached"
-        else:
-            key, limit = (
-                "max_unknowns",
-                f"the next mesh would exceed the limit adapt.max_unknowns = {adapt.max_unknowns:,}",
+    def write_results(self, step: Step) -> None:
+        if step.companion and self.tables is None:
+            self.tables = joined_by_name(
+                step.discretisation.tables_of(frequency, readings, widths(self.model, step.bars[frequency]))
+                for frequency, readings in step.solved.readings.items()
             )
-        state = (
-            f"is above the tolerance {adapt.tolerance:g}"
-            if estimate.trusted
-            else "cannot be trusted on so coarse a mesh"
-        )
-        return (
-            "limit",
-            key,
-            f"Not converged: {limit}, and the estimate {estimate.total:.3g} {state}. Raise the limit to go on.",
-        )
+        self.ledger.write_results(step.discretisation, step.solution, step.estimate, self.tables)
 
     def finish(self, status: str, reason: str, message: str) -> Outcome:
         """Writes the results of the last step, and the summary."""
         ledger, figures = self.ledger, {}
         if last := self.last:
-            ledger.write_results(last.discretisation, last.solution, last.estimate, self.tables)
+            self.write_results(last)
             figures = last.discretisation.figures(last.solution) | self.figures
         ledger.report(status, **{"reason": reason, "message": message} | figures)
         stopping.forget_requests(ledger.comm, ledger.folder)

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from hpcfsi.fem.fields import Solution, State
+from hpcfsi.fem.fields import Solution
 from hpcfsi.fem.indicators import Estimate
 from hpcfsi.stopwatch import Stopwatch
+from hpcfsi.studies.adaptive.step import by_frequency
 from hpcfsi.studies.sweep.plan import FastPlan
 from hpcfsi.studies.sweep.protocol import Harmonic, HarmonicDiscretisation
 from partition.mesh import Mesh
@@ -32,13 +33,6 @@ def choose_pilots(scouted: FastPlan) -> Pilots:
 def amplified(estimate: Any, steepness: Any) -> Any:
     """A relative error e in energy moves resonances by about e^2 of their frequency, which no local term sees."""
     return np.hypot(estimate, steepness * estimate**2)
-
-
-def by_frequency(solution: Solution) -> list[Solution]:
-    groups: dict[float, list[State]] = {}
-    for state in solution.states:
-        groups.setdefault(state.labels["frequency"], []).append(state)
-    return [replace(solution, states=states) for states in groups.values()]
 
 
 class Piloted:
@@ -71,7 +65,7 @@ class PilotedDiscretisation:
         return Solution(self.mesh, states, solutions[0].unknowns, max(solution.iterations for solution in solutions))
 
     def estimate(self, solution: Solution) -> Estimate:
-        return Estimate.worst_of([self._estimate(part) for part in by_frequency(solution)])
+        return Estimate.worst_of([self._estimate(part) for part in by_frequency(solution).values()])
 
     def _estimate(self, solution: Solution) -> Estimate:
         estimate = self._discretisation.estimate(solution)

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-Readings = dict[str, np.ndarray]  # complex arrays that are smooth in the frequency, but for its poles; may hold NaN
+from hpcfsi.protocol import Readings
 
 SKETCH = "sketch:"  # begins the names of the readings that stand for whole fields
 CHECKS = 3  # solves in a row that must agree with their prediction

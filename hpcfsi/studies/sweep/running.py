@@ -21,7 +21,8 @@ from hpcfsi.stopwatch import Stopwatch
 from hpcfsi.studies import stopping
 from hpcfsi.studies.adaptive import loop
 from hpcfsi.studies.adaptive.running import AdaptiveRun, Outcome
-from hpcfsi.studies.sweep.pilots import MOST_PILOTS, Piloted, Pilots, by_frequency, choose_pilots, pilots_of
+from hpcfsi.studies.adaptive.step import by_frequency
+from hpcfsi.studies.sweep.pilots import MOST_PILOTS, Piloted, Pilots, choose_pilots, pilots_of
 from hpcfsi.studies.sweep.plan import FastPlan, Plan
 from hpcfsi.studies.sweep.protocol import Harmonic, HarmonicDiscretisation
 from hpcfsi.studies.sweep.solves import Bench, Groups, Record, Store, forget
@@ -78,17 +79,18 @@ class SweepRun(AdaptiveRun):
             forget(folder, into=min(set(folder.glob("old-*")) - earlier, default=None))
         return study
 
-    def adapt(self) -> None:
+    def adapt(self) -> loop.Loop:
         last = self.last
         pilots = pilots_of(last.solution) if last else {}
         # A single pilot is that of a run without refinement, whose limit may since have been raised.
-        is_adapted = last and (loop.has_converged(self.model, last) or loop.is_last_allowed(self.model, last))
+        is_adapted = loop.Loop(self.model, last=last).reason_to_end()
         if len(pilots) <= 1 and not is_adapted:
             pilots = self.scout()
         self.model = cast(Model, Piloted(self.harmonic, pilots))
         log.info("The mesh for the band is judged at %s Hz.", ", ".join(f"{f:g}" for f in sorted(pilots)))
-        super().adapt()
+        ended = super().adapt()
         self.sweep()
+        return ended
 
     def scout(self) -> Pilots:
         """A rough fast sweep on the first mesh finds the resonances."""
@@ -98,7 +100,7 @@ class SweepRun(AdaptiveRun):
         if len(self.grid) <= MOST_PILOTS:
             return dict.fromkeys(self.grid[::-1].tolist(), 0.0)
         with self.stopwatch("mesh"):
-            mesh = loop.balanced(model, model.prepare(loop.balanced(model, model.first_mesh)))
+            mesh = loop.prepared(model, loop.balanced(model, model.first_mesh))
         discretisation = model.discretise(mesh)
         if discretisation.unknowns > adapt.max_unknowns:  # which the loop refuses
             return {float(self.grid[-1]): 0.0}
@@ -121,7 +123,7 @@ class SweepRun(AdaptiveRun):
         solves = self.comm.bcast(len(plan.rows))
         earlier = f"; full solves kept from before: {solves}" if solves else ""
         log.info('Sweeping %d frequencies by the method "%s"%s.', len(plan.grid), table.method, earlier)
-        for pilot in by_frequency(solution):
+        for pilot in by_frequency(solution).values():
             if self.comm.bcast(plan.wants(pilot.states[0].labels["frequency"])):
                 self.keep(plan, store, [bench.record(pilot, read=isinstance(plan, FastPlan))])
         self.follow(plan, discretisation, store, ESTIMATE_EVERY)
@@ -182,7 +184,7 @@ class SweepRun(AdaptiveRun):
         self.tables = {}
         self.figures, account = on_root(self.comm, results)
         tolerance, worst = self.model.case.adapt.tolerance, self.figures["band_estimate"]
-        if status == "converged" and worst > tolerance:
+        if status == "converged" and tolerance is not None and worst > tolerance:
             self.model.notes.append(
                 f"Away from the frequencies that the mesh was adapted for, the estimate reaches {worst:.2g}; "
                 "sweep.csv says where. Lower adapt.tolerance, or sweep that part of the band alone."

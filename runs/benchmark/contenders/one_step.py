@@ -7,7 +7,8 @@ from with_hpcfsi import example_model
 
 from hpcfsi import solvers
 from hpcfsi.stopwatch import Stopwatch
-from hpcfsi.studies.adaptive.loop import Step, refine
+from hpcfsi.studies.adaptive.loop import refine
+from hpcfsi.studies.adaptive.step import Solved, Step
 
 
 def main():
@@ -18,7 +19,7 @@ def main():
     with stopwatch("estimate"):
         estimate = discretisation.estimate(solution)
     with stopwatch("mark and refine"):
-        refined = refine(model, Step(discretisation, solution, estimate, {}))
+        refined = refine(model, Step(Solved(discretisation, solution, estimate)))
     answer(
         unknowns=int(solution.unknowns),
         estimate=estimate.total,

@@ -1,0 +1,117 @@
+"""Error bars from two orders on one mesh, and the rule that holds them against `adapt.decibels`.
+
+The change of a value between the orders measures the lower order's error, with whatever resonance does to it.
+The cells' indicators at both orders say what share of that the higher order has left. docs/accuracy.md has the
+reasons and the measurements. All is local, and the same on all ranks.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from math import log10
+
+import numpy as np
+
+from hpcfsi.case.tables import Adapt
+from hpcfsi.protocol import Discretisation, Model, Readings, Sizes
+
+SAFETY = 2.7  # on values that come from integrals
+SAFETY_AT_POINTS = 1.5
+
+
+@dataclass(frozen=True)
+class Remainder:
+    """The error of the reported order, over the change between the two orders."""
+
+    of_integrals: float  # such as the far field, whose error goes with the square of the estimate
+    at_points: float  # in cells, where it goes with the estimate itself
+
+
+@dataclass(frozen=True, eq=False)
+class Bar:
+    """On the values of one kind at one frequency, as arrays (load, value)."""
+
+    sizes: Sizes
+    reducible: np.ndarray  # the part that finer cells or a higher order would remove
+    fixed: dict[str, float]  # the other parts, by their cause
+
+    @property
+    def width(self) -> np.ndarray:
+        return self.reducible + sum(self.fixed.values())
+
+
+Bars = dict[str, Bar]  # by kind
+
+
+def bars_between(
+    discretisation: Discretisation, frequency: float, readings: Readings, other: Readings, remainder: Remainder
+) -> Bars:
+    """On `readings`, which are the discretisation's own, given those of the other order."""
+    changes = discretisation.sizes(frequency, {name: values - other[name] for name, values in readings.items()})
+    unseen = discretisation.unseen_errors(frequency)
+    bars = {}
+    for kind, sizes in discretisation.sizes(frequency, readings).items():
+        factor = np.where(sizes.is_at_point, SAFETY_AT_POINTS * remainder.at_points, 0)
+        factor = np.maximum(factor, SAFETY * remainder.of_integrals)
+        fixed = {cause: share * sizes.peak for cause, share in unseen.items()}
+        bars[kind] = Bar(sizes, factor * pooled(changes[kind]), fixed)
+    return bars
+
+
+def widths(model: Model, bars: Bars) -> dict[str, np.ndarray]:
+    """For the tables. There are none where they would mislead."""
+    return {} if model.modelling_error else {kind: bar.width for kind, bar in bars.items()}
+
+
+def pooled(change: Sizes) -> np.ndarray:
+    """One value's change can be small by chance, but not those of all its witnesses too."""
+    return np.hypot(change.own, change.witnesses)
+
+
+@dataclass(frozen=True, eq=False)
+class Accuracy:
+    """How a set of bars stands against the goal."""
+
+    excesses: dict[float, float]  # for each frequency, the largest bar over what is allowed to it
+    decibels: float  # the goal that they would just meet
+    shortfall: float  # by how many times refinement should still narrow them
+    obstacle: str  # the cause of the largest part that it cannot narrow
+    probes: dict[tuple[float, ...], float] = field(default_factory=dict)  # the shortfalls at points of cells
+
+    @property
+    def is_met(self) -> bool:
+        return max(self.excesses.values(), default=0) <= 1
+
+
+def judge(adapt: Adapt, band: dict[float, Bars]) -> Accuracy:
+    """By the rule: bar <= epsilon max(|v|, floor max |v|), where the inner maximum is over a kind and the band."""
+    peaks: dict[str, float] = {}
+    for kind, bar in _all(band.values()):
+        peaks[kind] = max(peaks.get(kind, 0.0), bar.sizes.peak)
+    excesses = dict.fromkeys(band, 0.0)
+    shortfall = 0.0
+    obstacles = {"": 0.0}
+    probes: dict[tuple[float, ...], float] = {}
+    for frequency, bars in band.items():
+        for kind, bar in bars.items():
+            allowed = adapt.epsilon * np.maximum(bar.sizes.own, adapt.floor * peaks[kind]) + np.finfo(float).tiny
+            fixed = sum(bar.fixed.values())
+            shortfalls = np.fmax.reduce(bar.reducible / np.maximum(allowed - fixed, 0.3 * fixed), axis=0, initial=0)
+            excesses[frequency] = max(excesses[frequency], _largest(bar.width / allowed))
+            shortfall = max(shortfall, _largest(shortfalls))
+            for cause, part in bar.fixed.items():
+                obstacles[cause] = max(obstacles.get(cause, 0.0), _largest(part / allowed))
+            if bar.sizes.places is not None:
+                failing = bar.sizes.is_at_point & (shortfalls > 1)
+                for place, value in zip(map(tuple, bar.sizes.places[failing]), shortfalls[failing], strict=True):
+                    probes[place] = max(probes.get(place, 0.0), value)
+    decibels = 20 * log10(1 + adapt.epsilon * max(excesses.values(), default=0))
+    return Accuracy(excesses, decibels, shortfall, max(obstacles, key=obstacles.__getitem__), probes)
+
+
+def _all(band: Iterable[Bars]) -> Iterable[tuple[str, Bar]]:
+    return (pair for bars in band for pair in bars.items())
+
+
+def _largest(values: np.ndarray) -> float:
+    """A value that does not exist is NaN, and does not count."""
+    return float(np.fmax.reduce(values, axis=None, initial=0))

@@ -1,0 +1,67 @@
+"""How a loop that ran to its end has ended, in words. Collective."""
+
+from typing import NamedTuple
+
+from hpcfsi.studies.adaptive.loop import Loop
+from hpcfsi.studies.adaptive.planning import Planner
+from hpcfsi.studies.adaptive.step import Step
+
+
+class Verdict(NamedTuple):
+    status: str  # "converged", "limit" or "stopped"
+    reason: str
+    message: str
+
+
+def verdict(loop: Loop) -> Verdict:
+    assert loop.last
+    adapt, step, ending = loop.adapt, loop.last, loop.ending
+    if ending == "goal" and step.companion and (flaw := loop.model.modelling_error):
+        return Verdict(
+            "limit",
+            "modelling",
+            f"Not converged: the mesh is fine enough for {adapt.decibels:g} dB, but no accuracy can be stated, "
+            f"because {flaw}",
+        )
+    if ending == "goal":
+        return Verdict("converged", "decibels" if step.companion else "tolerance", f"Converged: {_standing(step)}.")
+    if ending == "floor":
+        return Verdict("limit", ending, f"Not converged: {_standing(step)}. The cause is {step.accuracy.obstacle}")
+    if ending == "stalled":
+        return Verdict(
+            "limit",
+            ending,
+            f"Not converged: {_standing(step)}, and refinement no longer helps. Look for the widest bars in the "
+            "tables. A probe on a corner, an edge or a point source has no finite answer, so move it a little.",
+        )
+    limit, cure = {
+        "max_steps": (f"the limit adapt.max_steps = {adapt.max_steps} is reached", "Raise the limit"),
+        "max_unknowns": (
+            f"the next mesh would exceed the limit adapt.max_unknowns = {adapt.max_unknowns:,}",
+            "Raise the limit",
+        ),
+        "memory": ("the next step would not fit in memory", "Run again with more memory or more nodes"),
+    }[ending]
+    return Verdict("limit", ending, f"Not converged: {limit}, and {_standing(step)}.{_needs(step)} {cure} to go on.")
+
+
+def _standing(step: Step) -> str:
+    model, estimate = step.discretisation.model, step.estimate
+    adapt, phrases = model.case.adapt, []
+    if not estimate.trusted:
+        return f"the estimate {estimate.total:.3g} cannot be trusted on so coarse a mesh"
+    if step.companion and not model.modelling_error:
+        goal = "of the" if step.accuracy.is_met else "but not the"
+        phrases.append(f"every value is within {step.accuracy.decibels:.2g} dB, {goal} {adapt.decibels:g} dB asked for")
+    if adapt.tolerance is not None:
+        side = "below" if estimate.total < adapt.tolerance else "above"
+        phrases.append(f"the estimate {estimate.total:.3g} is {side} the tolerance {adapt.tolerance:g}")
+    return ", and ".join(phrases) or "the mesh is still too coarse"
+
+
+def _needs(step: Step) -> str:
+    if not step.companion or step.discretisation.model.case.adapt.tolerance == 0:
+        return ""
+    unknowns = Planner(step).unknowns_for_goal()
+    gigabytes = step.discretisation.expected_memory() * (unknowns / step.discretisation.unknowns) ** 1.25 / 1e9
+    return f" The goal would need about {float(f'{unknowns:.2g}'):,.0f} unknowns and {gigabytes:.2g} GB."
