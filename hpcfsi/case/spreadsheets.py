@@ -25,6 +25,7 @@ _CELL = re.compile(rf"[-+]?{_NUMBER}(?:%|[ij]|[-+]{_NUMBER}[ij])?")
 _GROUPED = r"[1-9]\d{{0,2}}(?:[{0}]\d{{3}})+"
 _FREQUENCY = re.compile(r"\b(f|freq\w*|frecuencia|k?hz|omega)\b")
 _PARTS = {"real": r"\b(re|real|resistance)\b", "imaginary": r"\b(im|imag\w*|reactance)\b"}
+_PROPERTY = re.compile("young|poisson|density|loss factor|sound speed|attenuation")
 _POLAR = r"\b(phase|angle|arg|deg\w*|abs|mag\w*)\b"
 
 
@@ -142,6 +143,10 @@ class _Sheet:
         else:
             if column:
                 raise ValueError(f'no column is called "{column}". {self._listing(columns)}')
+            if all(_PROPERTY.match(names[index]) for index in columns) and not any(
+                _PROPERTY.findall(names[index]) == _PROPERTY.findall(_words(meanings[0])) for index in columns
+            ):
+                raise ValueError(f"no column holds the {meanings[-1]}. {self._listing(columns)}")
         if len(columns) == 1:
             return columns
         parts = [[index for index in columns if re.search(pattern, names[index])] for pattern in _PARTS.values()]
@@ -218,7 +223,9 @@ def _merit(rows: list[_Row], separator: str) -> int:
 
 def _tidy(cell: str) -> str:
     """A number without the spaces and apostrophes that group its digits, and with plain signs."""
-    cell = re.sub(r"(?<=\d)[\s'\u2019](?=\d{3}\b)|\s+(?=[-+%])|(?<=[-+])\s+", "", cell.casefold())
+    cell = re.sub(
+        r"(?<=\d)[\s'\u2019](?=\d{3}\b)|\s+(?=[-+%])|(?<=[-+])\s+", "", unicodedata.normalize("NFKC", cell).casefold()
+    )
     return re.sub(r"(?<=\d)d(?=[-+]?\d)", "e", re.sub("[\u2212\u2013]", "-", cell)).strip("()" if "j" in cell else "")
 
 

@@ -54,6 +54,7 @@ def test_a_column_is_chosen_by_name_or_number(tmp_path):
         ("f,value\n1000,0,1\n4000,0,4\n", "semicolons"),
         ("1000,0,1\n4000,0,4\n", "not clear which column"),
         ("f,E,tan delta\n100,2.5,0.1\n200,3,0.2\n", '2 "E", 3 "tan delta"'),
+        ("f,young\n100,2.5\n200,3\n", "no column holds the loss_factor"),
         ("f,magnitude,phase\n100,2.5,0.1\n200,3,0.2\n", "not a phase"),
         ("f;value\n1,000;2\n4,000;3\n", 'line 2, column 1, has "1,000", which may be in thousands'),
         ("f;value\n1000;0.5\n4000;0,3\n", "some a decimal comma"),
