@@ -30,6 +30,9 @@ class Element:
 
         The result is (component..., direction..., point, [cell,] function).
         """
+        if points.ndim == 3 and (repeats := _repeats(points)):
+            first, kind = repeats
+            return self._tabulate(points[:, first], derivatives).take(kind, axis=-2)
         if points.ndim == 3 or len(points) == 1:
             return self._tabulate(points, derivatives)
         key = derivatives, points.tobytes()
@@ -48,13 +51,38 @@ class Element:
 
         The result is (row..., component..., direction..., point, cell).
         """
-        table = self.tabulate(points, derivatives)
         cells, rows = len(coefficients), coefficients.shape[1:-1]
         flat = coefficients.reshape(cells, int(np.prod(rows)), len(self))
-        if points.ndim == 3:
-            return np.einsum("crf,...cf->r...c", flat, table).reshape(*rows, *table.shape[:-1])
-        values = multiply(table.reshape(-1, len(self)), flat.transpose(1, 2, 0))
-        return values.reshape(*rows, *table.shape[:-1], cells)
+        if points.ndim == 2:
+            values = _combine(self.tabulate(points, derivatives), flat)
+        elif repeats := _repeats(points):
+            first, kind = repeats
+            tables = self._tabulate(points[:, first], derivatives)
+            values = np.empty((flat.shape[1], *tables.shape[:-2], cells), np.result_type(flat, float))
+            for index in range(len(first)):
+                values[..., kind == index] = _combine(tables[..., index, :], flat[kind == index])
+        else:
+            values = np.einsum("crf,...cf->r...c", flat, self._tabulate(points, derivatives))
+        return values.reshape(*rows, *values.shape[1:])
+
+
+def _combine(table: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+    """(row, ..., cell), from a table (..., function) and coefficients (cell, row, function)."""
+    values = multiply(table.reshape(-1, table.shape[-1]), coefficients.transpose(1, 2, 0))
+    return values.reshape(len(values), *table.shape[:-1], len(coefficients))
+
+
+def _repeats(points: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+    """If the cells of points (point, cell, axis) have few sets among them, as on facets: a cell for each, and each
+    cell's set."""
+    count, cells, dimension = points.shape
+    if cells < 8:
+        return None
+    fingerprints = (points[0] + np.e * points[count // 2]) @ np.pi ** np.arange(dimension)
+    _, first, kind = np.unique(fingerprints, return_index=True, return_inverse=True)
+    if len(first) > min(cells // 2, 32) or not np.array_equal(points[:, first[kind]], points):
+        return None
+    return first, kind
 
 
 @cache

@@ -32,7 +32,7 @@ def onto_facets(points: np.ndarray, sides: np.ndarray) -> np.ndarray:
     dimension = points.shape[-1] + 1
     corners = simplex.corners(dimension)[simplex.parts(dimension, dimension - 1)[sides]]
     weights = simplex.barycentric(points if points.ndim == 3 else points[:, None])
-    return (weights[..., None] * corners).sum(axis=2)
+    return sum((weights[..., i, None] * corners[:, i] for i in range(1, dimension)), weights[..., :1] * corners[:, 0])
 
 
 @cache

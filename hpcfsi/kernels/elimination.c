@@ -17,6 +17,50 @@ KERNEL void invert_definite(integer cells, int size, scalar *matrices, scalar *w
     }
 }
 
+// products = G^T A^-1 G and solved = A^-1 G, for definite A (size, size) and G (size, given). It spoils both.
+KERNEL void solve_definite(integer cells, int size, int given, scalar *masses, scalar *couplings, scalar *products,
+                           scalar *solutions) {
+    for (integer cell = 0; cell < cells; cell++) {
+        Matrix a = matrix(masses, cell, size, size), g = matrix(couplings, cell, size, given);
+        Matrix solved = matrix(solutions, cell, size, given);
+        factorise(a);
+        solve_triangle('N', a, g);
+        divide_by_pivots(a, g, solved);
+        multiply(1, 'T', g, solved, 0, matrix(products, cell, given, given));
+        solve_triangle('T', a, solved);
+    }
+}
+
+// The products of a straight cell, in blocks (size, size) for each pair of rows. They come from the inverse masses of
+// the plain fluxes (row and axis, and then any multipliers; row and axis) and of the extra ones (row and extra; the
+// same), the `plain_products` (axis, axis, size, size), and D and B `on_extra` (extra, size).
+KERNEL void straight_products(integer cells, int rows, int axes, int multipliers, int extras, int size,
+                              const scalar *plain_inverses, const scalar *extra_inverses, const double *plain_products,
+                              const scalar *on_extra, scalar *products, scalar *work) {
+    Matrix table = matrix(on_extra, 0, extras, size), half = matrix(work, 0, extras, size);
+    Matrix block = matrix(work + extras * size, 0, size, size);
+    int area = size * size;
+    for (integer cell = 0; cell < cells; cell++) {
+        Matrix plain = matrix(plain_inverses, cell, rows * axes + multipliers, rows * axes);
+        Matrix extra = matrix(extra_inverses, cell, rows * extras, rows * extras);
+        Matrix product = matrix(products, cell, rows * size, rows * size);
+        for (int a = 0; a < rows; a++)
+            for (int b = a; b < rows; b++) {
+                scalar *restrict sum = block.entries;
+                for (int r = 0; r < axes; r++) {
+                    const scalar *c = &AT(plain, a * axes + r, b * axes);
+                    const double *x = plain_products + r * axes * area, *y = x + area, *z = x + (axes - 1) * area;
+                    scalar cx = c[0], cy = c[1], cz = axes == 3 ? c[2] : 0;
+                    for (int i = 0; i < area; i++) sum[i] = (r ? sum[i] : 0) + cx * x[i] + cy * y[i] + cz * z[i];
+                }
+                multiply(1, 'N', part(extra, a * extras, extras, b * extras, extras), table, 0, half);
+                multiply(1, 'T', table, half, 1, block);
+                copy(block, part(product, a * size, size, b * size, size));
+                if (b > a) copy_transposed(block, part(product, b * size, size, a * size, size));
+            }
+    }
+}
+
 // A block of the mass goes to the places of its two rows' functions, and to their mirror image.
 static void place(Matrix block, const int *rows, const int *columns, Matrix whole) {
     for (int i = 0; i < block.rows; i++)
@@ -87,17 +131,19 @@ KERNEL void eliminate_fluxes(integer cells, int rows, int functions, int others,
 typedef struct {
     const double *reals;  // if these are given, they stand for `entries`
     const scalar *entries;
-    const int *rows, *columns;  // entry (i, j) is at rows[i] + columns[j]
-} Scattered;
+    int size;
+    const int *order;
+} Shuffled;
 
-static void gather(Scattered from, integer start, int row, int column, Matrix to) {
-    const int *columns = from.columns + column;
+static void gather(Shuffled from, integer cell, int row, int column, Matrix to) {
+    const int *columns = from.order + column;
     for (int i = 0; i < to.rows; i++) {
-        integer at = start + from.rows[row + i];
+        integer at = (cell * from.size + from.order[row + i]) * from.size;
+        int first = row == column ? i : 0;  // of a symmetric block, the upper triangle is enough
         if (from.reals)
-            for (int j = 0; j < to.columns; j++) AT(to, i, j) = from.reals[at + columns[j]];
+            for (int j = first; j < to.columns; j++) AT(to, i, j) = from.reals[at + columns[j]];
         else
-            for (int j = 0; j < to.columns; j++) AT(to, i, j) = from.entries[at + columns[j]];
+            for (int j = first; j < to.columns; j++) AT(to, i, j) = from.entries[at + columns[j]];
     }
 }
 
@@ -105,7 +151,7 @@ static void gather(Scattered from, integer start, int row, int column, Matrix to
 static void subtract_inertia(Matrix inertia, Matrix own) {
     for (int start = 0; start < own.rows; start += inertia.rows)
         for (int i = 0; i < inertia.rows; i++)
-            for (int j = 0; j < inertia.rows; j++) AT(own, start + i, start + j) -= AT(inertia, i, j);
+            for (int j = i; j < inertia.rows; j++) AT(own, start + i, start + j) -= AT(inertia, i, j);
 }
 
 // Whether no pivot grew or changed its sign. So it is in a definite matrix: in a cell that is not a wavelength wide.
@@ -119,6 +165,7 @@ static bool are_safe(Matrix factors, const scalar *diagonal) {
 static bool complement_with_pivoting(Matrix a, Matrix b, Matrix solved, Matrix rest, scalar *work) {
     int pivots[a.rows];
     Matrix turned = matrix(work, 0, b.columns, b.rows);
+    mirror(a);
     copy_transposed(b, turned);
     if (getrf(a.rows, a.rows, a.entries, a.stride, pivots)) return true;
     getrs('N', a.rows, b.columns, a.entries, a.stride, pivots, turned.entries, turned.stride);
@@ -127,24 +174,26 @@ static bool complement_with_pivoting(Matrix a, Matrix b, Matrix solved, Matrix r
     return false;
 }
 
-// Given the `products` [[P, Q], [Q^T, R]] on `potentials` and `traces`, each cell's `spacing` apart, this makes
+// Given the `products` [[P, Q], [Q^T, R]] on `potentials` and `traces`, once taken in this `order`, this makes
 // `maps` = (P - inertia)^-1 [Q, `loads`] and `matrices` = factor (R - Q^T (P - inertia)^-1 Q).
 // Returns whether one is singular.
-KERNEL int eliminate_potentials(integer cells, int potentials, int traces, int block, int load_count, integer spacing,
-                                const int *rows, const int *columns, const double *real_products,
-                                const scalar *products, const scalar *inertias, const scalar *loads,
-                                const scalar *factor, scalar *maps, scalar *matrices, scalar *work) {
-    Scattered source = {real_products, products, rows, columns};
+KERNEL int eliminate_potentials(integer cells, int potentials, int traces, int block, int load_count, const int *order,
+                                const double *real_products, const scalar *products, const scalar *inertias,
+                                const scalar *loads, const scalar *factor, scalar *maps, scalar *matrices,
+                                scalar *work) {
+    Shuffled source = {real_products, products, potentials + traces, order};
     int width = traces + load_count;
     Matrix own = matrix(work, 0, potentials, potentials);
     Matrix coupling = matrix(work + potentials * potentials, 0, potentials, width);
     scalar *spare = coupling.entries + potentials * width;
+    clear(own);
     for (integer cell = 0; cell < cells; cell++) {
         Matrix inertia = matrix(inertias, cell, block, block);
         Matrix map = matrix(maps, cell, potentials, width), result = matrix(matrices, cell, traces, traces);
-        gather(source, cell * spacing, 0, 0, own);
-        gather(source, cell * spacing, 0, potentials, part(coupling, 0, potentials, 0, traces));
-        gather(source, cell * spacing, potentials, potentials, result);
+        gather(source, cell, 0, 0, own);
+        gather(source, cell, 0, potentials, part(coupling, 0, potentials, 0, traces));
+        clear(result);
+        gather(source, cell, potentials, potentials, result);
         if (load_count)
             copy(matrix(loads, cell, potentials, load_count), part(coupling, 0, potentials, traces, load_count));
         subtract_inertia(inertia, own);
@@ -153,7 +202,7 @@ KERNEL int eliminate_potentials(integer cells, int potentials, int traces, int b
         if (are_safe(own, spare)) {
             complement(own, coupling, map, result);
         } else {
-            gather(source, cell * spacing, 0, 0, own);
+            gather(source, cell, 0, 0, own);
             subtract_inertia(inertia, own);
             if (complement_with_pivoting(own, coupling, map, result, spare)) return true;
         }

@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 from hpcfsi.fem import quadrature
-from hpcfsi.fem.elimination import CellProblem, eliminate, whole
+from hpcfsi.fem.elimination import CellProblem, eliminate
 from hpcfsi.fem.hybrid import hybrid_element
 from hpcfsi.fem.tensors import cofactors, dot, identity, transpose
 from hpcfsi.models.mixed_solid import skew_basis
+from tests.fem import whole_cells
 
 CELLS = 2
 
@@ -17,7 +18,7 @@ CELLS = 2
 def cell_problem(dimension, order, solid, curved, inertia, lame_ratio=2.0, stretch=1.0):
     random = np.random.default_rng(1).standard_normal
     element = hybrid_element(dimension, order, solid)
-    degree = 2 * order + 2 * curved
+    degree = 2 * element.flux.degree + 2 * curved
     jacobian = identity(dimension) + 0.2 * random((dimension, dimension, 1, CELLS))
     if curved:
         bends = 0.05 * random((dimension,) * 3 + (CELLS,))
@@ -38,7 +39,7 @@ def cell_problem(dimension, order, solid, curved, inertia, lame_ratio=2.0, stret
 def assert_as_whole(problem, tolerance):
     """Compares the answers to a Robin condition, in which a stiff part of the matrix cannot hide a soft one."""
     answers = []
-    for eliminated in eliminate(problem), whole.eliminate(problem):
+    for eliminated in eliminate(problem), whole_cells.eliminate(problem):
         size = eliminated.matrices.shape[1]
         matrices = eliminated.matrices / problem.factor + 10j * np.eye(size)
         data = np.random.default_rng(2).standard_normal((CELLS, size, 3))
@@ -54,7 +55,7 @@ def assert_as_whole(problem, tolerance):
 @pytest.mark.parametrize("curved", [False, True])
 @pytest.mark.parametrize("inertia", [0, 2 + 0.3j, 300], ids=["static", "damped", "wider than a wave"])
 def test_solids_and_fluids(dimension, order, curved, inertia):
-    for solid in (False, True)[:order]:
+    for solid in False, True:
         assert_as_whole(cell_problem(dimension, order, solid, curved, inertia), 1e-11)
 
 
@@ -63,7 +64,7 @@ def test_the_highest_order_in_space(curved):
     assert_as_whole(cell_problem(3, 6, True, curved, 2.0), 1e-11)
 
 
-@pytest.mark.parametrize(("dimension", "order"), [(2, 6), (3, 3)])
+@pytest.mark.parametrize(("dimension", "order"), [(2, 1), (2, 6), (3, 3)])
 @pytest.mark.parametrize("curved", [False, True])
 def test_hard_cells_lose_no_more_digits_than_they_must(dimension, order, curved):
     assert_as_whole(cell_problem(dimension, order, True, curved, 2.0, lame_ratio=1e6), 1e-7)
@@ -72,14 +73,14 @@ def test_hard_cells_lose_no_more_digits_than_they_must(dimension, order, curved)
 
 
 @pytest.mark.parametrize("curved", [False, True])
-@pytest.mark.parametrize("way", [eliminate, whole.eliminate])
-def test_each_column_has_its_own_load(way, curved):
-    problem = cell_problem(2, 3, True, curved, 2.0)
+@pytest.mark.parametrize("order", [1, 3])
+def test_each_column_has_its_own_load(order, curved):
+    problem = cell_problem(2, order, True, curved, 2.0)
     random = np.random.default_rng(3).standard_normal
     loads = random((*problem.load.shape, 3)) + 1j * random((*problem.load.shape, 3))
-    block = way(replace(problem, load=loads))
+    block = eliminate(replace(problem, load=loads))
     traces = random(block.load_fluxes.shape)
     for column in range(3):
-        single = whole.eliminate(replace(problem, load=loads[..., column]))
+        single = whole_cells.eliminate(replace(problem, load=loads[..., column]))
         assert np.allclose(block.load_fluxes[..., column], single.load_fluxes, atol=1e-10)
         assert np.allclose(block.recover(traces)[..., column], single.recover(traces[..., column]), atol=1e-10)

@@ -8,11 +8,11 @@ traces t of the potential on its facets, they solve
 and B w, the moments of the outward flux, is what the cell adds to the equations of the traces.
 Nothing divides by the inertia, which may be zero.
 
-`whole` solves this as it stands. `straight` and `curved` take a fraction of its time and memory. They first find
-(D w, B w) in terms of (-p, t), and leave p to `potentials`.
+Each of `lowest`, `straight` and `curved` finds (D w, B w) in terms of (-p, t) in its own way, and leaves p to
+`potentials`.
 """
 
-from hpcfsi.fem.elimination import curved, straight, whole
+from hpcfsi.fem.elimination import curved, lowest, straight
 from hpcfsi.fem.elimination.problem import CellProblem, Elimination, Recovery
 
 __all__ = ["CellProblem", "Elimination", "Recovery", "eliminate"]
@@ -20,5 +20,5 @@ __all__ = ["CellProblem", "Elimination", "Recovery", "eliminate"]
 
 def eliminate(problem: CellProblem) -> Elimination:
     if problem.keeps_multipliers:
-        return whole.eliminate(problem)
+        return lowest.eliminate(problem)
     return curved.eliminate(problem) if problem.varies else straight.eliminate(problem)

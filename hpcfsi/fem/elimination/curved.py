@@ -36,7 +36,7 @@ def eliminate(problem: CellProblem) -> Elimination:
     bubbles, own = rows * basis.bubbles, rows * len(problem.element.potential)
     products, multiplier_maps, bubble_maps = _eliminate_fluxes(problem, basis)
     order = potentials_first(rows, len(problem.element.potential), basis.moments.shape[1])
-    solved = eliminate_potentials(problem, products, order * len(order), order)
+    solved = eliminate_potentials(problem, products, order)
     multiplier_maps = multiplier_maps.take(order, axis=2)
     inertia = solved.inertia[:, None]
     load = None if problem.load is None else problem.load.reshape(*problem.load.shape[:3], -1)

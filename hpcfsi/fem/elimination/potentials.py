@@ -25,12 +25,10 @@ class Potentials:
     inertia: np.ndarray  # (cell, potential, potential) of one row, or (cell, 1, 1) for multiples of the identity
 
 
-def eliminate_potentials(
-    problem: CellProblem, products: np.ndarray, rows: np.ndarray, columns: np.ndarray
-) -> Potentials:
-    """With the potentials before the traces, product (i, j) is `products[cell].flat[rows[i] + columns[j]]`."""
+def eliminate_potentials(problem: CellProblem, products: np.ndarray, order: np.ndarray) -> Potentials:
+    """`order` takes the rows and columns of the products (cell, i, j) with the potentials before the traces."""
     cells, own = problem.cells, problem.rows * len(problem.element.potential)
-    traces = len(rows) - own
+    traces = len(order) - own
     inertia = potential_mass(problem.element, problem.inertia, problem.degree)
     dtype = np.result_type(products, inertia, problem.factor)
     loads = problem.loads
@@ -43,10 +41,10 @@ def eliminate_potentials(
     maps = np.empty((cells, own, traces + parts.shape[2]), dtype)
     matrices = np.empty((cells, traces, traces), dtype)
     is_singular = library("elimination", dtype).eliminate_potentials(
-        *(cells, own, traces, inertia.shape[1], parts.shape[2], products[0].size, rows, columns),
+        *(cells, own, traces, inertia.shape[1], parts.shape[2], order),
         *((None, products) if np.iscomplexobj(products) else (products, None)),
         *(np.ascontiguousarray(values, dtype) for values in (inertia, parts, [problem.factor])),
-        *(maps, matrices, np.empty(4 * len(rows) * (len(rows) + parts.shape[2]), dtype)),
+        *(maps, matrices, np.empty(4 * len(order) * (len(order) + parts.shape[2]), dtype)),
     )
     if is_singular:
         raise np.linalg.LinAlgError("Singular matrix")

@@ -14,7 +14,8 @@ from hpcfsi.fem.elimination.potentials import eliminate_potentials, potentials_f
 from hpcfsi.fem.elimination.problem import CellProblem, Elimination, affine, bordered
 from hpcfsi.fem.forms import Form
 from hpcfsi.fem.hybrid import HybridElement
-from hpcfsi.fem.tensors import apply, invert, invert_definite, times
+from hpcfsi.fem.tensors import apply, invert, invert_definite
+from hpcfsi.kernels import library
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +24,7 @@ class _Reference:
 
     on_plain: np.ndarray  # (size, axis and polynomial)
     on_extra: np.ndarray  # (size, extra)
-    plain_products: np.ndarray  # (axis and axis, size and size)
+    plain_products: np.ndarray  # (axis, axis, size, size)
     extra_mass: Form
 
 
@@ -39,15 +40,14 @@ def eliminate(problem: CellProblem) -> Elimination:
     plain_inverse = np.ascontiguousarray(invert(pointwise)[:, :, :components])
     extra_inverse = invert_definite(reference.extra_mass(mass, rows=2).swapaxes(2, 3).reshape(cells, rows * extras, -1))
 
-    # The products, as (cell, row, row, size, size).
-    by_rows = plain_inverse[:, :components].reshape(cells, rows, dimension, rows, dimension).swapaxes(2, 3)
-    products = times(by_rows.reshape(-1, dimension**2), reference.plain_products)
-    by_rows = extra_inverse.reshape(cells, rows, extras, rows, extras).transpose(0, 1, 3, 4, 2)
-    halves = times(by_rows.reshape(-1, extras), reference.on_extra.T).reshape(-1, extras, size)
-    products += times(halves.swapaxes(1, 2).reshape(-1, extras), reference.on_extra.T).reshape(products.shape)
-    row, function = np.divmod(potentials_first(rows, count, size), size)
-    starts = (row * rows * size + function) * size, row * size**2 + function
-    solved = eliminate_potentials(problem, products.reshape(cells, -1), *starts)
+    dtype = np.result_type(plain_inverse, extra_inverse)
+    products = np.empty((cells, rows * size, rows * size), dtype)
+    library("elimination", dtype).straight_products(
+        *(cells, rows, dimension, plain_inverse.shape[1] - components, extras, size),
+        *(np.asarray(plain_inverse, dtype), np.asarray(extra_inverse, dtype), reference.plain_products),
+        *(np.ascontiguousarray(reference.on_extra.T, dtype), products, np.empty(4 * size**2, dtype)),
+    )
+    solved = eliminate_potentials(problem, products, potentials_first(rows, count, size))
     maps, loaded = solved.maps, solved.loaded
 
     def recovery(traces: np.ndarray, _: Callable[[], np.ndarray]) -> np.ndarray:
@@ -70,6 +70,6 @@ def _reference(element: HybridElement) -> _Reference:
     split = dimension * len(element.potential)
     both = np.vstack([element.divergence, element.moments])
     plain = both[:, :split].reshape(len(both), dimension, -1)
-    products = np.einsum("iap,jbp->abij", plain, plain, optimize=True).reshape(dimension**2, -1)
+    products = np.ascontiguousarray(np.tensordot(plain, plain, (2, 2)).transpose(1, 3, 0, 2))
     extras = element.flux.coefficients[:, split:].swapaxes(1, 2)
     return _Reference(both[:, :split], both[:, split:], products, Form(extras, extras, np.ones(extras.shape[1])))

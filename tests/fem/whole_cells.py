@@ -1,15 +1,12 @@
-"""Solves each cell's whole system, with pivoting. It serves at order 1, and to check the quicker ways."""
-
-from collections.abc import Callable
+"""Each cell's whole system, solved as it stands by LAPACK."""
 
 import numpy as np
 
-from hpcfsi.fem.elimination.problem import CellProblem, Elimination, affine, bordered
+from hpcfsi.fem.elimination.problem import Elimination, affine, bordered
 from hpcfsi.fem.forms import form
-from hpcfsi.fem.tensors import apply, solve
 
 
-def eliminate(problem: CellProblem) -> Elimination:
+def eliminate(problem):
     element, degree, rows, cells = problem.element, problem.degree, problem.rows, problem.cells
     functions, count = rows * len(element.flux), len(element.potential)
     divergence, couplings = (np.kron(np.eye(rows), part)[None] for part in (element.divergence, element.moments))
@@ -30,13 +27,13 @@ def eliminate(problem: CellProblem) -> Elimination:
 
     right = np.zeros((len(couplings), size, couplings.shape[1]))
     right[:, :functions] = couplings.swapaxes(1, 2)
-    fields = solve(matrix, right)
+    fields = np.linalg.solve(matrix, right)
     loaded = load_fluxes = None
     if problem.loads is not None:
-        loaded = solve(matrix, -np.pad(problem.loads, ((0, 0), (size - rows * count, 0), (0, 0))))
-        load_fluxes = problem.like_load(problem.factor * apply(couplings, loaded[:, :functions]))
+        loaded = np.linalg.solve(matrix, -np.pad(problem.loads, ((0, 0), (size - rows * count, 0), (0, 0))))
+        load_fluxes = problem.like_load(problem.factor * (couplings @ loaded[:, :functions]))
 
-    def recovery(traces: np.ndarray, _: Callable[[], np.ndarray]) -> np.ndarray:
+    def recovery(traces, _):
         return affine(fields, loaded, traces)
 
     matrices = couplings @ fields[:, :functions]
