@@ -104,6 +104,7 @@ def _from_files(case: Case) -> Mesh:
             listings.append(_named(listing, path.stem) if len(table.files) > 1 else listing)
     with _about(" and ".join(map(str, table.files))):
         mesh = with_aliases(case, to_mesh(reduce(join, listings), table.factor))
+        follows_geometry = all(listing.follows_geometry for listing in listings)
         del listing, listings
         check_names(case, mesh)
         refuse_flat(mesh)
@@ -112,7 +113,7 @@ def _from_files(case: Case) -> Mesh:
         solid = _solid(case, mesh)
         mesh = mesh if table.matching else sew(mesh, solid)
         refuse_contacts(mesh, solid, mesh.on_boundary(_boundary_names(case)))
-    if (mesh.patches < 0).all() and any(path.suffix.lower() != ".geo" for path in table.files):
+    if (mesh.patches < 0).all() and not follows_geometry:
         return replace(mesh, atlas=replace(mesh.atlas, attachments={POLYGON: np.ones(1)}))
     return mesh
 

@@ -53,6 +53,7 @@ class Listing:
     blocks: list[Block]
     node_sets: dict[str, np.ndarray] = field(default_factory=dict)  # they name the exterior facets that they span
     advice: str = ""  # what to do in this format if the cells are in no group
+    follows_geometry: bool = False  # whether a side is straight only where the true surface is
 
     @property
     def dimension(self) -> int:
@@ -83,7 +84,9 @@ def join(first: Listing, second: Listing) -> Listing:
         name: np.append(first.node_sets.get(name, nodes[:0]), nodes + offset)
         for name, nodes in second.node_sets.items()
     }
-    return Listing(np.concatenate(points), first.blocks + blocks, sets)
+    return Listing(
+        np.concatenate(points), first.blocks + blocks, sets, "", first.follows_geometry and second.follows_geometry
+    )
 
 
 def to_mesh(listing: Listing, scale: float) -> Mesh:

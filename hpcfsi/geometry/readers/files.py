@@ -21,7 +21,7 @@ from hpcfsi.geometry.readers.gmsh.scripts import read_script
 MAX_BYTES = 4 * 2**30
 
 _MESHIO_FORMATS = {".xdmf": "xdmf", ".xmf": "xdmf", ".vtu": "vtu", ".vtk": "vtk", ".mesh": "medit", ".meshb": "medit"}
-_SUFFIXES = (".msh", ".geo", ".inp", *_MESHIO_FORMATS)
+_SUFFIXES = (".msh", ".geo", ".geo_unrolled", ".inp", *_MESHIO_FORMATS)
 _SHAPES = {
     "vertex": ("points", 1),
     "line": ("lines", 1),
@@ -52,7 +52,7 @@ def read_listing(path: Path, region_array: str | None = None) -> Listing:
         if suffix in _MESHIO_FORMATS:
             return _listing(_through_meshio(path, start), region_array)
         if suffix in _SUFFIXES:
-            return read_script(path) if suffix == ".geo" else read_abaqus(path)
+            return read_abaqus(path) if suffix == ".inp" else read_script(path)
     except OSError as error:
         raise InputError(f"Cannot read {error.filename or 'it'}: {error.strerror}.") from None
     raise InputError(

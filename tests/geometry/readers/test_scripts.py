@@ -1,13 +1,14 @@
 """Gmsh scripts."""
 
+import gmsh
 import numpy as np
 import pytest
 
 from hpcfsi.errors import InputError
 from hpcfsi.geometry.checks import advice
 from hpcfsi.geometry.curving.bending import least_jacobians
-from hpcfsi.geometry.readers.gmsh import scripts
-from tests.geometry.helpers import largest_gap, load, true_points, volume
+from hpcfsi.geometry.readers.gmsh import process, scripts
+from tests.geometry.helpers import FORMS, largest_gap, load, true_points, volume
 
 DISC = """SetFactory("OpenCASCADE");
 Disk(1) = {0, 0, 0, 1}; Disk(2) = {0, 0, 0, 2};
@@ -94,7 +95,8 @@ def test_the_tip_of_a_cone(tmp_path):
         (DISC.replace("BooleanFragments", "//"), "overlap"),
         (DISC.replace("Physical", "//"), "physical group"),
         ('Include "body.geo";', "includes itself"),
-        ('Include "absent.geo";', r"Cannot read .*absent\.geo"),
+        ('Include "absent.geo";', r"open file 'absent\.geo"),
+        (DISC + 'Merge "absent.step";', r"open file 'absent\.step"),
         (DISC + 'SystemCall "true";', "runs another program"),
         ("For i In {1:1e9}\nFor j In {1:1e9}\nEndFor\nEndFor\n", "endless loop"),
     ],
@@ -104,3 +106,86 @@ def test_scripts_that_are_refused(tmp_path, monkeypatch, text, message):
     monkeypatch.setattr(scripts, "READING_SECONDS", 2 if "loop" in message else 30)
     with pytest.raises(InputError, match=message):
         meshed(tmp_path, text)
+
+
+SIZED = DISC.replace("{0, 0, 0, 1}", "{0, 0, 0, a}")
+
+
+@pytest.mark.parametrize(
+    "start",
+    [
+        'a = 1; If (FileExists("size1.geo")) Include "size1.geo"; EndIf',
+        'a = 0.5; If (FileExists("absent.geo")) Include "absent.geo"; EndIf',
+        'Include Sprintf("size%g.geo", 1);',
+        "Include 'parts\\relay.geo';",
+        'name = StrCat("parts/", "relay.geo"); Include Str(name);',
+        'Include StrCat(CurrentDirectory, "../beside/radius.geo");',
+        'radii() = ListFromFile("../beside/radii.txt"); a = radii(1);',
+    ],
+)
+def test_paths_lead_where_they_do_in_gmsh(tmp_path, start):
+    folder = tmp_path / "my model"
+    for made in folder / "parts", tmp_path / "beside":
+        made.mkdir(parents=True)
+    (folder / "size1.geo").write_text('a = 0.5; Save StrCat("saved", ".msh");', "utf-16")
+    (folder / "saved.msh").write_text("precious")
+    (folder / "parts" / "relay.geo").write_text('Include "../size1.geo";', "utf-8-sig")
+    (tmp_path / "beside" / "radius.geo").write_text("a = 0.5;\n")
+    (tmp_path / "beside" / "radii.txt").write_text("1 0.5\n")
+    before = {file: file.read_bytes() for file in tmp_path.rglob("*") if file.is_file()}
+    assert volume(meshed(folder, f"{start}\n{SIZED}"), "solid") == pytest.approx(np.pi / 4, rel=1e-9)
+    (folder / "body.geo").unlink()
+    assert before == {file: file.read_bytes() for file in tmp_path.rglob("*") if file.is_file()}
+
+
+@pytest.mark.parametrize("name", ["clean.msh", "order2.msh"])
+def test_a_merged_mesh_is_kept_as_it_is(tmp_path, name):
+    (tmp_path / name).write_bytes((FORMS / name).read_bytes())
+    mesh, direct = meshed(tmp_path, f'Merge "{name}";'), load(file=FORMS / name)
+    assert volume(mesh, "solid") == pytest.approx(volume(direct, "solid"), rel=1e-13)
+    assert (len(mesh), advice.polygon_notes(mesh)) == (len(direct), advice.polygon_notes(direct))
+
+
+@pytest.fixture
+def model():
+    gmsh.initialize(readConfigFiles=False, interruptible=False)
+    gmsh.option.setNumber("General.Terminal", 0)
+    yield gmsh.model
+    gmsh.finalize()
+
+
+@pytest.mark.parametrize(("name", "order", "error"), [("ball.stl", 1, 0.1), ("ball.msh", 2, 1e-3)])
+def test_a_volume_within_a_merged_surface(model, tmp_path, name, order, error):
+    model.occ.addSphere(0, 0, 0, 1)
+    model.occ.synchronize()
+    model.mesh.generate(2)
+    model.mesh.setOrder(order)
+    gmsh.write(str(tmp_path / name))
+    text = f'Merge "{name}"; Surface Loop(1) = {{1}}; Volume(2) = {{1}}; Physical Volume("solid") = {{2}};'
+    assert volume(meshed(tmp_path, text, fluid=None), "solid") == pytest.approx(4 * np.pi / 3, rel=error)
+
+
+def test_an_unrolled_script(model, tmp_path):
+    (tmp_path / "disc.geo").write_text(DISC)
+    gmsh.open(str(tmp_path / "disc.geo"))
+    gmsh.write(str(tmp_path / "disc.geo_unrolled"))
+    assert volume(load(file=tmp_path / "disc.geo_unrolled"), "solid") == pytest.approx(np.pi, rel=1e-6)
+
+
+@pytest.mark.parametrize("command", ["SystemCall", "NonBlockingSystemCall"])
+def test_a_script_starts_no_program_even_if_its_text_does_not_show_it(tmp_path, command):
+    marker = tmp_path / "marker"
+    (tmp_path / "step1.txt").write_text(f'{command} "touch {marker}";\n')
+    with pytest.raises(InputError, match="runs another program"):
+        meshed(tmp_path, 'Include Sprintf("step%g.txt", 1);\n' + DISC)
+    assert not marker.exists()
+
+
+def test_the_sandbox_allows_threads_and_starts_no_mpi(tmp_path, monkeypatch):
+    (tmp_path / "probe.py").write_text(
+        "import sys, concurrent.futures, hpcfsi.geometry.readers.gmsh.mesher\n"
+        "def work(task, folder):\n"
+        "    return concurrent.futures.ThreadPoolExecutor().submit(abs, task['x']).result(), 'mpi4py' in sys.modules\n"
+    )
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    assert process.run("probe", {"x": -2}, tmp_path, 10) == [2, False]

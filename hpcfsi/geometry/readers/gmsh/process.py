@@ -1,0 +1,49 @@
+"""Running Gmsh as a process of its own, so that no input can hang, crash or exhaust the solver."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+from hpcfsi.errors import InputError
+
+
+class MeshingError(InputError):
+    """Why Gmsh failed, as a clause for the caller to put in a sentence."""
+
+
+class OutOfTime(MeshingError):
+    """Gmsh used up its processor time."""
+
+
+def run(module: str, task: dict[str, Any], folder: Path, seconds: int, most_seconds: int | None = None) -> Any:
+    """What `work(task, folder)` of a module returns in the sandbox. Both task and result must suit JSON.
+
+    The module may import Gmsh, but nothing that starts MPI. It has `seconds` of processor time, which it may
+    itself raise up to `most_seconds`, and half the machine's memory. All that it may write goes in `folder`.
+    """
+    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 2
+    (folder / "task.json").write_text(json.dumps(task | {"module": module, "seconds": seconds, "bytes": memory}))
+    error, result = folder / "error.txt", folder / "result.json"
+    for earlier in error, result:
+        earlier.unlink(missing_ok=True)
+    command = [sys.executable, "-P", str(Path(__file__).with_name("sandbox.py")), str(folder)]
+    quiet, patience = subprocess.DEVNULL, 2 * (most_seconds or seconds) + 120  # for a process that only waits
+    try:
+        code = subprocess.run(command, stdin=quiet, stdout=quiet, stderr=quiet, timeout=patience).returncode
+    except subprocess.TimeoutExpired:
+        code = -signal.SIGXCPU
+    if error.exists():
+        raise MeshingError(error.read_text("utf-8")[:2000].rstrip("."))
+    if code == -signal.SIGXCPU:
+        raise OutOfTime("it passed its limit of processor time")
+    if code == -signal.SIGSYS:
+        raise MeshingError("it runs another program, which is not allowed. Run Gmsh yourself, and name the .msh file")
+    if code or not result.exists():
+        raise MeshingError(
+            f"it ended with code {code}, perhaps for lack of memory. Check the mesh sizes, and try it in Gmsh"
+        )
+    return json.loads(result.read_text())
