@@ -115,6 +115,15 @@ class Discretisation(ABC):
         """The fields (component..., point) at places x (axis, point) in no cell, NaN where there are none."""
         return {}
 
+    @property
+    def body_facets(self) -> np.ndarray | None:
+        """A mask (cell, facet) of the surface that a report draws. By default that is the solid's, or the mesh's."""
+        return None
+
+    def far_field(self, state: State, directions: np.ndarray) -> np.ndarray | None:
+        """The amplitude along unit vectors (direction, axis), NaN where no sound goes; None if there is none at all."""
+        return None
+
     def tables(self, solution: Solution) -> dict[str, Columns]:
         """Further results, such as "far_field", each written as <name>.csv. The same on all ranks."""
         return {}

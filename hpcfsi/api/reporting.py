@@ -8,13 +8,18 @@ from mpi4py import MPI
 from hpcfsi.api.failures import failing_together
 from hpcfsi.api.results import Record, read_record
 from hpcfsi.errors import Error, InputError, on_root
+from hpcfsi.output.conventions import Units
 from hpcfsi.output.files import write_text
 from hpcfsi.output.folder import case_file
+from hpcfsi.output.report.contents import Contents
+from hpcfsi.output.report.page import page
 from hpcfsi.output.report.pictures import rasters
-from hpcfsi.output.xdmf import evenly
+from hpcfsi.output.report.surfaces import surfaces
+from hpcfsi.output.sampling import Sampler, evenly
 from partition.communication import Communicator
 
 MOST_STATES = 6
+MOST_TURNABLE_STATES = 2
 
 
 def report(folder: str | Path, out: str | Path | None = None, *, comm: Communicator = MPI.COMM_WORLD) -> Path:
@@ -35,32 +40,22 @@ def write_report(record: Record, folder: Path, path: Path, comm: Communicator, p
     except InputError as error:
         summary = summary | {"notes": [*summary["notes"], f"The mesh and the fields are not shown. {error}"]}
     else:
-        every = discretisation.states(solution)
-        states = evenly(len(every), MOST_STATES)
+        sampler, every = Sampler(discretisation), discretisation.states(solution)
+        flat = evenly(len(every), MOST_STATES)
+        turnable = {index: every[index] for index in evenly(len(every), MOST_TURNABLE_STATES)}
         drawn = {
+            "units": Units(discretisation.model.field_units, sampler.dimension),
+            "labels": {index: every[index].labels for index in (*flat, *turnable)},
             "rasters": rasters(
-                discretisation, solution, estimate.indicators, states, pixels // (solution.mesh.dimension - 1)
+                discretisation, solution, estimate.indicators, flat, pixels // (solution.mesh.dimension - 1)
             ),
-            "labels": [state.labels for state in every],
-            "units": discretisation.model.field_units,
+            "surfaces": surfaces(sampler, turnable, pixels),
         }
 
     def html() -> str:
         try:
-            from hpcfsi.output.report.page import page  # only this rank needs Matplotlib
-            from hpcfsi.output.report.sections import Contents
-
             case = case_file(folder).read_text("utf-8") if case_file(folder).exists() else ""
-            return page(
-                folder.resolve().name,
-                Contents(
-                    summary,
-                    record.history,
-                    {name: table.take(slice(100_000)).rows() for name, table in record.tables.items()},
-                    case,
-                    **drawn,
-                ),
-            )
+            return page(folder.resolve().name, Contents(summary, record.history, record.tables, case, **drawn))
         except Exception as failure:  # a finished run must not fail for the sake of a plot
             raise Error(f"The report could not be drawn: {failure!r}.") from failure
 

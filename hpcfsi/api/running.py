@@ -18,6 +18,7 @@ from hpcfsi.errors import Error, InputError, on_root
 from hpcfsi.geometry.checks.advice import likely_mistakes
 from hpcfsi.models import Overrides, create_model, load_case
 from hpcfsi.output.conventions import TIME_CONVENTION
+from hpcfsi.output.hearing import hearing
 from hpcfsi.output.probes import refuse_stray_probes
 from hpcfsi.output.results import result_tables
 from hpcfsi.physics.review import material_warnings
@@ -49,7 +50,7 @@ def run(
     `overrides` maps dotted keys to values, `walltime` is in seconds or like "11:50:00", and `verbose` prints progress.
     """
     folder = None if out is None else Path(out)
-    with failing_together(comm), messages(comm, verbose), stopping.listening():
+    with failing_together(comm), messages(comm, verbose), hearing(), stopping.listening():
         seconds = stopping.parse_walltime(walltime) if isinstance(walltime, str) else walltime
         stopwatch = Stopwatch()
         with stopwatch("mesh"):

@@ -12,6 +12,7 @@ UNITS: dict[str, str | tuple[str, str]] = {
     "(incident_)?(angle|elevation)|aspect": "degree",
     "x|y|z": "m",
     "seconds": "s",
+    "displacement": "m",
     ".*_level|target_strength|transmission_loss|directivity.*|decibels": "dB",
     "amplitude": ("Pa m^0.5", "Pa m"),
     ".*_amplitude|.*pressure": "Pa",
@@ -28,7 +29,7 @@ UNITS: dict[str, str | tuple[str, str]] = {
 @dataclass(frozen=True)
 class Units:
     fields: Mapping[str, str]
-    dimension: int  # of the results: 3 for a body of revolution
+    dimension: int | None  # of the results, if it is known: 3 for a body of revolution
 
     def of(self, column: str) -> str:
         """Empty if it has none. Parts, components and bars have the unit of their quantity."""
@@ -36,7 +37,9 @@ class Units:
         if name in self.fields:
             return self.fields[name]
         unit = next((unit for pattern, unit in UNITS.items() if re.fullmatch(pattern, name)), "")
-        return unit if isinstance(unit, str) else unit[self.dimension - 2]
+        if isinstance(unit, str):
+            return unit
+        return unit[self.dimension - 2] if self.dimension else f"{unit[1]}, or {unit[0]} in 2D"
 
 
 def conventions(units: Units, tables: Mapping[str, Iterable[str]], is_complex: bool) -> str:

@@ -23,6 +23,7 @@ from hpcfsi.output import version_1
 from hpcfsi.output.changes import case_changes, chosen_keys, fingerprint, mesh_changes
 from hpcfsi.output.checkpoint import VERSION, Checkpoint, latest_checkpoint, write_checkpoint
 from hpcfsi.output.files import write_json, write_text
+from hpcfsi.output.hearing import warnings_heard
 from hpcfsi.output.results import write_results
 from hpcfsi.output.tables.text import write_csv
 from hpcfsi.protocol import Discretisation, Model
@@ -178,6 +179,7 @@ class Ledger:
             **(self.history[-1] if self.history else {}),
             "tolerance": self.model.case.adapt.tolerance,
             "notes": list(dict.fromkeys(self.model.notes)),
+            "warnings": self.comm.bcast(warnings_heard()),
             "files": self._files,
             "ranks": self.comm.size,
             "host": self.comm.bcast(platform.node()),

@@ -38,7 +38,7 @@ def write_results(
     model, sampler, states = discretisation.model, Sampler(discretisation), discretisation.states(solution)
     is_complex = any(kind.is_complex for state in states[:1] for kind in sampler.kinds(state).values())
 
-    units = Units(model.field_units, model.first_mesh.dimension + model.case.mesh.revolve)
+    units = Units(model.field_units, sampler.dimension)
 
     def write_tables() -> list[Path]:
         for name, table in tables.items():

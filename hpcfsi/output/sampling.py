@@ -13,6 +13,11 @@ from hpcfsi.protocol import Discretisation
 from partition.communication import max_everywhere
 
 
+def evenly(count: int, most: int) -> list[int]:
+    """At most `most` of the numbers below `count`, evenly spread."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist()
+
+
 class FieldKind(NamedTuple):
     shape: tuple[int, ...]
     is_complex: bool
@@ -32,6 +37,7 @@ class Sampler:
         self.mesh = mesh = discretisation.mesh
         self.geometry = discretisation.geometry
         self.media = model.media(mesh)
+        self.dimension = self.mesh.dimension + self.model.case.mesh.revolve  # of the results
         self.media_count = int(max_everywhere(mesh.comm, self.media)) + 1
 
     def kinds(self, state: State) -> dict[str, FieldKind]:

@@ -20,7 +20,7 @@ class Subdivision:
     """
 
     def __init__(self, mesh: Mesh, pieces: int) -> None:
-        corners, small_cells = _pattern(mesh.dimension, pieces)
+        corners, small_cells = pattern(mesh.dimension, pieces)
         self.reference = simplex.corners(mesh.dimension)[corners].mean(axis=1)  # (node, axis)
         nodes, index = _nodes(mesh, corners)
         lots = np.broadcast_to(_lots(mesh)[:, None], index.shape)
@@ -39,7 +39,7 @@ class Subdivision:
 
 
 @cache
-def _pattern(dimension: int, pieces: int) -> tuple[np.ndarray, np.ndarray]:
+def pattern(dimension: int, pieces: int) -> tuple[np.ndarray, np.ndarray]:
     """Freudenthal's subdivision: each node as the mean of `pieces` ascending corners, and the small cells."""
     nodes = list(combinations_with_replacement(range(dimension + 1), pieces))
     # Counting the corners from 1, 2, ... upwards puts the nodes on a grid, whose boxes are cut along paths.

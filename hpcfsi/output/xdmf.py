@@ -14,7 +14,7 @@ from hpcfsi.fem.fields import State
 from hpcfsi.fem.indicators import Estimate
 from hpcfsi.output.conventions import TIME_CONVENTION
 from hpcfsi.output.files import write_hdf5, write_text
-from hpcfsi.output.sampling import Sampler
+from hpcfsi.output.sampling import Sampler, evenly
 from hpcfsi.output.subdivision import Subdivision
 from partition.communication import any_everywhere, sum_everywhere
 
@@ -50,11 +50,6 @@ def write_xdmf(sampler: Sampler, states: Sequence[State], estimate: Estimate, fo
     write_hdf5(comm, paths[1], arrays)
     on_root(comm, lambda: write_text(paths[0], _document(paths[1].name, arrays, counts, information)))
     return paths
-
-
-def evenly(count: int, most: int) -> list[int]:
-    """At most `most` of the numbers below `count`, evenly spread."""
-    return np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist()
 
 
 def _pieces(sampler: Sampler) -> int:

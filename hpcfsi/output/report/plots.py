@@ -1,36 +1,46 @@
-"""Line plots for the report."""
+"""Plots, each as a figure in HTML."""
 
-import base64
-import io
-import warnings
-from collections.abc import Mapping, Sequence
-from html import escape
-from typing import Any
+from collections.abc import Mapping
+from itertools import cycle
+from typing import NamedTuple
 
-import matplotlib
 import numpy as np
-from matplotlib.figure import Figure
-from matplotlib.rcsetup import cycler
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-Curves = Mapping[str, tuple[Sequence[float], Sequence[float]]]  # by label: x and y
+from hpcfsi.output.report.drawing import COLOURS, GRID, RULE, WIDTH, Axis, Drawing
+from hpcfsi.output.report.images import colour_bar, painted, png_source
 
-STYLE: dict[Any, Any] = {
-    "svg.fonttype": "none",  # the browser sets the text, which is quicker and takes any alphabet
-    "text.parse_math": False,
-    "font.size": 9.5,
-    "axes.edgecolor": "#aab3bf",
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.grid": True,
-    "grid.color": "#e3e7ec",
-    "legend.frameon": False,
-    "lines.markersize": 4,
-    "axes.prop_cycle": cycler(color=["#1667b1", "#d9622b", "#2e9363", "#8a56ac", "#b8920f", "#5b6675"]),
-}
+MOST_POINTS = 1500
+MOST_DOTS = 40
+SPAN = 50.0  # dB below the highest level that a pattern shows
 
 
-@matplotlib.rc_context(STYLE)
+class Curve(NamedTuple):
+    x: np.ndarray
+    y: np.ndarray
+    bars: np.ndarray | None = None  # y is known to within these; NaN where there is none
+
+    def ascending(self) -> "Curve":
+        """Of a long curve only the lowest and highest point of each short stretch are kept, so that no peak is lost."""
+        order = np.argsort(self.x, kind="stable")
+        if len(order) > MOST_POINTS:
+            stretches = np.arange(len(order)) * (MOST_POINTS // 2) // len(order)
+            ranked = np.lexsort([self.y[order], stretches])
+            firsts = np.flatnonzero(np.diff(stretches, prepend=-1))
+            order = order[np.unique([ranked[firsts], ranked[firsts - 1]])]
+        return self.take(order)
+
+    def take(self, points: np.ndarray) -> "Curve":
+        return Curve(self.x[points], self.y[points], None if self.bars is None else self.bars[points])
+
+    def band(self) -> tuple[np.ndarray, np.ndarray]:
+        """The lower and the upper end of each bar."""
+        bars = np.full(len(self.y), np.nan) if self.bars is None else self.bars
+        return self.y - bars, self.y + bars
+
+
+Curves = Mapping[str, Curve]  # by label
+
+
 def line_plot(
     caption: str,
     curves: Curves,
@@ -39,50 +49,100 @@ def line_plot(
     levels: Mapping[str, float] = {},
     joined: bool = True,
 ) -> str:
-    """A figure in HTML. `logarithmic` names axes, as in "xy"; `levels` are dashed horizontal lines."""
-    figure = Figure((5.4, 3.9))
-    axes = figure.add_axes((0.14, 0.13, 0.83, 0.84))
-    axes.set(xlabel=labels[0], ylabel=labels[1], **{f"{name}scale": "log" for name in logarithmic})
-    for label, (x, y) in curves.items():
-        axes.plot(x, y, ("o" if len(x) <= 40 or not joined else "") + ("-" if joined else ""), label=label)
+    """`logarithmic` names axes, as in "xy"; `levels` are dashed horizontal lines. Bars are drawn as bands."""
+    curves = {label: curve.ascending() for label, curve in curves.items()}
+    heights = [np.array([*levels.values()])]
+    for curve in curves.values():
+        usual = 0.0 if curve.bars is None else np.median(np.nan_to_num(curve.bars, posinf=0))
+        heights += [curve.y - usual, curve.y + usual]  # the bar in a null must not take the whole scale
+    across = Axis(np.concatenate([curve.x for curve in curves.values()]), 74, WIDTH - 18, "x" in logarithmic)
+    up = Axis(np.concatenate(heights), 310, 6, "y" in logarithmic)
+    drawing = Drawing(354)
+    drawing.frame(across, up, labels)
+    colours = dict(zip(curves, cycle(COLOURS)))
+    for label, curve in curves.items():
+        x = across(curve.x)
+        ends = [(x, up(end)) for end in curve.band()]
+        _draw(drawing, (x, up(curve.y)), ends, colours[label], joined and len(x) > 1, len(x) <= MOST_DOTS or not joined)
     for label, level in levels.items():
-        axes.axhline(level, color="#5b6675", linestyle="--", linewidth=1, label=label)
-    for axis in (getattr(axes, f"{name}axis") for name in logarithmic):
-        decades = np.ptp(np.log10(axis.get_view_interval()))
-        axis.set_major_locator(LogLocator(subs=(1,) if decades > 2.5 else (1, 2, 5) if decades > 0.8 else "all"))
-        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}" if 1 <= value < 1e8 else f"{value:g}"))
-        axis.set_minor_locator(LogLocator(subs=()))
-        axis.set_minor_formatter(NullFormatter())
-    if len(curves) + len(levels) > 1:
-        axes.legend()
-    return _figure(figure, caption)
-
-
-@matplotlib.rc_context(STYLE)
-def polar_plot(caption: str, curves: Curves, span: float = 50) -> str:
-    """A figure in HTML of levels in dB against angles in degrees, down to `span` below the highest."""
-    figure = Figure((5.4, 4.6))
-    axes: Any = figure.add_axes((0.03, 0.07, 0.76 if len(curves) > 1 else 0.94, 0.86), projection="polar")
-    finite = np.concatenate([np.extract(np.isfinite(levels), levels) for _, levels in curves.values()])
-    top = 5 * np.ceil(finite.max() / 5) if len(finite) else 0
-    floor = max(top - span, 5 * np.floor(finite.min(initial=top) / 5) - 5)
-    for label, (degrees, levels) in curves.items():
-        order = np.argsort(np.mod(degrees, 360))
-        angles, radii = np.radians(np.mod(degrees, 360))[order], np.maximum(levels, floor)[order]
-        all_round = np.diff(angles, append=angles[0] + 2 * np.pi).max() <= np.radians(15.01)
-        closed = np.append(angles, angles[0] + 2 * np.pi), np.append(radii, radii[0])
-        axes.plot(*closed if all_round else (angles, radii, "o"), label=label, clip_on=False)
-    axes.set_rlim(floor, top)
-    axes.set_rticks(np.arange(top, floor, -5 if top - floor <= 25 else -10))
+        drawing.line([across.start, across.end], up([level, level]), COLOURS[-1], stroke_dasharray="5 4")
+        drawing.text(across.start + 6, float(up(level)) - 9, label, "start")
     if len(curves) > 1:
-        figure.legend(loc="upper right", fontsize=8)
-    return _figure(figure, caption)
+        drawing.legend(colours)
+    return drawing.figure(caption)
 
 
-def _figure(figure: Figure, caption: str) -> str:
-    buffer = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser has its own fonts
-        figure.savefig(buffer, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
-    source = "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
-    return f'<figure><figcaption>{escape(caption)}</figcaption><img alt="{escape(caption)}" src="{source}"></figure>'
+def polar_plot(caption: str, curves: Curves, from_top: bool = False) -> str:
+    """Levels in dB against angles in degrees: anticlockwise from the right, or clockwise `from_top`."""
+    curves = {label: curve._replace(x=np.mod(curve.x, 360)).ascending() for label, curve in curves.items()}
+    floor, top = _level_range(np.concatenate([curve.y for curve in curves.values()]))
+    radius = Axis([floor, top], 0, 180, margin=0)
+
+    def at(degrees: np.ndarray | float, radii: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        angles = np.radians(90 - degrees if from_top else degrees)
+        return WIDTH / 2 + radii * np.cos(angles), 206 - radii * np.sin(angles)
+
+    drawing = Drawing(414)
+    for spoke in range(0, 360, 30):
+        drawing.line(*at(spoke, np.array([0, radius.end])), GRID)
+        drawing.text(*map(float, at(spoke, np.array(radius.end + 17))), f"{spoke}°")
+    rings = np.arange(top, floor, -5 if top - floor <= 25 else -10)
+    for ring in rings:
+        drawing.add("circle", cx=WIDTH / 2, cy=206, r=radius(ring), fill="none", stroke=RULE if ring == top else GRID)
+    colours = dict(zip(curves, cycle(COLOURS)))
+    for label, curve in curves.items():
+        gaps = np.diff(curve.x, append=curve.x[0] + 360)
+        order = np.roll(np.arange(len(gaps)), -1 - gaps.argmax())  # an arc begins after its widest gap
+        order = np.append(order, order[0]) if gaps.max() <= 15.01 else order
+        is_dense = len(gaps) > 2 and np.sort(gaps)[-2] <= 15.01
+        ends = [at(curve.x[order], radius(end[order])) for end in curve.band()]
+        _draw(drawing, at(curve.x[order], radius(curve.y[order])), ends, colours[label], is_dense, not is_dense)
+    for ring in rings:
+        halo = {"stroke": "white", "stroke_width": 3, "paint_order": "stroke", "font_size": 11}
+        drawing.text(*map(float, at(345 if from_top else 105, radius(ring) - 7)), f"{ring:g}", "middle", **halo)
+    if len(curves) > 1:
+        drawing.legend(colours)
+    return drawing.figure(caption)
+
+
+def map_plot(caption: str, x: np.ndarray, y: np.ndarray, levels: np.ndarray, labels: tuple[str, str]) -> str:
+    """Levels (x, y) in dB as colours. Each pixel shows the nearest value."""
+    across = Axis(x, 74, WIDTH - 18, margin=0)
+    up = Axis(y, 310, 6, margin=0)
+    floor, top = _level_range(levels)
+    columns = _nearest(x, np.linspace(across.low, across.high, 672))
+    rows = _nearest(y, np.linspace(up.high, up.low, 456))
+    pixels = painted((levels[np.ix_(columns, rows)].T - floor) / (top - floor), "rising")
+    drawing = Drawing(354)
+    drawing.frame(across, up, labels)
+    box = {"x": across.start, "y": up.end, "width": across.end - across.start, "height": up.start - up.end}
+    drawing.add("image", "", href=png_source(pixels), preserveAspectRatio="none", **box)
+    return drawing.figure(caption, colour_bar("rising", [f"≤ {floor:g}", f"{(floor + top) / 2:g}", f"{top:g} dB"]))
+
+
+Path = tuple[np.ndarray, np.ndarray]  # x and y, in pixels
+
+
+def _draw(drawing: Drawing, middle: Path, ends: list[Path], colour: str, as_line: bool, as_dots: bool) -> None:
+    """A curve between the ends of its bars: in a band if it is a line, and else with a stroke through each dot."""
+    lower, upper = np.array(ends)
+    known = np.isfinite(lower + upper).all(axis=0)
+    if known.any() and as_line:
+        drawing.area(*np.hstack([lower[:, known], upper[:, known][:, ::-1]]), colour)
+    elif known.any():
+        drawing.line(*np.stack([lower, upper, np.nan * lower], axis=-1).reshape(2, -1), colour)
+    if as_line:
+        drawing.line(*middle, colour, 1.6)
+    if as_dots:
+        drawing.dots(*middle, colour)
+
+
+def _level_range(levels: np.ndarray) -> tuple[float, float]:
+    finite = levels[np.isfinite(levels)]
+    top = 5 * np.ceil(finite.max() / 5) + 0 if len(finite) else 0.0
+    return max(top - SPAN, 5 * np.floor(finite.min(initial=top) / 5) - 5), top
+
+
+def _nearest(values: np.ndarray, places: np.ndarray) -> np.ndarray:
+    order = np.argsort(values)
+    return order[np.searchsorted((values[order][1:] + values[order][:-1]) / 2, places)]
