@@ -40,7 +40,7 @@ def require_complex_petsc() -> None:
 
 
 def _packages() -> str:
-    for module in "numpy", "scipy.linalg", "basix", "pydantic", "tomli_w", "meshio", "matplotlib":
+    for module in "numpy", "scipy.linalg", "basix", "pydantic", "tomli_w", "meshio", "PIL":
         import_module(module)
     names = "numpy", "scipy", "fenics-basix"
     return ", ".join([f"Python {sys.version.split()[0]}", *(f"{name} {version(name)}" for name in names)])

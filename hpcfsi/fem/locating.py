@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from mpi4py import MPI
 from scipy.spatial import cKDTree
 
 from hpcfsi.fem.mapping import Geometry
-from hpcfsi.fem.tensors import dot
+from hpcfsi.kernels import library
 from partition import simplex
 from partition.communication import Communicator, max_everywhere
 
@@ -124,23 +125,26 @@ def _invert(
 
     `bends` is each cell's bulge over its least height, which bounds what one step can miss.
     """
-    reference = np.clip(guess, 0, 1)
+    reference = np.clip(guess, 0, 1, order="C")
     reference /= np.maximum(1, reference.sum(axis=1, keepdims=True))
-    result = np.full_like(guess, np.nan)
-    active = np.arange(len(cells))
-    for _ in range(20):
-        points = geometry.at(cells[active], reference[None])
-        step = dot(points.inverse, places[active].T[:, None] - points.x)[:, 0]
-        length = np.abs(step).max(axis=0)
-        reference = reference + (step / np.maximum(1, 2 * length)).T  # the map is wild far from its cell
-        settled = length < 1e-7
-        result[active[settled]] = reference[settled]
-        doubt = length + bends[active] * (0.2 + 4 * length**2)
-        going = ~settled & (-_weights(reference).min(axis=0) < doubt + 1e-3)
-        active, reference = active[going], reference[going]
-        if not len(active):
-            break
-    return result
+    distinct, index = np.unique(cells, return_inverse=True)
+    element, nodes = geometry.nodes(distinct)
+    powers, conversion = _monomials(geometry.dimension, element.degree)
+    origins = nodes[:, :, 0]  # rounding then follows the size of the cell, not its distance
+    coefficients = (nodes - origins[:, :, None]) @ conversion
+    sizes = len(cells), geometry.dimension, len(powers)
+    arrays = map(np.ascontiguousarray, (coefficients, index, places - origins[index], bends))
+    library("inverse_map").invert(*sizes, powers, element.degree, *arrays, reference)
+    return reference
+
+
+@cache
+def _monomials(dimension: int, degree: int) -> tuple[np.ndarray, np.ndarray]:
+    """The powers (term, 3) of reference - 1/4, and the matrix (node, term) from values at nodes to coefficients."""
+    nodes = simplex.lattice(dimension, degree)
+    powers = np.array([power for power in np.ndindex((degree + 1,) * dimension) if sum(power) <= degree], np.int64)
+    values = ((nodes[None] - 0.25) ** powers[:, None]).prod(axis=2)
+    return np.ascontiguousarray(np.pad(powers, ((0, 0), (0, 3 - dimension)))), np.linalg.inv(values)
 
 
 def _weights(reference: np.ndarray) -> np.ndarray:

@@ -8,9 +8,10 @@ from mpi4py import MPI
 from PIL import Image
 
 import hpcfsi
+from hpcfsi.columns import Columns
+from hpcfsi.output.report.contents import Contents
 from hpcfsi.output.report.page import page
 from hpcfsi.output.report.pictures import rasters
-from hpcfsi.output.report.sections import Contents
 from tests.output.known_fields import KnownFields, pressure
 from tests.parallel import on_ranks
 
@@ -60,14 +61,15 @@ def test_text_stays_text_and_long_tables_are_cut():
         "model": "",
         "message": HOSTILE,
         "notes": [HOSTILE],
+        "warnings": [HOSTILE],
         "timings": {"solve": 0},
         "versions": {},
     }
     far_field = [{"name": name, "angle": a, "target_strength": -a} for name in (HOSTILE, "b") for a in range(360)]
-    tables = {"flows": [{HOSTILE: HOSTILE}], "far_field": far_field}
+    tables = {"flows": Columns({HOSTILE: HOSTILE}), "far_field": Columns.of_rows(far_field)}
     shown = Page(page(HOSTILE, Contents(summary | {"updated": "now"}, [], tables, HOSTILE)))
     assert "script" not in shown.tags
-    assert shown.text.count(HOSTILE) == 7 + 200
+    assert shown.text.count(HOSTILE) == 8 + 200
     assert "520 more rows" in shown.text
     (plot,) = shown.sources
     assert b"<script" not in base64.b64decode(plot.partition(",")[2])
@@ -89,7 +91,8 @@ def test_every_model_leaves_a_self_contained_page(tmp_path, model, exact, expect
     for words in *expected, "Convergence", "The last mesh", "Where the time went":
         assert words in shown.text
     assert all(source.startswith("data:image/") for source in shown.sources)
-    first = np.array(Image.open(io.BytesIO(base64.b64decode(shown.sources[0].partition(",")[2]))))
+    raster = next(source for source in shown.sources if source.startswith("data:image/png"))
+    first = np.array(Image.open(io.BytesIO(base64.b64decode(raster.partition(",")[2]))))
     assert len(np.unique(first.reshape(-1, 4), axis=0)) > 3
 
 

@@ -150,7 +150,8 @@ def far_field_plots(far_field: Plotted) -> list[str]:
         return []
     caption = "Directivity: source level" if column == "source_level" else "Target strength"
     curves = far_field.curves(column, "angle")
-    if name == "angle" and len(np.unique(elevations := far_field.grid.labels["angle"].get("elevation", 0))) > 1:
+    elevations = far_field.grid.labels["angle"].get("elevation", np.zeros(1))
+    if name == "angle" and np.ptp(elevations):
         # Directions all over the sphere: the polar plot takes the ring nearest to the x-y plane.
         ring = elevations == elevations[np.abs(elevations).argmin()]
         curves = {label: curve.take(ring) for label, curve in curves.items()}

@@ -2,6 +2,7 @@
 
 import re
 from html import escape
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -68,15 +69,15 @@ class Drawing:
         self.height = height
         self._parts: list[str] = []
 
-    def add(self, tag: str, content: str = "", **attributes: object) -> None:
+    def add(self, tag: str, content: str = "", **attributes: Any) -> None:
         listed = "".join(f' {name.replace("_", "-")}="{escape(str(value))}"' for name, value in attributes.items())
         printable = "".join(letter if letter.isprintable() else " " for letter in content)
         self._parts.append(f"<{tag}{listed}>{escape(printable)}</{tag}>")
 
-    def text(self, x: float, y: float, content: str, anchor: str = "middle", **attributes: object) -> None:
+    def text(self, x: Any, y: Any, content: str, anchor: str = "middle", **attributes: Any) -> None:
         self.add("text", content, x=f"{x:.1f}", y=f"{y + 4:.1f}", text_anchor=anchor, **attributes)
 
-    def line(self, x: ArrayLike, y: ArrayLike, colour: str, width: float = 1, **attributes: object) -> None:
+    def line(self, x: ArrayLike, y: ArrayLike, colour: str, width: float = 1, **attributes: Any) -> None:
         """It has gaps at NaN."""
         self.add("path", d=_path(x, y), fill="none", stroke=colour, stroke_width=width, **attributes)
 

@@ -33,7 +33,8 @@ def painted(shares: np.ndarray, palette: str) -> np.ndarray:
 def colour_bar(palette: str, ticks: list[str]) -> str:
     gradient = ",".join(f"#{colour}" for colour in PALETTES[palette].split())
     labels = "".join(f"<span>{escape(tick)}</span>" for tick in ticks)
-    return f'<div class="scale" style="background:linear-gradient(90deg,{gradient})"></div><div class="ticks">{labels}</div>'
+    scale = f'<div class="scale" style="background:linear-gradient(90deg,{gradient})"></div>'
+    return f'{scale}<div class="ticks">{labels}</div>'
 
 
 def png_source(pixels: np.ndarray) -> str:

@@ -54,7 +54,7 @@ def surface_figure(surface: Surface, caption: str, arrows: dict[str, list[float]
     data["arrows"] = escape(json.dumps(dict(zip("xyz", np.eye(3).tolist(), strict=True)) | arrows))
     attributes = "".join(f' data-{name}="{text}"' for name, text in data.items())
     canvas = (
-        f'<canvas class="turnable" width="780" height="600" tabindex="0" aria-label="{escape(caption)}"{attributes}>'
+        f'<canvas class="turnable" width="840" height="600" tabindex="0" aria-label="{escape(caption)}"{attributes}>'
         "This picture needs scripts.</canvas>"
     )
     return f"<figure><figcaption>{escape(caption)}</figcaption>{canvas}{scale.bar()}</figure>"

@@ -85,7 +85,7 @@ def polar_plot(caption: str, curves: Curves, from_top: bool = False) -> str:
     drawing = Drawing(414)
     for spoke in range(0, 360, 30):
         drawing.line(*at(spoke, np.array([0, radius.end])), GRID)
-        drawing.text(*map(float, at(spoke, np.array(radius.end + 17))), f"{spoke}°")
+        drawing.text(*at(spoke, np.array(radius.end + 17)), f"{spoke}°")
     rings = np.arange(top, floor, -5 if top - floor <= 25 else -10)
     for ring in rings:
         drawing.add("circle", cx=WIDTH / 2, cy=206, r=radius(ring), fill="none", stroke=RULE if ring == top else GRID)
@@ -98,8 +98,8 @@ def polar_plot(caption: str, curves: Curves, from_top: bool = False) -> str:
         ends = [at(curve.x[order], radius(end[order])) for end in curve.band()]
         _draw(drawing, at(curve.x[order], radius(curve.y[order])), ends, colours[label], is_dense, not is_dense)
     for ring in rings:
-        halo = {"stroke": "white", "stroke_width": 3, "paint_order": "stroke", "font_size": 11}
-        drawing.text(*map(float, at(345 if from_top else 105, radius(ring) - 7)), f"{ring:g}", "middle", **halo)
+        halo: dict = {"stroke": "white", "stroke_width": 3, "paint_order": "stroke", "font_size": 11}
+        drawing.text(*at(345 if from_top else 105, radius(ring) - 7), f"{ring:g}", "middle", **halo)
     if len(curves) > 1:
         drawing.legend(colours)
     return drawing.figure(caption)
@@ -128,9 +128,11 @@ def _draw(drawing: Drawing, middle: Path, ends: list[Path], colour: str, as_line
     lower, upper = np.array(ends)
     known = np.isfinite(lower + upper).all(axis=0)
     if known.any() and as_line:
-        drawing.area(*np.hstack([lower[:, known], upper[:, known][:, ::-1]]), colour)
+        x, y = np.hstack([lower[:, known], upper[:, known][:, ::-1]])
+        drawing.area(x, y, colour)
     elif known.any():
-        drawing.line(*np.stack([lower, upper, np.nan * lower], axis=-1).reshape(2, -1), colour)
+        x, y = np.stack([lower, upper, np.nan * lower], axis=-1).reshape(2, -1)
+        drawing.line(x, y, colour)
     if as_line:
         drawing.line(*middle, colour, 1.6)
     if as_dots:

@@ -44,10 +44,10 @@ function paint(image, points, shares, triangles, palette) {
 
 // Arrows from one corner, for the axes and for the way of the incident wave.
 function drawArrows(context, rows, arrows, size) {
-  Object.assign(context, {font: `${size / 4}px sans-serif`, textAlign: "center", textBaseline: "middle", lineWidth: 2});
+  Object.assign(context, {font: `${size / 3.2}px sans-serif`, textAlign: "center", textBaseline: "middle", lineWidth: 2});
   for (const [name, vector] of Object.entries(arrows)) {
     const [x, y] = turned(rows, vector), isAxis = name.length === 1;
-    const left = isAxis ? 1.4 * size : context.canvas.width - 1.9 * size, top = context.canvas.height - 1.4 * size;
+    const left = isAxis ? 1.3 * size : context.canvas.width - 1.4 * size, top = context.canvas.height - 1.4 * size;
     const angle = Math.atan2(-y, x), tip = [left + size * x, top - size * y];
     context.strokeStyle = context.fillStyle = isAxis ? "#5b6675" : "#d9622b";
     context.beginPath();
@@ -63,7 +63,8 @@ function drawArrows(context, rows, arrows, size) {
 }
 
 for (const canvas of document.querySelectorAll("canvas.turnable")) {
-  const given = canvas.dataset, context = canvas.getContext("2d"), {width, height} = canvas;
+  const given = canvas.dataset, context = canvas.getContext("2d", {willReadFrequently: true});  // so no GPU
+  const {width, height} = canvas;
   const points = decoded(given.points, Int16Array), triangles = decoded(given.triangles, Uint16Array);
   const shares = decoded(given.shares, Uint8Array), palette = decoded(given.palette, Uint8Array);
   let azimuth = -2.1, elevation = 0.4, isWaiting = false;
@@ -78,7 +79,7 @@ for (const canvas of document.querySelectorAll("canvas.turnable")) {
     const image = context.createImageData(width, height);
     paint(image, seen, shares, triangles, palette);
     context.putImageData(image, 0, 0);
-    drawArrows(context, rows, JSON.parse(given.arrows), height / 9);
+    drawArrows(context, rows, JSON.parse(given.arrows), height / 11);
     isWaiting = false;
   };
   const turn = (across, down) => {

@@ -9,9 +9,9 @@ AXES = {
     "mode": ("mode", "circumferential_order", "frequency"),
     "frequency": ("frequency",),
     "direction": ("aspect", "incident_angle", "incident_elevation"),
+    "name": ("name", "boundary"),
     "angle": ("angle", "elevation"),
     "probe": ("x", "y", "z"),
-    "name": ("name", "boundary"),
 }
 
 
@@ -36,7 +36,7 @@ class Grid:
         """Cuts blocks of so many rows where these labels change, and gives the size of the parts."""
         columns = {name: self.table[name].reshape(-1, block) for name in names}
         changes = np.any([(values[:, 1:] != values[:, :-1]).any(axis=0) for values in columns.values()], axis=0)
-        is_innermost = axis in ("angle", "probe", "name")
+        is_innermost = axis in ("angle", "probe")
         part = 1 if is_innermost else int(np.gcd.reduce(np.flatnonzero(changes) + 1, initial=block))
         self.lengths[axis] = block // part
         self.labels[axis] = {
