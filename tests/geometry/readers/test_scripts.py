@@ -156,7 +156,7 @@ def model():
 
 @pytest.mark.parametrize(("name", "order", "error"), [("ball.stl", 1, 0.1), ("ball.msh", 2, 1e-3)])
 def test_a_volume_within_a_merged_surface(model, tmp_path, name, order, error):
-    model.occ.addSphere(0, 0, 0, 1)
+    model.occ.remove([(3, model.occ.addSphere(0, 0, 0, 1))])
     model.occ.synchronize()
     model.mesh.generate(2)
     model.mesh.setOrder(order)

@@ -92,6 +92,13 @@ def _orders(dimension: int) -> set[int]:
     return {gmsh.model.mesh.getElementProperties(kind)[2] for kind in gmsh.model.mesh.getElementTypes(dimension)}
 
 
+def _refuse_empty_groups(dimension: int) -> None:
+    groups = gmsh.model.getPhysicalGroups(dimension)
+    tags = [tag for group in groups for tag in gmsh.model.getEntitiesForPhysicalGroup(*group)]
+    if groups and not any(len(gmsh.model.mesh.getElementTypes(dimension, tag)) for tag in tags):
+        raise ValueError("its physical groups got no cells. Check that they name the parts that are meshed")
+
+
 def work(task: dict[str, Any], folder: Path) -> bool:
     """Whether there was a geometry to follow. If the script only merges a mesh, there is no skin.msh."""
     dimension = open_script(task["script"])
@@ -114,6 +121,7 @@ def work(task: dict[str, Any], folder: Path) -> bool:
         limit(resource.RLIMIT_CPU, task["meshing_seconds"])
         gmsh.model.mesh.generate(dimension)
     limit(resource.RLIMIT_CPU, task["meshing_seconds"])
+    _refuse_empty_groups(dimension)
     write_cells_and_skin(folder, dimension, task["degrees"][str(dimension)])
     if has_curved_skin:
         (folder / "merged.msh").replace(folder / "skin.msh")
