@@ -44,15 +44,25 @@ def write_json(path: Path, value: Any) -> None:
 
 
 def write_hdf5(
-    comm: Communicator, path: Path, arrays: Arrays, attributes: Mapping[str, int | str] = {}, keep: Path | None = None
+    comm: Communicator,
+    path: Path,
+    arrays: Arrays,
+    attributes: Mapping[str, int | str] = {},
+    keep: Path | None = None,
+    outdates: Path | None = None,
 ) -> None:
-    """Writes as `storage.write_arrays` does. The file that it replaces becomes `keep`. Collective."""
+    """Writes as `storage.write_arrays` does. The file that it replaces becomes `keep`. Collective.
+
+    `outdates` is a file that describes the old one, and so must be gone before the new one appears.
+    """
     draft = path.with_name(f".{path.name}.part")
 
     def publish() -> None:
         with _explained(path, draft):
             if keep and path.exists():
                 _second_name(path, keep)
+            if outdates:
+                outdates.unlink(missing_ok=True)
             draft.replace(path)
             _sync(path.parent)
 

@@ -29,6 +29,8 @@ RESULTS = (
     "modes.csv",
     "solution.xdmf",
     "solution.h5",
+    "animation.xdmf",
+    "animation.h5",
     "report.html",
     "conventions.txt",
 )

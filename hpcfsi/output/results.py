@@ -1,20 +1,30 @@
 """The results of a solved mesh: probes, the model's tables and the fields. Everything here is collective."""
 
+import logging
+from collections.abc import Sequence
 from pathlib import Path
+
+import numpy as np
 
 from hpcfsi.columns import Columns
 from hpcfsi.errors import on_root
-from hpcfsi.fem.fields import Solution
+from hpcfsi.fem.fields import Solution, State
 from hpcfsi.fem.indicators import Estimate
 from hpcfsi.output.conventions import Units, conventions
 from hpcfsi.output.files import write_text
 from hpcfsi.output.folder import TABLES
+from hpcfsi.output.paraview.animation import write_animation
+from hpcfsi.output.paraview.grids import Gridder
+from hpcfsi.output.paraview.solution import write_solution
 from hpcfsi.output.probes import probe_table
-from hpcfsi.output.sampling import Sampler
+from hpcfsi.output.sampling import Sampler, evenly
 from hpcfsi.output.tables.netcdf import write_netcdf
 from hpcfsi.output.tables.text import write_csv
-from hpcfsi.output.xdmf import write_xdmf
 from hpcfsi.protocol import Discretisation
+
+MOST_STATES = 50
+
+log = logging.getLogger("hpcfsi")
 
 
 def result_tables(discretisation: Discretisation, solution: Solution) -> dict[str, Columns]:
@@ -50,4 +60,13 @@ def write_results(
         return [folder / name for name in names]
 
     paths = on_root(solution.mesh.comm, write_tables)
-    return paths + write_xdmf(sampler, states, estimate, folder) if model.case.output.fields else paths
+    return paths + _write_fields(sampler, states, estimate, folder) if model.case.output.fields else paths
+
+
+def _write_fields(sampler: Sampler, states: Sequence[State], estimate: Estimate, folder: Path) -> list[Path]:
+    if len(states) > MOST_STATES:
+        log.info("Note: the files for ParaView have the fields of %d of the %d states.", MOST_STATES, len(states))
+    gridder = Gridder(sampler, [states[index] for index in evenly(len(states), MOST_STATES)])
+    on_cells = {"region": sampler.mesh.cell_tags, "indicator": np.sqrt(estimate.indicators).astype(np.float32)}
+    paths = write_solution(gridder, on_cells, folder / "solution.xdmf")
+    return paths + write_animation(gridder, on_cells, folder / "animation.xdmf")

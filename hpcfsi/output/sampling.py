@@ -1,7 +1,7 @@
 """A model's fields at any places, whichever ranks and media hold them."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,13 @@ from partition.communication import max_everywhere
 def evenly(count: int, most: int) -> list[int]:
     """At most `most` of the numbers below `count`, evenly spread."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist()
+
+
+def in_space(x: np.ndarray, azimuth: float | np.ndarray | None = None) -> np.ndarray:
+    """Places (axis, ...) with three axes. With an azimuth, they are (r, z) of a half-section that is turned to it."""
+    if azimuth is None:
+        return np.concatenate([x, np.zeros_like(x[: 3 - len(x)])])
+    return np.array([x[0] * np.cos(azimuth), x[0] * np.sin(azimuth), x[1]])
 
 
 class FieldKind(NamedTuple):
@@ -37,7 +44,8 @@ class Sampler:
         self.mesh = mesh = discretisation.mesh
         self.geometry = discretisation.geometry
         self.media = model.media(mesh)
-        self.dimension = self.mesh.dimension + self.model.case.mesh.revolve  # of the results
+        self.is_revolved = model.case.mesh.revolve
+        self.dimension = mesh.dimension + self.is_revolved  # of the results
         self.media_count = int(max_everywhere(mesh.comm, self.media)) + 1
 
     def kinds(self, state: State) -> dict[str, FieldKind]:
@@ -78,10 +86,13 @@ class Sampler:
             for part in np.array_split(rows, rows.size // 4000 + 1, axis=1):
                 yield location.indices[part], self.geometry.at(location.cells[part[0]], location.reference[part])
 
-    def sample(self, state: State, points: Points) -> dict[str, np.ndarray]:
-        """The model's fields, each with the full shape (component..., point, cell). Local."""
+    def sample(self, state: State, points: Points, azimuth: Any = None) -> dict[str, np.ndarray]:
+        """The model's fields, each with the full shape (component..., point, cell). Local.
+
+        A body of revolution takes an azimuth in radians, for all points or as an array (point, cell).
+        """
         shape = len(points.reference), len(points.cells)
-        fields = self.discretisation.sample(state, points)
+        fields = self.discretisation.sample(state, points, *() if azimuth is None else (azimuth,))
         return {name: np.broadcast_to(values, values.shape[:-2] + shape) for name, values in fields.items()}
 
     def at(self, state: State, x: np.ndarray, locations: list[Location] | None = None) -> dict[str, np.ndarray]:

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hpcfsi.fem.fields import State
+from hpcfsi.output.paraview.subdivision import pattern
 from hpcfsi.output.sampling import Sampler
-from hpcfsi.output.subdivision import pattern
 from partition import simplex
 from partition.boundary import Facets
 from partition.communication import max_everywhere

@@ -25,17 +25,31 @@ class Subdivision:
         nodes, index = _nodes(mesh, corners)
         lots = np.broadcast_to(_lots(mesh)[:, None], index.shape)
         self.gives = nodes.collect(index, lots, np.minimum)[index] == lots  # (cell, node)
-        self.count = int(self.gives.sum())
-        self.rows = (np.cumsum(self.gives) - 1).reshape(index.shape)  # where a given node is among this rank's
-        numbers = np.zeros(len(nodes), np.int64)
-        numbers[index[self.gives]] = count_before(mesh.comm, self.count) + np.arange(self.count)
-        self.total = mesh.comm.allreduce(self.count)
-        numbers = nodes.reduce(numbers).astype(np.int32 if self.total < 2**31 else np.int64)
-        cells = numbers[index][:, small_cells]
-        mirrored = _determinants(mesh.points[mesh.cells])[:, None] * _determinants(self.reference[small_cells]) < 0
+        self._mesh = mesh
+        self._nodes = nodes
+        self._index = index
+        self._small_cells = small_cells
+
+    def part(self, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Of whole regions, given as a mask of cells. Collective.
+
+        Gives a mask of their nodes among those that this rank gives, the small cells by the numbers of just those
+        nodes, all turning the positive way, and the cell that each is cut from.
+        """
+        mesh, small_cells = self._mesh, self._small_cells
+        gives = self.gives & chosen[:, None]
+        count = int(gives.sum())
+        numbers = np.zeros(len(self._nodes), np.int64)
+        numbers[self._index[gives]] = count_before(mesh.comm, count) + np.arange(count)
+        is_small = mesh.comm.allreduce(count) < 2**31 // 64  # leaves room to turn a half-section
+        cells = self._nodes.reduce(numbers).astype(np.int32 if is_small else np.int64)[self._index[chosen]][
+            :, small_cells
+        ]
+        turns = _determinants(mesh.points[mesh.cells[chosen]])
+        mirrored = turns[:, None] * _determinants(self.reference[small_cells]) < 0
         cells[mirrored, :2] = cells[mirrored, 1::-1]
-        self.cells = cells.reshape(-1, mesh.dimension + 1)  # all turning the positive way
-        self.cells_per_cell = len(small_cells)
+        owners = np.repeat(np.flatnonzero(chosen), len(small_cells))
+        return gives[self.gives], cells.reshape(-1, mesh.dimension + 1), owners
 
 
 @cache

@@ -1,0 +1,1 @@
+"""The fields as files for ParaView and meshio. Each rank writes its own part."""
