@@ -4,7 +4,9 @@
 #include "blocks.h"
 
 enum { MOST_SHARING = 48 };  // an unknown in more blocks says nothing about which are neighbours
-enum { FEWEST_FOR_METIS = 24, FEWEST_FOR_TRIALS = 200 };
+enum { FEWEST_FOR_METIS = 24, FEWEST_TO_SMOOTH = 48 };  // blocks
+enum { MOST_TRIED = 100 };  // without METIS, all axes are tried only while the parts are fewer
+enum { OUTSIDE = -1 };
 enum { METIS_OK = 1, METIS_INTERRUPTED = -4, METIS_OPTIONS = 40, METIS_NCUTS = 7, METIS_UFACTOR = 16 };
 
 typedef int Metis(int *, int *, int *, int *, int *, int *, int *, int *, void *, void *, int *, int *, int *);
@@ -16,12 +18,14 @@ typedef struct {
 typedef struct {
     double key;
     int block;
+    float reach;  // how far its neighbours lie along any axis
 } Item;
 
 typedef struct {
-    Graph graph, part;  // `part` is the graph of the blocks that are being cut
-    int *sizes, *part_sizes, *local, *side, *best;
-    int *order;  // of the blocks; those below a node are a range of it
+    Graph graph, part;  // `part` is that of the blocks which METIS cuts
+    int *sizes, *part_sizes, *part_sides, *best;
+    int *sides;  // of each block: 0 or 1 while it is being cut, and else OUTSIDE
+    float *reaches;
     Item *items;
     const double *centres;
     int dimension, leaf_rows, total, count;
@@ -74,17 +78,14 @@ static Graph graph_of(const integer *table, int blocks, int slot_count) {
     return graph;
 }
 
-static void extract_part(Dissection *d, const int *blocks, int count) {
-    for (int i = 0; i < count; i++) d->local[blocks[i]] = i;
-    for (int i = 0, edges = 0; i < count; d->part.starts[++i] = edges) {
-        d->part_sizes[i] = d->sizes[blocks[i]];
-        for (int k = d->graph.starts[blocks[i]]; k < d->graph.starts[blocks[i] + 1]; k++) {
-            d->part.neighbours[edges] = d->local[d->graph.neighbours[k]];
-            d->part.weights[edges] = d->graph.weights[k];
-            edges += d->part.neighbours[edges] >= 0;
-        }
-    }
-    for (int i = 0; i < count; i++) d->local[blocks[i]] = -1;
+static void find_reaches(Dissection *d) {
+    for (int block = 0; block < d->total; block++)
+        for (int k = d->graph.starts[block]; k < d->graph.starts[block + 1]; k++)
+            for (int axis = 0; axis < d->dimension; axis++) {
+                const double *x = d->centres + axis;
+                float step = fabs(x[(size_t)block * d->dimension] - x[(size_t)d->graph.neighbours[k] * d->dimension]);
+                d->reaches[block] = 1.001f * step > d->reaches[block] ? 1.001f * step : d->reaches[block];
+            }
 }
 
 // Puts the `rank` least keys first.
@@ -107,48 +108,77 @@ static void select_least(Item *items, int count, int rank) {
     }
 }
 
-// Halves the part across an axis, then moves over the blocks that stick out of the cut.
-static void cut_across(Dissection *d, const int *blocks, int count, int axis) {
+// The weight of a block's edges to one side.
+static int weight_to(const Dissection *d, int block, int side) {
+    int weight = 0;
+    for (int k = d->graph.starts[block]; k < d->graph.starts[block + 1]; k++)
+        weight += (d->sides[d->graph.neighbours[k]] == side) * d->graph.weights[k];
+    return weight;
+}
+
+// Halves the blocks across an axis, then moves over those that stick out of the cut. Returns its weight.
+static integer cut_across(Dissection *d, const int *blocks, int count, int axis) {
+    Item *items = d->items;
     for (int i = 0; i < count; i++) {
         const double *x = d->centres + (size_t)blocks[i] * d->dimension;
         // A slight shear breaks the ties of a structured mesh, so that its cuts stay straight.
-        d->items[i] = (Item){x[axis] + 1e-5 * x[axis ? axis - 1 : d->dimension - 1], i};
+        items[i] = (Item){x[axis] + 1e-5 * x[axis ? axis - 1 : d->dimension - 1], blocks[i], d->reaches[blocks[i]]};
     }
-    select_least(d->items, count, count / 2);
-    for (int i = 0; i < count; i++) d->side[d->items[i].block] = i >= count / 2;
+    select_least(items, count, count / 2);
+    double middle = items[count / 2].key;
+    int near = 0;
     for (int i = 0; i < count; i++) {
-        int gain = 0;
-        for (int k = d->part.starts[i]; k < d->part.starts[i + 1]; k++)
-            gain += d->side[d->part.neighbours[k]] != d->side[i] ? d->part.weights[k] : -d->part.weights[k];
-        d->side[i] ^= gain > 0 && count > 8;
+        d->sides[items[i].block] = i >= count / 2;
+        bool is_near = fabs(items[i].key - middle) <= items[i].reach;
+        items[near] = items[i];
+        near += is_near;
     }
+    integer cut = 0;
+    if (count < FEWEST_TO_SMOOTH && !d->metis) return cut;
+    for (int i = 0; i < near; i++) cut += d->sides[items[i].block] ? weight_to(d, items[i].block, 0) : 0;
+    for (int i = 0; i < near && count > 8; i++) {
+        int *side = d->sides + items[i].block;
+        int gain = weight_to(d, items[i].block, !*side) - weight_to(d, items[i].block, *side);
+        if (gain > 0) *side = !*side, cut -= gain;
+    }
+    return cut;
 }
 
-static bool cut_by_metis(Dissection *d, int count) {
+// Returns the weight of the cut, or -1.
+static integer cut_by_metis(Dissection *d, const int *blocks, int count) {
+    for (int i = 0; i < count; i++) d->sides[blocks[i]] = i;
+    for (int i = 0, edges = 0; i < count; d->part.starts[++i] = edges) {
+        d->part_sizes[i] = d->sizes[blocks[i]];
+        for (int k = d->graph.starts[blocks[i]]; k < d->graph.starts[blocks[i] + 1]; k++) {
+            d->part.neighbours[edges] = d->sides[d->graph.neighbours[k]];
+            d->part.weights[edges] = d->graph.weights[k];
+            edges += d->part.neighbours[edges] != OUTSIDE;
+        }
+    }
     int options[METIS_OPTIONS], constraints = 1, parts = 2, cut;
     memset(options, -1, sizeof options);
     options[METIS_NCUTS] = count > d->total / 12 ? 4 : 1;  // the first cuts decide the cost
     options[METIS_UFACTOR] = 150;
     int status = d->metis(&count, &constraints, d->part.starts, d->part.neighbours, d->part_sizes, NULL,
-                          d->part.weights, &parts, NULL, NULL, options, &cut, d->side);
+                          d->part.weights, &parts, NULL, NULL, options, &cut, d->part_sides);
     if (status == METIS_INTERRUPTED) raise(SIGTERM);  // METIS has caught what was meant for the run
-    return status == METIS_OK;
+    for (int i = 0; i < count; i++) d->sides[blocks[i]] = d->part_sides[i];
+    return status == METIS_OK ? cut : -1;
 }
 
 // Keeps the present cut if it is the lightest so far, beside the sizes of its two sides.
-static void judge(Dissection *d, int count, double *least) {
-    integer cut = 1, rows = 0, second_rows = 0, second = 0;
+static void judge(Dissection *d, const int *blocks, int count, integer cut, double *least) {
+    if (cut < 0) return;
+    integer rows = 0, second_rows = 0, second = 0;
     for (int i = 0; i < count; i++) {
-        rows += d->part_sizes[i];
-        second_rows += d->side[i] * d->part_sizes[i];
-        second += d->side[i];
-        for (int k = d->part.starts[i]; k < d->part.starts[i + 1]; k++)
-            cut += (d->side[d->part.neighbours[k]] ^ d->side[i]) * d->part.weights[k];
+        rows += d->sizes[blocks[i]];
+        second_rows += d->sides[blocks[i]] * d->sizes[blocks[i]];
+        second += d->sides[blocks[i]];
     }
-    double score = cut / ((double)second_rows * (rows - second_rows));
+    double score = (cut + 1) / ((double)second_rows * (rows - second_rows));
     if (score < *least && second > count / 16 && count - second > count / 16) {
         *least = score;
-        memcpy(d->best, d->side, count * sizeof(int));
+        for (int i = 0; i < count; i++) d->best[i] = d->sides[blocks[i]];
     }
 }
 
@@ -169,23 +199,21 @@ static int longest_axis(const Dissection *d, const int *blocks, int count) {
 
 // Reorders the blocks into two sides, and returns the length of the first.
 VECTORISED static int bisect(Dissection *d, int *blocks, int count) {
-    extract_part(d, blocks, count);
     for (int i = 0; i < count; i++) d->best[i] = i >= count / 2;
     double least = INFINITY;
     int longest = longest_axis(d, blocks, count);
     for (int axis = 0; axis < d->dimension; axis++)
-        if (axis == longest || d->metis || count >= FEWEST_FOR_TRIALS) {
-            cut_across(d, blocks, count, axis);
-            judge(d, count, &least);
-        }
-    if (d->metis && count >= FEWEST_FOR_METIS && cut_by_metis(d, count)) judge(d, count, &least);
+        if (axis == longest || d->metis || count > d->total / MOST_TRIED)
+            judge(d, blocks, count, cut_across(d, blocks, count, axis), &least);
+    if (d->metis && count >= FEWEST_FOR_METIS) judge(d, blocks, count, cut_by_metis(d, blocks, count), &least);
     int first = 0, second = 0;
     for (int i = 0; i < count; i++) {
-        d->side[second] = blocks[first] = blocks[i];
+        d->sides[blocks[i]] = OUTSIDE;
+        d->part_sides[second] = blocks[first] = blocks[i];
         second += d->best[i];
         first += !d->best[i];
     }
-    memcpy(blocks + first, d->side, second * sizeof(int));
+    memcpy(blocks + first, d->part_sides, second * sizeof(int));
     return first;
 }
 
@@ -210,20 +238,23 @@ KERNEL int dissect(const integer *table, int blocks, int slot_count, int dimensi
     Dissection d = {graph_of(table, blocks, slot_count), .centres = centres, .dimension = dimension,
                     .leaf_rows = leaf_rows, .total = blocks, .metis = (Metis *)metis, .node_of = node_of,
                     .parents = parents};
-    int **arrays[] = {&d.sizes, &d.part_sizes, &d.local, &d.side, &d.best, &d.order, &d.part.starts};
+    int *order;  // of the blocks; those below a node are a range of it
+    int **arrays[] = {&d.sizes, &d.part_sizes, &d.part_sides, &d.sides, &d.best, &order, &d.part.starts};
     for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++) *arrays[i] = calloc(blocks + 1, sizeof(int));
     d.part.neighbours = malloc((d.graph.starts[blocks] + 1) * sizeof(int));
     d.part.weights = malloc((d.graph.starts[blocks] + 1) * sizeof(int));
     d.items = malloc((blocks + 1) * sizeof(Item));
+    d.reaches = calloc(blocks + 1, sizeof(float));
+    find_reaches(&d);
     for (int block = 0; block < blocks; block++) {
-        d.order[block] = block;
-        d.local[block] = -1;
+        order[block] = block;
+        d.sides[block] = OUTSIDE;
         d.sizes[block] = kind_of(table, block)->size;
     }
-    int root = grow(&d, d.order, blocks);
+    int root = grow(&d, order, blocks);
     parents[root] = d.count;
     for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++) free(*arrays[i]);
     free(d.graph.starts), free(d.graph.neighbours), free(d.graph.weights);
-    free(d.part.neighbours), free(d.part.weights), free(d.items);
+    free(d.part.neighbours), free(d.part.weights), free(d.items), free(d.reaches);
     return d.count;
 }

@@ -37,6 +37,26 @@ static void subtract(int length, scalar factor, const scalar *restrict from, sca
     for (int i = 0; i < length; i++) to[i] -= factor * from[i];
 }
 
+// Most loads are one complex column, which real factors take as two: these read the factors once for both.
+static void subtract_twice(int length, scalar first, scalar second, const scalar *restrict from, scalar *restrict to,
+                           scalar *restrict also) {
+    for (int i = 0; i < length; i++) {
+        to[i] -= first * from[i];
+        also[i] -= second * from[i];
+    }
+}
+
+static void subtract_two_dots(int length, const scalar *a, const scalar *x, const scalar *y, scalar *to, scalar *also) {
+    real first = 0, second = 0;
+#pragma omp simd reduction(+ : first, second)
+    for (int i = 0; i < length; i++) {
+        first += __real__ a[i] * __real__ x[i];
+        second += __real__ a[i] * __real__ y[i];
+    }
+    *to -= first;
+    *also -= second;
+}
+
 static scalar dot(int length, const scalar *a, const scalar *b) {
     real re = 0, im = 0;
 #pragma omp simd reduction(+ : re, im)
@@ -71,6 +91,10 @@ static void forward_strip(const scalar *l, int width, int height, Rows x) {
         trsm('R', 'L', 'T', 'U', x.columns, width, 1, l, height, x.values, x.columns);
         gemm('N', 'T', x.columns, height - width, width, -1, x.values, x.columns, l + width, height, 1,
              x.values + width * x.row_step, x.columns);
+    } else if (x.columns == 2) {
+        scalar *y = x.values, *z = y + x.column_step;
+        for (int k = 0; k < width; k++)
+            subtract_twice(height - k - 1, y[k], z[k], l + (integer)k * height + k + 1, y + k + 1, z + k + 1);
     } else {
         for (int k = 0; k < width; k++)
             for (scalar *y = x.values; y < x.values + x.columns * x.column_step; y += x.column_step)
@@ -84,10 +108,18 @@ static void backward_strip(const scalar *l, int width, int height, Rows x) {
         gemm('N', 'N', x.columns, width, height - width, -1, x.values + width * x.row_step, x.columns, l + width, height,
              1, x.values, x.columns);
         trsm('R', 'L', 'N', 'U', x.columns, width, 1, l, height, x.values, x.columns);
+    } else if (x.columns == 2 && sizeof(scalar) == sizeof(real)) {
+        // The long parts come first, in the order of the memory, and so bring the short ones into the cache.
+        scalar *y = x.values, *z = y + x.column_step;
+        for (int k = 0; k < width; k++)
+            subtract_two_dots(height - width, l + (integer)k * height + width, y + width, z + width, y + k, z + k);
+        for (int k = width - 2; k >= 0; k--)
+            subtract_two_dots(width - k - 1, l + (integer)k * height + k + 1, y + k + 1, z + k + 1, y + k, z + k);
     } else {
-        for (int k = width - 1; k >= 0; k--)
-            for (scalar *y = x.values; y < x.values + x.columns * x.column_step; y += x.column_step)
-                y[k] -= dot(height - k - 1, l + (integer)k * height + k + 1, y + k + 1);
+        for (scalar *y = x.values; y < x.values + x.columns * x.column_step; y += x.column_step) {
+            for (int k = 0; k < width; k++) y[k] -= dot(height - width, l + (integer)k * height + width, y + width);
+            for (int k = width - 2; k >= 0; k--) y[k] -= dot(width - k - 1, l + (integer)k * height + k + 1, y + k + 1);
+        }
     }
 }
 

@@ -167,7 +167,7 @@ class Assembled:
         block.setNearNullSpace(space)
         self.krylov.owned += [constant, space]
 
-    def solve(self, rhs: np.ndarray, rtol: float) -> tuple[np.ndarray, int]:
+    def solve(self, rhs: np.ndarray, rtol: float, is_correction: bool) -> tuple[np.ndarray, int]:
         scale = self.scale[:, None]
         x, steps = self.krylov.solve_block(scale * np.pad(rhs, ((0, len(scale) - len(rhs)), (0, 0))), rtol)
         return (scale * x)[: len(rhs)], 0 if self.krylov.ksp.getType() == "preonly" and self.direct else steps

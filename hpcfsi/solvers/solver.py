@@ -32,7 +32,7 @@ MOST_COLUMNS = 48  # that are solved together: enough for BLAS, and few enough f
 
 
 class Inverse(Protocol):
-    def solve(self, rhs: np.ndarray, rtol: float) -> tuple[np.ndarray, int]:
+    def solve(self, rhs: np.ndarray, rtol: float, is_correction: bool) -> tuple[np.ndarray, int]:
         """An approximate solution for a block (row, column), and the most Krylov steps it took; or a Breakdown."""
 
     def close(self) -> None: ...
@@ -133,10 +133,10 @@ class Solver:
             except Breakdown as failure:
                 self._fall_back(failure)
 
-    def _correction(self, residual: np.ndarray, rtol: float) -> tuple[np.ndarray, int]:
+    def _correction(self, residual: np.ndarray, rtol: float, is_correction: bool = True) -> tuple[np.ndarray, int]:
         assert self._inverse
         self.pause()
-        correction, steps = self._inverse.solve(residual, rtol)
+        correction, steps = self._inverse.solve(residual, rtol, is_correction)
         return correction if np.iscomplexobj(residual) else correction.real, steps
 
     @np.errstate(all="ignore")
@@ -144,10 +144,10 @@ class Solver:
         """Solves for columns of unit size, and corrects each by its true residual until that is small or stays."""
         operator, scale = self.operator, self.operator.scale
         aim = rtol or TOLERANCE
-        x, iterations = self._correction(rhs, aim)
+        x, iterations = self._correction(rhs, aim, is_correction=False)
         is_cheap = iterations <= 1 and not self.is_single
         aim = rtol or (POLISHED if is_cheap else TOLERANCE)
-        sizes, rounding = np.full((2, rhs.shape[1]), 1.0)
+        sizes, rounding = np.full((2, rhs.shape[1]), np.inf)
         active = np.arange(rhs.shape[1])
         for turn in range(1, REFINEMENTS + 1):
             chosen = _as_index(active)
@@ -159,7 +159,7 @@ class Solver:
             if turn == REFINEMENTS or not goes_on.any():
                 break
             active, residual = active[goes_on], residual[:, _as_index(np.flatnonzero(goes_on))]
-            correction, steps = self._correction(residual, min(0.1, 0.1 * aim / sizes[active].max()))
+            correction, steps = self._correction(residual, min(0.1, 0.3 * aim / sizes[active].max()))
             x[:, _as_index(active)] += correction
             iterations += steps
         doubtful = ~(sizes <= np.maximum(max(aim, TOLERANCE), np.minimum(100 * rounding, ROUNDING_LIMITS[0])))

@@ -49,17 +49,19 @@ class Substructured:
         A residual hardly shows those, so factors that are blind to one would pass its test with a wrong solution.
         """
         operator, scale = self.operator, self.operator.scale[:, None]
-        load = np.random.default_rng(operator.comm.rank).standard_normal((operator.size, 1))
-        load = load.astype(complex if operator.is_complex else float)
+        load = np.random.default_rng(operator.comm.rank).standard_normal((operator.size, 2)).view(complex)
         x = self.factors.solve(load)
         correction = self.factors.solve(load - scale * (operator @ (scale * x)))
         return operator.norm(correction) / operator.norm(x)
 
     @np.errstate(all="ignore")
-    def solve(self, rhs: np.ndarray, rtol: float) -> tuple[np.ndarray, int]:
-        """One column goes to PETSc. Several make one pass together, unless the user has Krylov options."""
+    def solve(self, rhs: np.ndarray, rtol: float, is_correction: bool) -> tuple[np.ndarray, int]:
+        """A pass through the factors is the whole Schur elimination, at half the cost of a step of the fieldsplit.
+
+        So all columns start with one. The Krylov method corrects a lone column, and does all if it has options.
+        """
         scale = self.operator.scale[:, None]
-        if rhs.shape[1] > 1 and not self.choices.by_columns:
+        if not self.choices.by_columns and not (is_correction and rhs.shape[1] == 1):
             x = self.factors.solve(scale * rhs)
             return np.multiply(x, scale, out=x), 1
         self._fieldsplit = self._fieldsplit or Fieldsplit(self.factors, self.choices.options)

@@ -11,6 +11,7 @@ from hpcfsi.solvers.substructuring.roles import Roles, affordable
 
 # The columns of a table of fronts, which fronts.h describes.
 SIZE, PIVOTS, ROWS, IS_ROOT, IS_COMPLEX, COLUMNS = 0, 1, 2, 5, 6, 10
+WAITING = 0.35  # rows of a low-rank term that enter together, over its rank
 SMALL_PATCH = 32  # blocks, where all larger ones are left to MUMPS
 
 
@@ -107,4 +108,4 @@ def _nodes(roles: Roles, tree: Tree, table: np.ndarray, is_lifting: bool) -> np.
         return nodes
     rows = _meet(table, nodes, tree, operator.slot_count)[0][operator.low_rank_slots]
     rows[rows < 0] = tree.size - 1
-    return np.append(nodes, tree.lifted(rows, roles.border) if is_lifting else rows)
+    return np.append(nodes, tree.lifted(rows, WAITING * roles.border) if is_lifting else rows)
