@@ -155,6 +155,7 @@ class Solver:
             np.subtract(rhs[:, chosen], residual, out=residual)
             before, sizes[active] = sizes[active], operator.norms(residual, scale)
             rounding[active] = sys.float_info.epsilon * operator.norms(x[:, chosen], 1 / scale)
+            log.debug(f"Residual {sizes.max():.1e} after {iterations} steps.")
             goes_on = (np.maximum(aim, 5 * rounding[active]) < sizes[active]) & (sizes[active] < before / 2)
             if turn == REFINEMENTS or not goes_on.any():
                 break
