@@ -4,10 +4,12 @@ import numpy as np
 from petsc4py import PETSc
 from scipy import sparse
 
+from partition import metis
 from partition.communication import Communicator, Route, count_before, max_everywhere
 from partition.mesh import Mesh
 
 TOLERATED_EXCESS = 0.04  # over a rank's share of a medium
+MOST_CUT_TOGETHER = 100_000  # cells, whose graph then takes 2 MB on rank 0
 
 
 def balance(mesh: Mesh, media: np.ndarray) -> Mesh:
@@ -15,15 +17,43 @@ def balance(mesh: Mesh, media: np.ndarray) -> Mesh:
     comm = mesh.comm
     count = int(max_everywhere(comm, media, initial=0)) + 1
     shares = np.array(comm.allgather(np.bincount(media, minlength=count)))
-    uneven = shares.max(axis=0) > np.ceil((1 + TOLERATED_EXCESS) * shares.mean(axis=0))
+    uneven = _is_uneven(shares)
     if not uneven.any():
         return mesh
+    if mesh.dimension == 3 and shares.sum() <= MOST_CUT_TOGETHER and (parts := _cut_together(mesh, media)) is not None:
+        return move(mesh, _best_ranks(comm, parts, np.zeros((len(parts), 0), int))[parts])
     ranks = np.where(uneven[media], -1, comm.rank)
     for medium in np.flatnonzero(uneven):
         cells = np.flatnonzero(media == medium)
         parts = _partition(mesh, cells)
         ranks[cells] = _best_ranks(comm, parts, mesh.across(ranks)[cells])[parts]
     return move(mesh, ranks)
+
+
+def _is_uneven(shares: np.ndarray) -> np.ndarray:
+    """Of each medium, given its cells (rank, medium)."""
+    return shares.max(axis=0) > np.ceil((1 + TOLERATED_EXCESS) * shares.mean(axis=0))
+
+
+def _cut_together(mesh: Mesh, media: np.ndarray) -> np.ndarray | None:
+    """The part of each cell, by cuts that run on through all media; or None if that leaves one uneven.
+
+    Cuts that miss each other leave much of the interface between ranks too. In 3D that can double a factorisation's
+    cost, above all on a few ranks.
+    """
+    comm = mesh.comm
+    beyond = mesh.across(count_before(comm, len(mesh)) + np.arange(len(mesh)))
+    if gathered := comm.gather((beyond.astype(np.intc), media.astype(np.int16))):
+        beyond, media = (np.concatenate(arrays) for arrays in zip(*gathered, strict=True))
+        cells, sides = np.nonzero(beyond >= 0)
+        graph = sparse.csr_matrix((np.ones(len(cells)), (cells, beyond[cells, sides])), (len(beyond),) * 2)
+        weights = media[:, None] == np.unique(media)
+        parts = metis.partition(graph, weights, comm.size) if len(beyond) >= 50 * comm.size else None
+        if parts is not None:
+            shares = np.column_stack([np.bincount(parts[flags], minlength=comm.size) for flags in weights.T])
+            if not _is_uneven(shares).any():
+                return comm.scatter(np.split(parts, np.cumsum([len(own) for own, _ in gathered[:-1]])))
+    return comm.scatter([None] * comm.size)
 
 
 def move(mesh: Mesh, ranks: np.ndarray) -> Mesh:

@@ -1,16 +1,14 @@
 """The order in which a rank's blocks are joined: a nested dissection of their graph, made once for a mesh."""
 
 import ctypes
-import sys
 from dataclasses import dataclass
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hpcfsi.kernels import library
 from hpcfsi.solvers.operator import Operator, Part
+from partition.metis import recursive_bisection
 
 LEAF_ROWS = 48  # of all the blocks in a leaf of the tree
 
@@ -23,21 +21,6 @@ def table_of(parts: list[Part]) -> np.ndarray:
         border = values.shape[1] if values.ndim == 2 else 0
         row[1:] = slots.shape[1], border, np.iscomplexobj(values), slots.ctypes.data, values.ctypes.data
     return table
-
-
-@cache
-def metis() -> int:
-    """The address of METIS's bisection, or zero if there is no METIS with 32-bit indices."""
-    for name in str(Path(sys.prefix, "lib", "libmetis.so")), "libmetis.so.5", "libmetis.so", "libmetis.dylib":
-        try:
-            found = ctypes.CDLL(name)
-        except OSError:
-            continue
-        options = np.zeros(80, np.intc)  # it has 40, and sets them to -1
-        found.METIS_SetDefaultOptions(options.ctypes)
-        if np.count_nonzero(options) == 40:
-            return ctypes.cast(found.METIS_PartGraphRecursive, ctypes.c_void_p).value or 0
-    return 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +85,7 @@ def _dissect(operator: Operator, counts: tuple[int, ...]) -> Tree:
         dimension,
         np.ascontiguousarray(centres),
         LEAF_ROWS,
-        metis() if dimension == 3 else 0,
+        ctypes.cast(recursive_bisection() if dimension == 3 else None, ctypes.c_void_p).value or 0,
         leaves,
         parents,
     )
