@@ -85,7 +85,7 @@ def _dissect(operator: Operator, counts: tuple[int, ...]) -> Tree:
         dimension,
         np.ascontiguousarray(centres),
         LEAF_ROWS,
-        ctypes.cast(recursive_bisection() if dimension == 3 else None, ctypes.c_void_p).value or 0,
+        ctypes.cast((dimension == 3 and recursive_bisection()) or 0, ctypes.c_void_p).value or 0,
         leaves,
         parents,
     )
