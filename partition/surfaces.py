@@ -16,7 +16,7 @@ def outermost(mesh: Mesh, boundary: np.ndarray) -> np.ndarray:
     ids = gather_everywhere(mesh.comm, mesh.vertex_ids[facets.vertices])
     reach = gather_everywhere(mesh.comm, mesh.positions[facets.vertices, 0]).max(axis=1)
     index = np.unique(ids, return_inverse=True)[1].reshape(ids.shape)
-    links = np.repeat(index[:, 0], index.shape[1]), index.ravel()
+    links = np.repeat(index[:, 0], mesh.dimension), index.ravel()
     graph = coo_matrix((np.ones(index.size, bool), links), shape=(index.max() + 1,) * 2)
     parts = connected_components(graph, directed=False)[1][index[:, 0]]
     result = np.zeros_like(boundary)

@@ -11,8 +11,8 @@
 #SBATCH --requeue --open-mode=append --signal=B:USR1@120
 site() {
     # module load openmpi petsc-complex     # or: source ~/miniforge3/bin/activate hpcfsi
-    HPCFSI=${HPCFSI:-}                      # the command; by default the one on PATH, or in this checkout's .venv
-    LAUNCHER=${LAUNCHER:-}                  # such as "srun --mpi=pmi2"; by default srun if it has PMIx, or mpiexec
+    HPCFSI=${HPCFSI:-}                      # the command; by default the one on PATH, or this checkout's own
+    LAUNCHER=${LAUNCHER:-}                  # such as "srun --mpi=cray_shasta"; by default as docs/clusters.md says
     MAX_IDLE_JOBS=${MAX_IDLE_JOBS:-3}       # give up after this many jobs in a row that finish no step
 }
 # ---- End of the site settings. array.sbatch and scaling.sbatch use this script, and so `site` too.
@@ -25,8 +25,12 @@ job=${SLURM_JOB_ID:?Submit this script with sbatch}
 [[ $SLURM_ARRAY_JOB_ID ]] && job=${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID
 script=${BASH_SOURCE[0]} # SLURM runs a copy, but remembers the command
 [[ $script == */slurm_script ]] && script=$(squeue -h -j "$job" -o %o) && script=${script%" $*"}
-[[ $HPCFSI ]] || HPCFSI=$(command -v hpcfsi || echo "$(dirname "$script")/../.venv/bin/hpcfsi")
-[[ $LAUNCHER ]] || LAUNCHER=$(srun --mpi=list 2>&1 | grep -q pmix_v && echo 'srun --mpi=pmix' || echo mpiexec)
+checkout=$(dirname "$script")/..
+[[ $HPCFSI ]] || HPCFSI=$(type -P hpcfsi "$checkout"/{.venv,.conda}/bin/hpcfsi | head -n 1)
+beside=$(dirname "$(type -P "$HPCFSI")")
+# Conda's MPICH speaks no PMIx, and needs its own mpiexec.
+[[ -x $beside/mpiexec.hydra ]] && interface=pmi2 PATH=$beside:$PATH || interface=pmix
+[[ $LAUNCHER ]] || LAUNCHER=$(srun --mpi=list 2>&1 | grep -q "${interface/pmix/pmix_v}" && echo "srun --mpi=$interface" || echo mpiexec)
 if ! command -v "$HPCFSI" > /dev/null; then
     echo "Cannot find the command hpcfsi. Load it, or set HPCFSI, at the top of job.sbatch." >&2
     exit 2

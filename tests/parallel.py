@@ -22,6 +22,7 @@ ENVIRONMENT = {
     "OMPI_MCA_hwloc_base_binding_policy": "none",
     "OMPI_MCA_pml": "ob1",  # probing for network hardware would add a second to each start
     "OMPI_MCA_btl": "self,vader",
+    "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1",  # MPICH's way to yield when idle
     "OPENBLAS_NUM_THREADS": "1",
     "OMP_NUM_THREADS": "1",
 }

@@ -18,7 +18,12 @@ def is_speaker() -> bool:
 
 
 def spare_the_network() -> None:
-    """Keeps Open MPI from probing for network hardware, which takes up to a second, if all ranks share a machine."""
+    """Keeps Open MPI from probing for network hardware, which takes up to a second, if all ranks share a machine.
+
+    It also has MPICH's waiting ranks give way, if they outnumber the cores.
+    """
+    if int(os.environ.get("MPI_LOCALNRANKS", 0)) > (os.cpu_count() or 1):
+        os.environ.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", "1")
     if any(name in os.environ for name in ("OMPI_MCA_pml", "OMPI_MCA_btl", "OMPI_MCA_mtl")):
         return
     alone = launched_rank() is None and "SLURM_STEP_ID" not in os.environ

@@ -12,7 +12,7 @@ LARGEST_SMALL_SYSTEM = 32  # beyond it LAPACK is quicker than our plain loops
 def dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """Contracts the last component of `a` with the first of `b`, without conjugating."""
     left = a.reshape(*a.shape[:-2], *(1,) * (b.ndim - 3), *a.shape[-2:])
-    before = (slice(None),) * (a.ndim - 3)
+    before: tuple = (slice(None),) * (a.ndim - 3)
     return reduce(np.add, (left[(*before, i)] * b[i] for i in range(len(b))))
 
 

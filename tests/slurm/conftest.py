@@ -1,6 +1,7 @@
 """A real SLURM cluster of one node, which listens only on the loopback of its own network namespace."""
 
 import os
+import shutil
 import subprocess
 import tempfile
 from pathlib import Path
@@ -40,6 +41,8 @@ class Cluster:
 
 @pytest.fixture(scope="module")
 def cluster():
+    if not shutil.which("slurmctld", path=f"{os.environ['PATH']}:/usr/sbin:/sbin"):
+        pytest.skip("This needs a real SLURM, and there is none. `./dev test` installs it where it may use apt-get.")
     # Without root, a user namespace gives the right to make a network namespace.
     leave, enter = ([], []) if os.getuid() == 0 else (["-c", "--keep-caps"], ["--user", "--preserve-credentials"])
     unshare = ["unshare", "--net", *leave]

@@ -1,6 +1,7 @@
 import os
 import shutil
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -67,7 +68,8 @@ def test_the_scaling_study(cluster, tmp_path):
 
 def test_a_run_learns_the_end_of_its_job_from_slurm(cluster, tmp_path):
     script = "import time; from hpcfsi.studies.stopping import slurm_end_time as end; print(end() - time.time())"
-    left = cluster.call("srun", "--mpi=pmix", "--time=10", "python", "-c", script, cwd=tmp_path)
+    interface = "pmi2" if Path(sys.prefix, "bin", "mpiexec.hydra").exists() else "pmix"
+    left = cluster.call("srun", f"--mpi={interface}", "--time=10", "python", "-c", script, cwd=tmp_path)
     assert 500 < float(left) <= 600
 
 
