@@ -4,11 +4,9 @@ Rank 0 lays out contiguous datasets, and each rank then puts its own rows straig
 That needs no parallel build of HDF5, and a write that fails cannot hang as a collective one does.
 """
 
-import errno
 import fcntl
 import json
 import os
-import shutil
 import zlib
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -19,6 +17,7 @@ import h5py
 import numpy as np
 from mpi4py import MPI
 
+from partition import hdf5
 from partition.communication import Communicator, Route, count_before
 from partition.curvature import Curvature
 from partition.mesh import Atlas, Mesh
@@ -62,34 +61,15 @@ def as_bytes(value: Any) -> np.ndarray:
     return np.frombuffer(json.dumps(value, default=lambda array: array.tolist()).encode(), np.uint8)
 
 
-def open_hdf5(path: Path, mode: str, **options: Any) -> h5py.File:
-    """Without HDF5's own lock, which many cluster file systems refuse. Local."""
-    version = h5py.version.hdf5_version_tuple
-    if h5py.version.version_tuple >= (3, 5) and (version >= (1, 12, 1) or (1, 10, 7) <= version < (1, 11)):
-        return h5py.File(path, mode, locking=False, **options)
-    os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")  # older versions read this at each opening
-    return h5py.File(path, mode, **options)
-
-
-def require_room(path: Path, size: int) -> None:
-    """Raises OSError unless a new file of this size will fit. HDF5 does not recover from a full disk. Local."""
-    path.touch()
-    if (needed := size + 65536) > (free := shutil.disk_usage(path.parent).free):
-        raise OSError(
-            errno.ENOSPC, f"{os.strerror(errno.ENOSPC)} ({needed / 1e6:.1f} MB needed, {free / 1e6:.1f} free)"
-        )
-
-
 def _lay_out(path: Path, layout: dict[str, tuple], attributes: Mapping[str, int | str]) -> list[int]:
     """Creates the file with room for each (shape, type, checksum), and gives the offset of each dataset."""
-    path.unlink(missing_ok=True)
-    require_room(path, sum(1024 + int(np.prod(shape)) * dtype.itemsize for shape, dtype, _ in layout.values()))
+    size = sum(1024 + int(np.prod(shape)) * dtype.itemsize for shape, dtype, _ in layout.values())
     unfilled = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
     unfilled.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
     unfilled.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
     offsets = []
     # Format 1.8 guards its own structure with checksums, but for strings of variable length: hence np.bytes_.
-    with open_hdf5(path, "w", libver=("v108", "v108")) as file:
+    with hdf5.created(path, size, libver=("v108", "v108")) as file:
         file.attrs.update(
             {key: np.bytes_(value) if isinstance(value, str) else value for key, value in attributes.items()}
         )
@@ -116,7 +96,7 @@ class Reader:
 
     def __init__(self, comm: Communicator, path: Path) -> None:
         self.comm = comm
-        self._file = self._guarded(lambda: open_hdf5(path, "r"))
+        self._file = self._guarded(lambda: hdf5.opened(path))
         self.attributes = self._guarded(lambda: dict(self._file.attrs))
 
     def __enter__(self) -> "Reader":

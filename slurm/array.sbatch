@@ -39,10 +39,9 @@ fi
 script=$0 # SLURM runs a copy, but remembers the command
 [[ $0 == */slurm_script ]] && script=$(squeue -h -j "$SLURM_JOB_ID" -o %o | head -n 1) && script=${script%" ${arguments[*]}"}
 if [[ ! $SLURM_ARRAY_TASK_ID ]]; then
-    limit=${SLURM_JOB_ID:+$(squeue -h -j "$SLURM_JOB_ID" -o %l)}
-    exec sbatch --array=0-$((count - 1)) ${SLURM_NTASKS:+-n "$SLURM_NTASKS"} ${limit:+-t "$limit"} \
-        ${SLURM_JOB_PARTITION:+-p "$SLURM_JOB_PARTITION"} ${SLURM_JOB_ACCOUNT:+-A "$SLURM_JOB_ACCOUNT"} \
-        "$script" "${arguments[@]}"
+    source "$(dirname "$script")/submit-like.sh"
+    submit_like "$SLURM_JOB_ID" --array=0-$((count - 1)) "$script" "${arguments[@]}"
+    exit
 fi
 
 case_file=${cases[SLURM_ARRAY_TASK_ID / each]} frequency=${frequencies[SLURM_ARRAY_TASK_ID % each]}

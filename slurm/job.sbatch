@@ -66,9 +66,11 @@ status=$?
 if [[ $warned ]]; then
     # If the step in hand overruns, give it up while there is still time to requeue.
     trap '' USR1
-    end=$(SLURM_TIME_FORMAT=%s squeue -h -j "$job" -o %e)
+    ask_for_end() { end=$(SLURM_TIME_FORMAT=%s squeue -h -j "$job" -o %e || echo "$end"); }
+    is_late() { [[ $end =~ ^[0-9]+$ ]] && (($(date +%s) > end - 20)); }
+    ask_for_end
     while kill -0 $launcher 2> /dev/null; do
-        if [[ $end =~ ^[0-9]+$ ]] && (($(date +%s) > end - 20)); then
+        if is_late && ask_for_end && is_late; then # the limit may have been raised meanwhile
             echo "== The step will not end within the time limit. The next job begins it again."
             kill $launcher
             abandoned=1

@@ -33,10 +33,8 @@ script=$(dirname "${command%" $arguments"}")/job.sbatch
 parts=(--set "sweep.parts=$((SLURM_ARRAY_TASK_MAX + 1))")
 if ((SLURM_ARRAY_TASK_ID == 0 && SLURM_RESTART_COUNT == 0)); then
     # The gathering job solves nothing, but it reads the mesh and writes the fields. It is no task of the array.
-    env -u SLURM_ARRAY_JOB_ID -u SLURM_ARRAY_TASK_ID sbatch \
-        --dependency="afterok:$SLURM_ARRAY_JOB_ID" --kill-on-invalid-dep=yes \
-        ${SLURM_NTASKS:+-n "$SLURM_NTASKS"} -t "$(squeue -h -j "$task" -o %l)" \
-        ${SLURM_JOB_PARTITION:+-p "$SLURM_JOB_PARTITION"} ${SLURM_JOB_ACCOUNT:+-A "$SLURM_JOB_ACCOUNT"} \
+    source "$(dirname "$script")/submit-like.sh"
+    submit_like "$task" --dependency="afterok:$SLURM_ARRAY_JOB_ID" --kill-on-invalid-dep=yes \
         "$script" "$case_file" --out "$out" "${parts[@]}" "${options[@]}" ||
         echo "== When all tasks have ended, gather them: hpcfsi run $case_file --out $out ${parts[*]} ${options[*]}" >&2
 fi

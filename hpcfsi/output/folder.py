@@ -23,14 +23,12 @@ PARTS = "part-*"  # the folders, within that of a whole sweep, of the runs that 
 LOCK = ".lock"
 CASE_HEADING = "# Written by hpcfsi: the case as it ran, with every default filled in.\n"
 RESULTS = (
+    *(
+        f"{name}.csv"
+        for name in ("probes", "far_field", "power", "modes", "sweep", "flows", "ports", "panel", "surfaces")
+    ),
+    *(f"{name}.{suffix}" for name in ("solution", "animation") for suffix in ("xdmf", "h5")),
     TABLES,
-    "probes.csv",
-    "far_field.csv",
-    "modes.csv",
-    "solution.xdmf",
-    "solution.h5",
-    "animation.xdmf",
-    "animation.h5",
     "report.html",
     "conventions.txt",
 )
@@ -59,19 +57,20 @@ def lock(folder: Path) -> IO[str]:
                 continue
             file.close()
             raise
-        except OSError as error:
-            if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
-                raise
+        except OSError:  # file systems refuse with many codes, some of them their own
             log.warning("The file system of %s has no locks. Take care that only one run writes there.", folder)
         return file
 
 
-def is_locked(folder: Path) -> bool:
+def is_locked(folder: Path) -> bool | None:
+    """None if the file system cannot tell."""
     try:
         with (folder / LOCK).open() as file:
             fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return True
     except OSError as error:
-        return isinstance(error, BlockingIOError)
+        return False if isinstance(error, FileNotFoundError | NotADirectoryError) else None
     return False
 
 
@@ -118,3 +117,5 @@ def remove_drafts(folder: Path) -> None:
     for name in (CHECKPOINT, HISTORY, SUMMARY, case_file(folder).name, *RESULTS):
         for draft in (*folder.glob(f".{name}.part"), *folder.glob(f".{name}.[0-9]*.part")):
             draft.unlink(missing_ok=True)
+    for draft in folder.glob(f"{SOLVES}/*/.*.part"):
+        draft.unlink(missing_ok=True)

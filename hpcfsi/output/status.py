@@ -12,6 +12,8 @@ def standing(folder: Path) -> dict[str, Any]:
     """The summary, whose status may also be "running" or "interrupted"; empty if the folder holds no run."""
     was_locked = is_locked(folder)  # asked before and after, for a run that ends or begins meanwhile
     summary = read_summary(folder)
+    if summary.get("status") == "running" and was_locked is None:
+        return summary | {"message": "Or else it was killed: this file system has no locks to tell by."}
     if summary.get("status") == "running" and not (was_locked or is_locked(folder)):
         return summary | {"status": "interrupted", "message": _INTERRUPTED}
     if was_locked and summary.get("status") != "running" and is_locked(folder):

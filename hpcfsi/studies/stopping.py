@@ -18,6 +18,7 @@ from partition.communication import Communicator
 
 SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
 MARGIN = 1.5  # on a step's expected time: for noise, its checkpoint and the results
+ASK_EVERY = 60.0  # seconds between two questions to SLURM, whose controller serves the whole cluster
 GRACE = 10.0  # seconds by which a run's first step may be expected to overrun
 
 _heard: list[signal.Signals] = []
@@ -78,13 +79,14 @@ def forget_requests(comm: Communicator, folder: Path | None) -> None:
 
 
 class Clock:
-    """Knows when the run must end, and learns how long steps take. Construction and `check` are collective."""
+    """Knows when the run must end, and learns how long steps take. `check` is collective."""
 
     def __init__(self, comm: Communicator, walltime: float | None, dimension: int) -> None:
         """`walltime` is in seconds from now. The end of the SLURM job counts too, if it is sooner."""
         self.comm = comm
-        limit = inf if walltime is None else time.time() + walltime
-        self._end = min(limit, slurm_end_time()) if comm.rank == 0 else inf
+        self._limit = inf if walltime is None else time.time() + walltime
+        self._job_end = inf
+        self._asked = -inf
         self._steepest = 2.0 if dimension == 3 else 1.5  # the growth of a sparse factorisation
         self._steps: list[tuple[int, float]] = []
         self._least_rate = 0.0
@@ -111,7 +113,8 @@ class Clock:
 
         Only a run that has finished a step may Stop. So a chain of requeued jobs always advances, or fails.
         """
-        left, needed = self.comm.bcast(self._end - time.time()), self.expected(unknowns)
+        needed = self.expected(unknowns)
+        left = self.comm.bcast(self._left(MARGIN * needed) if self.comm.rank == 0 else None)
         facts = f"{_span(left)} are left, and the next step ({unknowns:,} unknowns)"
         if self._steps and MARGIN * needed > left:
             raise Stop("time", f"Stopped in time: {facts} may need {_span(MARGIN * needed)}.")
@@ -120,6 +123,13 @@ class Clock:
                 f"The time limit is too short for even one step: {facts} needs at least {_span(needed)}. "
                 "Run again with a longer limit or more ranks; the finished steps are kept."
             )
+
+    def _left(self, needed: float) -> float:
+        """A job's limit may be changed while it runs. So SLURM is asked now and then, and before giving up."""
+        if time.time() - self._asked > ASK_EVERY or time.time() + needed > self._job_end:
+            self._job_end = slurm_end_time(self._job_end if self._asked > -inf else None)
+            self._asked = time.time()
+        return min(self._limit, self._job_end) - time.time()
 
 
 def _span(seconds: float) -> str:
@@ -133,25 +143,29 @@ def _span(seconds: float) -> str:
     )
 
 
-def slurm_end_time() -> float:
+def slurm_end_time(last_known: float | None = None) -> float:
     """When the SLURM job that this process is in will be ended, in seconds since the epoch; infinite if unknown."""
     if not (job := os.environ.get("SLURM_JOB_ID")):
         return inf
     if "SLURM_ARRAY_JOB_ID" in os.environ:  # the plain id of an array's last task stands for the whole array
         job = f"{os.environ['SLURM_ARRAY_JOB_ID']}_{os.environ.get('SLURM_ARRAY_TASK_ID')}"
     with suppress(OSError, ValueError, subprocess.SubprocessError):
-        if end := os.environ.get("SLURM_JOB_END_TIME"):  # since SLURM 23.02
-            return float(end)
         command, environment = ["squeue", "-h", "-j", job, "-o", "%e"], os.environ | {"SLURM_TIME_FORMAT": "%s"}
-        return float(subprocess.run(command, env=environment, capture_output=True, timeout=20, check=True).stdout)
+        end = subprocess.run(command, env=environment, capture_output=True, timeout=20, check=True).stdout.strip()
+        return inf if end in (b"NONE", b"Unknown", b"N/A") else float(end)
+    with suppress(ValueError):  # SLURM 23.02 sets this when the job starts, and never brings it up to date
+        return last_known or float(os.environ.get("SLURM_JOB_END_TIME", inf))
     return inf
 
 
 def parse_walltime(text: str) -> float:
-    """The seconds in "[days-]hours:minutes:seconds", "minutes:seconds", or a number with the unit s, m, h or d."""
+    """The seconds in a time as SLURM spells it, or in a number with the unit s, m, h or d. Alone, it is seconds."""
     number, text = r"(\d+(?:\.\d*)?)", text.strip()
-    if match := re.fullmatch(rf"(?:(?:(\d+)-)?(\d+):)?(\d+):{number}", text):
+    if text.casefold() in ("unlimited", "infinite"):
+        return inf
+    with_days = rf"(\d+)-(\d+)(?::(\d+)(?::{number})?)?"
+    if match := re.fullmatch(with_days, text) or re.fullmatch(rf"()(?:(\d+):)?(\d+):{number}", text):
         return sum(float(part or 0) * unit for part, unit in zip(match.groups(), (86400, 3600, 60, 1), strict=True))
     if match := re.fullmatch(rf"{number} *([smhd]?)", text):
         return float(match[1]) * {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}[match[2]]
-    raise InputError(f'--walltime "{text}" is not a time. Write it as 11:50:00, 2-00:00:00, 45m or 90s.')
+    raise InputError(f'--walltime "{text}" is not a time. Write it as 11:50:00, 2-12, 2-00:00:00, 45m or 90s.')

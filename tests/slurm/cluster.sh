@@ -24,7 +24,7 @@ SelectTypeParameters=CR_CPU
 SlurmdParameters=config_overrides
 SchedulerParameters=sched_interval=1,batch_sched_delay=0
 KillWait=5
-NodeName=localhost NodeAddr=127.0.0.1 CPUs=8
+NodeName=localhost NodeAddr=127.0.0.1 CPUs=8 RealMemory=64000 Features=fast,large
 PartitionName=test Nodes=ALL Default=YES
 END
 

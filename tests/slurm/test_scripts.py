@@ -73,6 +73,48 @@ def test_a_run_learns_the_end_of_its_job_from_slurm(cluster, tmp_path):
     assert 500 < float(left) <= 600
 
 
+CHANGING_LIMIT = """
+import os, subprocess, time, types
+from hpcfsi.studies import stopping
+
+os.environ["SLURM_JOB_END_TIME"] = str(time.time() + 120)  # as newer versions of SLURM leave it
+clock = stopping.Clock(types.SimpleNamespace(rank=0, bcast=lambda value: value), None, 2)
+clock.record(1, 200)
+for minutes in 2, 10, 3:
+    subprocess.run(["scontrol", "update", "job", os.environ["SLURM_JOB_ID"], f"TimeLimit={minutes}"], check=True)
+    stopping.ASK_EVERY = 60 * (minutes != 3)
+    try:
+        print(clock.check(1) or "go")
+    except stopping.Stop:
+        print("stop")
+"""
+
+
+def test_a_run_follows_a_limit_that_is_raised_or_lowered(cluster, tmp_path):
+    said = cluster.call("srun", "--mpi=pmix", "--time=2", "python", "-c", CHANGING_LIMIT, cwd=tmp_path)
+    assert said.split() == ["stop", "go", "stop"]
+
+
+@pytest.mark.parametrize(
+    ("script", "asked", "facts"),
+    [
+        ("array.sbatch", ["--mem=300M", "-c2"], {"MinMemoryNode": "300M", "CPUs/Task": "2"}),
+        ("sweep.sbatch", ["--mem-per-cpu=200M", "--array=0"], {"MinMemoryCPU": "200M"}),
+    ],
+)
+def test_a_job_that_a_script_submits_asks_for_the_same(cluster, tmp_path, script, asked, facts):
+    told = tmp_path / "told"
+    told.write_text('#!/bin/sh\necho "$SLURM_JOB_ID ${SLURM_ARRAY_TASK_MAX:-alone}" > last\n')
+    told.chmod(0o755)
+    asked = [*asked, "-n1", "--constraint=fast&large", "--time=1-02:03"]
+    outer = cluster.submit(script, CASE, cwd=tmp_path, options=asked, HPCFSI=str(told))
+    cluster.wait()
+    inner, array = (tmp_path / "last").read_text().split()
+    assert (inner != outer, array) == (True, "alone" if script == "sweep.sbatch" else "0")
+    facts = facts | {"Features": "fast&large", "TimeLimit": "1-02:03:00", "NumTasks": "1", "JobState": "COMPLETED"}
+    assert {name: cluster.fact(inner, name) for name in facts} == facts
+
+
 @pytest.mark.parametrize(("code", "state"), [(75, "1:0"), (1, "1:0"), (2, "2:0")])
 def test_a_job_that_fails_or_gets_nowhere_is_not_requeued(cluster, tmp_path, code, state):
     stuck = tmp_path / "stuck"

@@ -1,3 +1,4 @@
+import shutil
 import signal
 import time
 
@@ -66,6 +67,8 @@ def test_walltime_on_the_command_line(tmp_path):
 
 
 def test_a_chain_of_runs_that_are_out_of_time_still_advances(tmp_path, monkeypatch):
+    (tmp_path / "squeue").symlink_to(shutil.which("false"))
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=":")
     monkeypatch.setenv("SLURM_JOB_ID", "1")
     monkeypatch.setenv("SLURM_JOB_END_TIME", str(int(time.time())))
     assert [run(tmp_path, "adapt.max_steps=3").status for _ in range(3)] == ["stopped", "stopped", "limit"]
@@ -91,13 +94,23 @@ def test_a_limit_too_short_for_one_step_is_an_error_and_not_a_reason_to_requeue(
 
 
 @pytest.mark.parametrize(
-    ("text", "seconds"), [("11:50:00", 42600), ("2-01:00:30", 176430), ("5:30", 330), ("45m", 2700), ("2.5", 2.5)]
+    ("text", "seconds"),
+    [
+        ("11:50:00", 42600),
+        ("2-01:00:30", 176430),
+        ("5:30", 330),
+        ("45m", 2700),
+        ("2.5", 2.5),
+        ("2-12", 216000),
+        ("1-12:30", 131400),
+        ("UNLIMITED", float("inf")),
+    ],
 )
 def test_walltimes(text, seconds):
     assert parse_walltime(text) == seconds
 
 
-@pytest.mark.parametrize("text", ["", "soon", "-5", "1:2:3:4", "nan"])
+@pytest.mark.parametrize("text", ["", "soon", "-5", "1:2:3:4", "1-", "1-2:3:4:5", "nan"])
 def test_bad_walltimes(text):
     with pytest.raises(InputError, match="11:50:00"):
         parse_walltime(text)

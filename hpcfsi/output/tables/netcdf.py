@@ -12,7 +12,7 @@ from hpcfsi.columns import Columns
 from hpcfsi.output.conventions import TIME_CONVENTION, Units
 from hpcfsi.output.files import replacing
 from hpcfsi.output.tables.grids import Grid
-from partition.storage import open_hdf5, require_room
+from partition import hdf5
 
 # The variables of other tables begin with the table's name.
 UNPREFIXED = "far_field", "probes", "power"
@@ -22,11 +22,10 @@ OWN_AXES = {"sweep": "solve"}
 
 def write_netcdf(path: Path, tables: Mapping[str, Columns], units: Units) -> None:
     """One column at a time."""
-    with replacing(path) as draft:
-        require_room(draft, sum(len(table) * (8 * table.count + 4096) for table in tables.values()))
-        with open_hdf5(draft, "w", track_order=True) as file:
-            layout = {name: _Writer(file, name, units).write(table) for name, table in tables.items()}
-            file.attrs.update(source="hpcfsi", time_convention=TIME_CONVENTION, tables=json.dumps(layout))
+    size = sum(len(table) * (8 * table.count + 2048) for table in tables.values())
+    with replacing(path) as draft, hdf5.created(draft, size, track_order=True) as file:
+        layout = {name: _Writer(file, name, units).write(table) for name, table in tables.items()}
+        file.attrs.update(source="hpcfsi", time_convention=TIME_CONVENTION, tables=json.dumps(layout))
 
 
 class _Writer:
@@ -95,7 +94,7 @@ class _Writer:
 
 def read_netcdf(path: Path) -> dict[str, Columns]:
     """The tables. Large columns are mapped: they take no memory until they are used, and outlive the file's name."""
-    with open_hdf5(path, "r") as file:
+    with hdf5.opened(path) as file:
         tables = {}
         for name, layout in json.loads(file.attrs["tables"]).items():
             columns = {}
@@ -109,7 +108,7 @@ def read_netcdf(path: Path) -> dict[str, Columns]:
 def _read(dataset: h5py.Dataset) -> np.ndarray:
     if dataset.dtype.kind == "O":
         return dataset.asstr()[()].astype(str)
-    if dataset.dtype.kind == "f" and dataset.size > 100_000:
+    if dataset.dtype.kind == "f" and dataset.size > 100_000 and dataset.file.mode == "r":
         with suppress(OSError):  # not every file system can
             return np.memmap(dataset.file.filename, dataset.dtype, "r", dataset.id.get_offset(), dataset.shape)
     return dataset[()].astype(bool) if dataset.attrs.get("dtype") == "bool" else dataset[()]
