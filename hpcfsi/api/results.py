@@ -19,9 +19,9 @@ from hpcfsi.errors import InputError, on_root
 from hpcfsi.fem.fields import Solution
 from hpcfsi.fem.indicators import Estimate
 from hpcfsi.models import create_model, load_case
-from hpcfsi.output.changes import FILE_KEYS, fingerprint, mesh_changes
-from hpcfsi.output.checkpoint import latest_checkpoint
 from hpcfsi.output.folder import HISTORY, TABLES
+from hpcfsi.output.restart.changes import FILE_KEYS, fingerprint, mesh_changes
+from hpcfsi.output.restart.checkpoint import latest_checkpoint
 from hpcfsi.output.results import result_tables
 from hpcfsi.output.sampling import Sampler
 from hpcfsi.output.tables.netcdf import read_netcdf

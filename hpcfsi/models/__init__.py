@@ -51,7 +51,7 @@ def load_case(source: str | Path | Mapping[str, Any], overrides: Overrides = (),
         raise InputError(f"{label}: model: {not_an_option(data['model'], MODELS)}")
     data["model"] = name
     if resumes:
-        from hpcfsi.output.version_1 import with_defaults_of  # which starts MPI
+        from hpcfsi.output.restart.version_1 import with_defaults_of  # which starts MPI
 
         with suppress(InputError):  # the fault is then told of the case as it was given
             return schema_of(name).from_dict(with_defaults_of(resumes, data), folder, label)

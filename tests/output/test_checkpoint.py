@@ -11,7 +11,7 @@ from mpi4py import MPI
 from hpcfsi.errors import InputError
 from hpcfsi.fem.fields import Field, Solution, State
 from hpcfsi.fem.indicators import Estimate
-from hpcfsi.output.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
+from hpcfsi.output.restart.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from tests.parallel import ENVIRONMENT, mpiexec, on_ranks
 from tests.partition.boxes import assert_same, box, on_one_to_all_ranks, scattered, whole
 from tests.studies.runs import CASE, assert_same_history, assert_same_table, command, history, run, unbroken

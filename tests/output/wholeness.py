@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 
 import h5py
 
-from hpcfsi.output.checkpoint import stored_description
+from hpcfsi.output.restart.checkpoint import stored_description
 
 
 def assert_whole(folder, drafts=False):

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from hpcfsi.columns import Columns, joined_by_name
-from hpcfsi.output.ledger import Ledger
+from hpcfsi.output.recorder import Recorder
 from hpcfsi.protocol import Discretisation, Model
 from hpcfsi.stopwatch import Stopwatch
 from hpcfsi.studies import stopping
@@ -41,19 +41,19 @@ def run(
 
     `walltime` is in seconds, and what `stopwatch` has already timed counts against it.
     """
-    with stopping.listening(), Ledger(model, folder, stopwatch or Stopwatch()) as ledger:
-        return AdaptiveRun(ledger, walltime).complete(fresh)
+    with stopping.listening(), Recorder(model, folder, stopwatch or Stopwatch()) as recorder:
+        return AdaptiveRun(recorder, walltime).complete(fresh)
 
 
 class AdaptiveRun(Resources):
     """The parts of `run`, for studies that go on from an adapted mesh. All methods are collective."""
 
-    def __init__(self, ledger: Ledger, walltime: float | None) -> None:
-        self.ledger = ledger
-        self.model = ledger.model
-        left = None if walltime is None else walltime - sum(ledger.stopwatch.seconds.values())
-        self.clock = stopping.Clock(ledger.comm, left, self.model.first_mesh.dimension)
-        self.memory = MemoryGuard(ledger.comm)
+    def __init__(self, recorder: Recorder, walltime: float | None) -> None:
+        self.recorder = recorder
+        self.model = recorder.model
+        left = None if walltime is None else walltime - sum(recorder.stopwatch.seconds.values())
+        self.clock = stopping.Clock(recorder.comm, left, self.model.first_mesh.dimension)
+        self.memory = MemoryGuard(recorder.comm)
         self.progress = Progress()
         self.last: Step | None = None
         self.tables: dict[str, Columns] | None = None  # a study's own results, in place of those of the last step
@@ -64,23 +64,23 @@ class AdaptiveRun(Resources):
         try:
             loop = self.adapt()
         except stopping.Stop as stop:
-            advice = " Run the same command again to resume." if self.ledger.folder else ""
+            advice = " Run the same command again to resume." if self.recorder.folder else ""
             return self.finish("stopped", stop.reason, f"{stop}{advice}")
         except stopping.OutOfResources as error:
             if self.last:
                 self.write_results(self.last)
-                self.ledger.report("failed", reason="resources", message=str(error))
+                self.recorder.summarise("failed", reason="resources", message=str(error))
             raise
         return self.finish(*verdict(loop))
 
     def begin(self, fresh: bool) -> dict[str, Any]:
         """Takes up the folder's checkpoint, if any, and gives the progress that a study stored in it."""
-        checkpoint = self.ledger.begin(fresh)
+        checkpoint = self.recorder.begin(fresh)
         self.progress.tell(self.model.notes)
         if checkpoint is None:
             return {}
         row = checkpoint.history[-1]
-        log.info("Resuming after step %d, from the checkpoint in %s.", row["step"], self.ledger.folder)
+        log.info("Resuming after step %d, from the checkpoint in %s.", row["step"], self.recorder.folder)
         for earlier in checkpoint.history:
             self.progress.show(earlier)
         self.clock.recall(row["unknowns"], row["seconds"], checkpoint.ranks)
@@ -96,15 +96,15 @@ class AdaptiveRun(Resources):
 
     def adapt(self) -> Loop:
         """Takes steps and saves each, until a rule of [adapt] ends that or `before_solve` raises."""
-        loop = Loop(self.model, self.ledger.stopwatch, self, self.last, self.ledger.history)
+        loop = Loop(self.model, self.recorder.stopwatch, self, self.last, self.recorder.history)
         self.last = loop.resume()
         for step in loop:
             self.last = step
             self.memory.record()
-            self.ledger.memory_correction = self.memory.correction
-            self.ledger.history.append(step.row)
+            self.recorder.memory_correction = self.memory.correction
+            self.recorder.history.append(step.row)
             companion = (step.companion.solution, step.companion.estimate) if step.companion else None
-            self.ledger.save(step.solution, step.estimate, companion=companion)
+            self.recorder.save(step.solution, step.estimate, companion=companion)
             self.clock.record(step.row["unknowns"], step.row["seconds"])
             self.progress.tell(self.model.notes)
             self.progress.show(step.row)
@@ -116,7 +116,7 @@ class AdaptiveRun(Resources):
     def before_solve(self, discretisation: Discretisation) -> None:
         """The safe point: raises Stop or OutOfResources rather than begin a solve."""
         self.progress.tell(self.model.notes)
-        stopping.check_requests(self.ledger.comm, self.ledger.folder)
+        stopping.check_requests(self.recorder.comm, self.recorder.folder)
         self.memory.check(discretisation.expected_memory(), discretisation.unknowns)
         self.clock.check(discretisation.unknowns)
 
@@ -126,16 +126,16 @@ class AdaptiveRun(Resources):
                 step.discretisation.tables_of(frequency, readings, widths(self.model, step.bars[frequency]))
                 for frequency, readings in step.solved.readings.items()
             )
-        self.ledger.write_results(step.discretisation, step.solution, step.estimate, self.tables)
+        self.recorder.write_results(step.discretisation, step.solution, step.estimate, self.tables)
 
     def finish(self, status: str, reason: str, message: str) -> Outcome:
         """Writes the results of the last step, and the summary."""
-        ledger, figures = self.ledger, {}
+        recorder, figures = self.recorder, {}
         if last := self.last:
             self.write_results(last)
             figures = last.discretisation.figures(last.solution) | self.figures
-        ledger.report(status, **{"reason": reason, "message": message} | figures)
-        stopping.forget_requests(ledger.comm, ledger.folder)
+        recorder.summarise(status, **{"reason": reason, "message": message} | figures)
+        stopping.forget_requests(recorder.comm, recorder.folder)
         self.progress.tell(self.model.notes)
         log.info(message)
-        return Outcome(status, ledger.history, ledger.summary, last, self.tables)
+        return Outcome(status, recorder.history, recorder.summary, last, self.tables)

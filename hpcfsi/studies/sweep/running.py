@@ -15,7 +15,7 @@ import numpy as np
 
 from hpcfsi.errors import InputError, on_root
 from hpcfsi.output.folder import CHECKPOINT, PARTS
-from hpcfsi.output.ledger import Ledger
+from hpcfsi.output.recorder import Recorder
 from hpcfsi.protocol import Model
 from hpcfsi.stopwatch import Stopwatch
 from hpcfsi.studies import stopping
@@ -50,14 +50,14 @@ def run(
 ) -> Outcome:
     """As `running.run`. The outcome's solution holds the pilots, and its tables all frequencies."""
     model.case = model.case.filled({"sweep.method": "fast" if len(model.frequencies) >= FEWEST_FOR_FAST else "each"})
-    with stopping.listening(), Ledger(model, folder, stopwatch or Stopwatch()) as ledger:
-        return SweepRun(model, ledger, walltime).complete(fresh)
+    with stopping.listening(), Recorder(model, folder, stopwatch or Stopwatch()) as recorder:
+        return SweepRun(model, recorder, walltime).complete(fresh)
 
 
 class SweepRun(AdaptiveRun):
-    def __init__(self, model: Harmonic, ledger: Ledger, walltime: float | None) -> None:
-        super().__init__(ledger, walltime)
-        self.harmonic, self.comm, self.stopwatch = model, ledger.comm, ledger.stopwatch
+    def __init__(self, model: Harmonic, recorder: Recorder, walltime: float | None) -> None:
+        super().__init__(recorder, walltime)
+        self.harmonic, self.comm, self.stopwatch = model, recorder.comm, recorder.stopwatch
         self.table = cast(Any, model.case).sweep
         self.grid = np.unique(model.frequencies)
         if self.table.parts > len(self.grid):
@@ -71,7 +71,7 @@ class SweepRun(AdaptiveRun):
 
     def begin(self, fresh: bool) -> dict[str, Any]:
         self.with_parts &= not fresh
-        if (folder := self.ledger.folder) and self.with_parts:
+        if (folder := self.recorder.folder) and self.with_parts:
             on_root(self.comm, lambda: _adopt_checkpoint(folder))
         earlier = set(folder.glob("old-*")) if folder else set()
         study = super().begin(fresh)
@@ -130,7 +130,7 @@ class SweepRun(AdaptiveRun):
 
     def open(self, plan: Plan, mesh: Mesh) -> Store:
         """Gives the plan what was solved on this mesh before."""
-        store = Store(self.ledger.folder, self.harmonic, mesh)
+        store = Store(self.recorder.folder, self.harmonic, mesh)
         with self.stopwatch("interpolate"):
             for record in store.load(self.with_parts) if self.comm.rank == 0 else ():
                 plan.add(record)
@@ -154,7 +154,7 @@ class SweepRun(AdaptiveRun):
             return [(f, number % estimate_every == 0) for number, f in enumerate(chosen, len(plan.rows))]
 
         while wanted := on_root(self.comm, tasks):
-            stopping.check_requests(self.comm, self.ledger.folder)
+            stopping.check_requests(self.comm, self.recorder.folder)
             self.clock.check(unknowns)
             if bench is None:
                 self.memory.check(groups.count * discretisation.expected_memory(), unknowns)
@@ -166,7 +166,7 @@ class SweepRun(AdaptiveRun):
                 told = perf_counter()
                 message, solves = self.comm.bcast((_standing(plan), len(plan.rows)))
                 log.info("  %s", message)
-                self.ledger.report("running", message=message, solves=solves)
+                self.recorder.summarise("running", message=message, solves=solves)
 
     def finish(self, status: str, reason: str, message: str) -> Outcome:
         plan, bench = self.plan, self.bench

@@ -16,11 +16,11 @@ from mpi4py import MPI
 from hpcfsi.columns import Columns
 from hpcfsi.errors import Error
 from hpcfsi.fem.fields import Solution
-from hpcfsi.output.changes import case_changes
 from hpcfsi.output.files import write_hdf5
 from hpcfsi.output.folder import PARTS, SOLVES
 from hpcfsi.output.probes import Probes
-from hpcfsi.output.version_1 import label_solves, solved_case
+from hpcfsi.output.restart.changes import case_changes
+from hpcfsi.output.restart.version_1 import label_solves, solved_case
 from hpcfsi.stopwatch import Stopwatch
 from hpcfsi.studies.adaptive.loop import balanced
 from hpcfsi.studies.sweep.protocol import Harmonic, HarmonicDiscretisation, Meter

@@ -14,7 +14,7 @@ from hpcfsi.geometry import load_mesh, with_mesh_choices
 from hpcfsi.geometry.checks.cells import refuse_folds
 from hpcfsi.geometry.curving.bending import least_jacobians
 from hpcfsi.models import load_case
-from hpcfsi.output.changes import fingerprint
+from hpcfsi.output.restart.changes import fingerprint
 from tests.geometry.helpers import exterior, largest_gap, make_case, true_points, volume
 
 

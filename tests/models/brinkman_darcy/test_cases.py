@@ -14,7 +14,7 @@ from hpcfsi.models import create_model, load_case
 from hpcfsi.models.brinkman_darcy import exact
 from hpcfsi.models.brinkman_darcy.elements import family
 from hpcfsi.models.brinkman_darcy.multiplier import Surface
-from hpcfsi.output.checkpoint import latest_checkpoint
+from hpcfsi.output.restart.checkpoint import latest_checkpoint
 from hpcfsi.output.sampling import Sampler
 from hpcfsi.studies.adaptive.loop import steps
 from tests.models.brinkman_darcy.problems import example, figures, halved_cube, user_model

@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import Any
 
 from hpcfsi.case.values import listed
-from hpcfsi.output.checkpoint import VERSION, stored_description
 from hpcfsi.output.files import write_text
 from hpcfsi.output.folder import PARTS, SOLVES, case_file
+from hpcfsi.output.restart.checkpoint import VERSION, stored_description
 
 LABEL = "case.json"  # beside the saved solves of a sweep
 DEFAULTS: dict[str, dict[str, Any]] = {

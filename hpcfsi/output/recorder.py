@@ -19,11 +19,11 @@ from hpcfsi.errors import Error, InputError, on_root
 from hpcfsi.fem.fields import Solution
 from hpcfsi.fem.indicators import Estimate
 from hpcfsi.output import folder as layout
-from hpcfsi.output import version_1
-from hpcfsi.output.changes import case_changes, chosen_keys, fingerprint, mesh_changes
-from hpcfsi.output.checkpoint import VERSION, Checkpoint, latest_checkpoint, write_checkpoint
 from hpcfsi.output.files import write_json, write_text
 from hpcfsi.output.hearing import warnings_heard
+from hpcfsi.output.restart import version_1
+from hpcfsi.output.restart.changes import case_changes, chosen_keys, fingerprint, mesh_changes
+from hpcfsi.output.restart.checkpoint import VERSION, Checkpoint, latest_checkpoint, write_checkpoint
 from hpcfsi.output.results import write_results
 from hpcfsi.output.tables.text import write_csv
 from hpcfsi.protocol import Discretisation, Model
@@ -34,7 +34,7 @@ PHASES = ("mesh", "assemble", "solve", "estimate", "refine", "write")
 log = logging.getLogger("hpcfsi")
 
 
-class Ledger:
+class Recorder:
     """Holds the folder's lock in a `with` block, and records a failure that leaves the block.
 
     Without a folder it keeps the history and the summary and writes nothing. All methods are collective.
@@ -56,7 +56,7 @@ class Ledger:
         self._fingerprint = fingerprint(model.first_mesh)
         self._lock: IO[str] | None = None
 
-    def __enter__(self) -> "Ledger":
+    def __enter__(self) -> "Recorder":
         if folder := self.folder:
             on_root(self.comm, lambda: self._take_lock(folder))
         return self
@@ -100,7 +100,7 @@ class Ledger:
                 self.started_with = on_root(self.comm, lambda: version_1.take_up(folder))
             text = layout.CASE_HEADING + self.model.case.to_toml()
             on_root(self.comm, lambda: write_text(layout.case_file(folder), text))
-        self.report("running")
+        self.summarise("running")
         return checkpoint
 
     def _resume(self, folder: Path, checkpoint: Checkpoint, path: Path) -> Checkpoint:
@@ -149,7 +149,7 @@ class Ledger:
                     companion=companion,
                 )
                 write_checkpoint(self.folder, checkpoint)
-        self.report("running")
+        self.summarise("running")
 
     def write_results(
         self,
@@ -169,7 +169,7 @@ class Ledger:
                 (folder / Path(name).name).unlink(missing_ok=True)
         self._files = written if self.saves else written + unwanted
 
-    def report(self, status: str, **entries: Any) -> None:
+    def summarise(self, status: str, **entries: Any) -> None:
         """Brings the history and the summary up to date."""
         job = os.environ.get("SLURM_JOB_ID")
         self.summary = {
@@ -178,6 +178,7 @@ class Ledger:
             "model": self.model.case.model,
             **(self.history[-1] if self.history else {}),
             "tolerance": self.model.case.adapt.tolerance,
+            **({"decibels_wanted": wanted} if (wanted := self.model.case.adapt.decibels) else {}),
             "notes": list(dict.fromkeys(self.model.notes)),
             "warnings": self.comm.bcast(warnings_heard()),
             "files": self._files,
