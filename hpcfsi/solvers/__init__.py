@@ -1,4 +1,4 @@
-"""Linear solvers for symmetric systems. They know no model."""
+"""Linear solvers. They know no model."""
 
 from hpcfsi.solvers.assembly import to_petsc
 from hpcfsi.solvers.memory import expected_memory

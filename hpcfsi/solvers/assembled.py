@@ -17,13 +17,14 @@ from partition.communication import Communicator, any_everywhere
 LIBRARY_ERROR = 76  # PETSc's code for a failure in MUMPS
 
 
-def mumps(dimension: int, workspace: int) -> dict[str, Any]:
-    """LDL^T of a matrix that is already scaled."""
+def mumps(dimension: int, workspace: int, symmetric: bool = True) -> dict[str, Any]:
+    """LDL^T, or else LU, of a matrix that is already scaled."""
     return {
-        "pc_type": "cholesky",
+        "pc_type": "cholesky" if symmetric else "lu",
         "pc_factor_mat_solver_type": "mumps",
         "mat_mumps_icntl_6": 0,  # no matching
-        # Approximate minimum fill, or Scotch. PORD is as good in 3D, but ends the process on a small dense matrix.
+        # Approximate minimum fill, or Scotch. A MUMPS without Scotch, as Debian's, takes PORD on a large matrix and
+        # minimum fill on a small one. Asking for PORD would end the process on a small dense matrix.
         "mat_mumps_icntl_7": 2 if dimension == 2 else 3,
         "mat_mumps_icntl_8": 0,  # no scaling
         "mat_mumps_icntl_12": 1,  # order the graph as it is
@@ -110,7 +111,7 @@ class Assembled:
         self.krylov = _with_enough_workspace(self.matrix, self._create, self._set_up)
 
     def _create(self, workspace: int) -> Krylov:
-        factors = mumps(self.operator.system.dimension, workspace)
+        factors = mumps(self.operator.system.dimension, workspace, self.operator.system.symmetric)
         if self.direct:
             defaults = {"ksp_type": "preonly", **factors}
         elif self.recipe is not None and self.has_splits:

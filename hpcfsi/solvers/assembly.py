@@ -14,7 +14,7 @@ Triplets = tuple[np.ndarray, np.ndarray, np.ndarray]
 def to_petsc(system: System, scale: np.ndarray | None = None) -> PETSc.Mat:
     """The matrix A, or d A d for a vector d = `scale`. The caller destroys it. Collective.
 
-    A low-rank term C F C^T becomes the border [[A, C], [C^T, -1/F]], whose rows come last, on the last rank.
+    A low-rank term C F R^T becomes the border [[A, C], [R^T, -1/F]], whose rows come last, on the last rank.
     `scale` then covers those rows too.
     """
     numbering, comm = system.numbering, system.numbering.comm
@@ -30,8 +30,9 @@ def to_petsc(system: System, scale: np.ndarray | None = None) -> PETSc.Mat:
         factors.array[:] = scale
         matrix.diagonalScale(factors, factors)
         factors.destroy()
-    matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
-    matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+    if system.symmetric:
+        matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+        matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
     return matrix
 
 
@@ -72,6 +73,6 @@ def _block_entries(blocks: Blocks) -> Triplets:
 
 def _border_entries(term: LowRank, first: int, with_corner: bool) -> list[Triplets]:
     border = first + np.arange(len(term.factors))
-    rows, columns, values = _entries(term.numbers[:, None], border, term.rows)
+    numbers = term.numbers[:, None]
     corner = [_entries(border, border, -1 / term.factors)] if with_corner else []
-    return [(rows, columns, values), (columns, rows, values), *corner]
+    return [_entries(numbers, border, term.rows), _entries(border, numbers, term.right), *corner]

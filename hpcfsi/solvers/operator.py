@@ -25,7 +25,7 @@ class Operator(Halo):
         self.numbering = numbering = system.numbering
         self.blocks = [replace(part, matrices=_packed(part.matrices)) for part in system.blocks if part.numbers.size]
         term = system.low_rank and replace(system.low_rank, rows=_packed(system.low_rank.rows))
-        check_indices(int(np.diff(numbering.ranges).max()), "unknowns on one rank", "Use more ranks.", 2**30)
+        check_indices(int(np.diff(numbering.ranges).max()), "unknowns on one rank", "Use more ranks.", 2**28)
         touched = [blocks.numbers for blocks in self.blocks] + ([term.numbers] if term else [])
         super().__init__(numbering.comm, numbering.ranges, touched)
         self.slots = [self.slots_of(blocks.numbers) for blocks in self.blocks]
@@ -36,7 +36,7 @@ class Operator(Halo):
         self.second_split = np.zeros(numbering.size, bool)
         if system.second_split is not None:
             self.second_split[:] = system.second_split
-        values = [blocks.matrices for blocks in self.blocks] + ([term.factors, term.rows] if term else [])
+        values = [blocks.matrices for blocks in self.blocks] + ([term.factors, term.rows, term.right] if term else [])
         self.is_complex = any_everywhere(self.comm, [np.iscomplexobj(value) for value in values])
 
     def _fill_empty_rows(self, dimension: int) -> None:
@@ -79,9 +79,9 @@ class Operator(Halo):
         return product
 
     def projections(self, x: np.ndarray) -> np.ndarray:
-        """C^T x for the low-rank term, given x (slot, column)."""
+        """R^T x for the low-rank term, given x (slot, column)."""
         assert self.system.low_rank
-        return sum_everywhere(self.comm, times(self.system.low_rank.rows.T, x[self.low_rank_slots]))
+        return sum_everywhere(self.comm, times(self.system.low_rank.right.T, x[self.low_rank_slots]))
 
     @cached_property
     def diagonal(self) -> np.ndarray:

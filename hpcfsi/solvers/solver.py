@@ -52,7 +52,11 @@ class Solver:
         pause: Callable[[], None],
     ) -> None:
         self.operator = Operator(system)
-        self.method, self.recipe, self.ordering, self.columns, self.pause = method, recipe, ordering, columns, pause
+        self.method = method if system.symmetric else "direct"
+        self.recipe = recipe
+        self.ordering = ordering
+        self.columns = columns
+        self.pause = pause
         self.choices = Choices(options, recipe is not None)
         self.iterations = 0  # Krylov steps, or passes of a block, of the last solve; none in a direct one
         self.residual = 0.0  # the worst of the last solve: relative, with the matrix scaled to a unit diagonal
