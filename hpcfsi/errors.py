@@ -37,6 +37,8 @@ def together(comm: "Communicator") -> Iterator[None]:
 
 def on_root(comm: "Communicator", function: Callable[[], Result]) -> Result:
     """Calls `function` on rank 0, and gives its result or its `Error` to every rank. Collective."""
+    from partition.communication import broadcast
+
     with together(comm):
         result = function() if comm.rank == 0 else None
-    return comm.bcast(result)
+    return broadcast(comm, result)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from mpi4py import MPI
+from mpi4py.util import pkl5
 
 Communicator = MPI.Intracomm
 
@@ -41,6 +42,11 @@ class Route:
         self.comm.Alltoallv([np.ascontiguousarray(rows), sent, row], [result, received, row])
         row.Free()
         return result
+
+
+def broadcast(comm: Communicator, value: Any) -> Any:
+    """Rank 0's value, of any size. `comm.bcast` ends at 2 GiB."""
+    return value if comm.size == 1 else pkl5.Intracomm(comm).bcast(value)
 
 
 def count_before(comm: Communicator, count: int) -> int:

@@ -18,7 +18,7 @@ import numpy as np
 from mpi4py import MPI
 
 from partition import hdf5
-from partition.communication import Communicator, Route, count_before
+from partition.communication import Communicator, Route, broadcast, count_before
 from partition.curvature import Curvature
 from partition.mesh import Atlas, Mesh
 
@@ -120,7 +120,8 @@ class Reader:
 
     def whole(self, name: str) -> np.ndarray:
         """All rows, on every rank."""
-        return np.concatenate(self.comm.allgather(self.share(name)))
+        rows = self.share(name)
+        return broadcast(self.comm, Route(self.comm, np.zeros(len(rows), int)).send(rows))
 
     def json(self, name: str) -> Any:
         return json.loads(self.whole(name).tobytes())

@@ -104,6 +104,26 @@ def _mumps() -> str:
     return "solves a small system"
 
 
+def _mumps_arithmetics() -> str:
+    import numpy as np
+
+    from hpcfsi.solvers.mumps import bind
+
+    try:
+        (found,) = {bind(np.dtype(letter)).version for letter in "fdFD"}
+    except Error as error:
+        raise Error(f"{error}. So ranks share their work through PETSc's complex MUMPS, which is slower") from None
+    return f"{found}, real and complex, in single and double precision"
+
+
+def _metis() -> str:
+    from partition.metis import recursive_bisection
+
+    if recursive_bisection() is None:
+        raise Error("there is none with 32-bit indices. So 3D meshes are cut by planes, and factorised more slowly")
+    return "found"
+
+
 def _slepc() -> str:
     import_module("mpi4py.MPI")
     from slepc4py import SLEPc
@@ -134,6 +154,13 @@ CHECKS: dict[str, tuple[Callable[[], str], bool, str]] = {
     ),
     "PETSc": (_petsc, True, f"{GET_PETSC}\nIf the message is of numpy.dtype's size: pip install 'numpy<2'."),
     "MUMPS": (_mumps, True, GET_PETSC),
+    "Real MUMPS": (
+        _mumps_arithmetics,
+        False,
+        "Install the headers and shared libraries of PETSc's MUMPS (Debian, Ubuntu: libmumps-headers-dev; elsewhere "
+        "put their folder on CPATH). Then install hpcfsi again.",
+    ),
+    "METIS": (_metis, False, "Debian, Ubuntu: apt-get install libmetis5. conda: conda install metis."),
     "PT-Scotch": (lambda: _petsc_package("ptscotch"), True, GET_PETSC),
     "SLEPc": (_slepc, True, GET_PETSC),
     "HDF5": (_hdf5, True, "Debian, Ubuntu: apt-get install python3-h5py-mpi. Elsewhere: pip install h5py."),

@@ -186,7 +186,7 @@ class Mumps:
             "widest": integers[10],
             "skeleton flops": reals[2],
             "skeleton entries": entries,
-            "ordering": integers[6],
+            "is parallel analysis": integers[31] == 2,
         }
 
     def solve(self, block: np.ndarray) -> np.ndarray:

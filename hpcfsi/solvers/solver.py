@@ -11,13 +11,14 @@ from hpcfsi.errors import SolveError
 from hpcfsi.fem.system import System
 from hpcfsi.solvers.assembled import Assembled
 from hpcfsi.solvers.failures import Breakdown
+from hpcfsi.solvers.memory import MOST_COLUMNS, suits_single
 from hpcfsi.solvers.operator import Operator
 from hpcfsi.solvers.options import Choices, Options
 from hpcfsi.solvers.ordering import Ordering
-from hpcfsi.solvers.substructuring.inverse import Substructured, suits_single
+from hpcfsi.solvers.substructuring.inverse import Substructured
 from hpcfsi.solvers.substructuring.plan import Plan
 from hpcfsi.solvers.substructuring.roles import Roles
-from partition.communication import any_everywhere
+from partition.communication import any_everywhere, sum_everywhere
 
 log = logging.getLogger("hpcfsi")
 
@@ -28,7 +29,6 @@ REFINEMENTS = 8
 # residual above the tolerance. That passes up to one limit, and up to a second if the solution has settled.
 ROUNDING_LIMITS = 1e-4, 1e-2
 SETTLED = 1e-3  # the relative size of one more correction
-MOST_COLUMNS = 48  # that are solved together: enough for BLAS, and few enough for the memory
 
 
 class Inverse(Protocol):
@@ -81,7 +81,10 @@ class Solver:
         if not roles.is_possible:
             return None
         plan = Plan.of(roles, self.ordering, only_patches=bool(self.choices.mumps))
-        self.is_single = suits_single(roles, plan, self.columns) if precision == "auto" else precision == "single"
+        comm, dimension = self.operator.comm, self.operator.system.dimension
+        flops, length = sum_everywhere(comm, [plan.flops.sum(), plan.factor_length])
+        is_suited = suits_single(flops, length, dimension, self.columns, comm.size)
+        self.is_single = is_suited if precision == "auto" else precision == "single"
         self.pause()
         return Substructured(roles, plan, self.choices, self.is_single, self.pause)
 

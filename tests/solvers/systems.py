@@ -64,8 +64,8 @@ def whole_matrix(total, blocks, term):
     if term:
         gather = sparse.csr_matrix((np.ones(len(term.numbers)), (term.numbers, np.arange(len(term.numbers)))))
         gather.resize(total, len(term.numbers))
-        columns = gather @ sparse.csr_matrix(term.rows)
-        matrix += columns @ sparse.diags(term.factors) @ columns.T
+        left, right = (gather @ sparse.csr_matrix(rows) for rows in (term.rows, term.right))
+        matrix += left @ sparse.diags(term.factors) @ right.T
     return matrix.tocsc()
 
 
@@ -75,10 +75,47 @@ def share(comm, total, blocks, term, second, idle=()):
     busy = np.array([rank for rank in range(comm.size) if rank not in idle])
     own = []
     for part in blocks:
-        mine = busy[(part.centres @ [0.85, 0.14] * len(busy)).astype(int)] == comm.rank
+        mine = busy[(part.centres[:, :2] @ [0.85, 0.14] * len(busy)).astype(int)] == comm.rank
         own.append(Blocks(part.numbers[mine], part.matrices[mine], part.centres[mine]))
     if term:
         mine = busy[np.arange(len(term.numbers)) * len(busy) // len(term.numbers)] == comm.rank
-        term = LowRank(term.numbers[mine], term.rows[mine], term.factors)
+        term = LowRank(
+            term.numbers[mine], term.rows[mine], term.factors, None if term.right_rows is None else term.right[mine]
+        )
     rows = slice(numbering.start, numbering.start + numbering.size)
-    return System(numbering, own, 2, None if second is None else second[rows], low_rank=term), rows
+    dimension = blocks[0].centres.shape[1]
+    return System(numbering, own, dimension, None if second is None else second[rows], low_rank=term), rows
+
+
+def lattice(n, width=2, shift=0.3, damping=0.0, columns=0, seed=0):
+    """Waves on n x n x n cubes with `width` unknowns on each face, as a hybridised scheme has them.
+
+    Without a shift, a constant is a null vector. Returns the number of unknowns, the blocks and the low-rank term.
+    """
+    random = np.random.default_rng(seed)
+    cubes = np.indices((n, n, n)).reshape(3, -1).T
+    faces = 2 * cubes[:, None] + 1 + np.vstack([np.eye(3, dtype=int), -np.eye(3, dtype=int)])
+    keys, faces = np.unique(faces @ (2 * n + 1) ** np.arange(3), return_inverse=True)
+    numbers = (faces.reshape(-1, 6, 1) * width + np.arange(width)).reshape(n**3, -1)
+    size, centres = 6 * width, (cubes + 0.5) / n
+    matrices = (np.eye(size) - 1 / size) * random.uniform(1, 2, (n**3, 1, 1)) - shift / 6 * np.eye(size)
+    inner = centres[:, 2] < 0.4
+    blocks = [
+        Blocks(numbers[inner], matrices[inner] * (1 - 1j * damping if damping else 1), centres[inner]),
+        Blocks(numbers[~inner], matrices[~inner], centres[~inner]),
+    ]
+    rim = numbers[cubes[:, 2] == n - 1, 2 * width : 3 * width].ravel()
+    term = LowRank(rim, random.normal(size=(len(rim), columns)) / n, random.normal(size=columns) - 1j)
+    return len(keys) * width, blocks, term if columns else None
+
+
+def posed_in_space(comm, count=1, **shape):
+    """A system on a lattice, a block of right-hand sides, and a function that gives the error of a solution."""
+    total, blocks, term = lattice(**shape)
+    exact = np.random.default_rng(1).normal(size=(total, count, 2)) @ [1, 1j]
+    system, rows = share(comm, total, blocks, term, None)
+
+    def error(x):
+        return max(comm.allgather(np.abs(x - exact[rows]).max(initial=0)))
+
+    return system, (whole_matrix(total, blocks, term) @ exact)[rows], error

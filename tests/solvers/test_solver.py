@@ -9,7 +9,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from hpcfsi.errors import InputError, SolveError
-from hpcfsi.fem.system import Blocks, System
+from hpcfsi.fem.system import Blocks, LowRank, System
 from hpcfsi.solvers import Operator, factorise, to_petsc
 from tests.parallel import on_ranks
 from tests.solvers.systems import numbering_of, share, waves, whole_matrix
@@ -68,7 +68,7 @@ def solve_in_all_ways(comm, idle):
     return found
 
 
-@pytest.mark.parametrize(("ranks", "idle"), [(1, ()), (2, ()), (3, (0,)), (5, ())])
+@pytest.mark.parametrize(("ranks", "idle"), [(1, ()), (2, ()), (3, (0,)), (4, ())])
 def test_ranks_agree_and_substructuring_needs_one_step(ranks, idle):
     for (_, way), (error, iterations, method) in on_ranks(ranks, solve_in_all_ways, idle).items():
         assert error < 1e-7
@@ -92,6 +92,43 @@ def test_each_column_of_a_block_is_solved_whatever_its_size(way):
         x = solver.solve(rhs[:, None] * sizes)
     assert max(error(column) for column in (x[:, :-1] / sizes[:-1]).T) < 1e-7
     assert not x[:, -1].any()
+
+
+def solve_unsymmetric(comm):
+    total, blocks, term, second, units = waves(12, width=2, columns=3)
+    random = np.random.default_rng(2)
+    blocks = [replace(part, matrices=part.matrices * random.uniform(0.5, 1.5, part.matrices.shape)) for part in blocks]
+    rows = term.rows * np.exp(1j * random.normal(size=term.rows.shape))
+    term = replace(term, rows=rows, right_rows=rows.conj())
+    exact = random.normal(size=(total, 3)) / units[:, None]
+    system, own = share(comm, total, blocks, term, second)
+    with factorise(replace(system, symmetric=False)) as solver:
+        x = solver.solve((whole_matrix(total, blocks, term) @ exact)[own])
+    return max(comm.allgather(np.abs((x - exact[own]) * units[own, None]).max()))
+
+
+def test_a_matrix_that_is_not_symmetric():
+    assert solve_unsymmetric(SELF) < 1e-9
+    assert on_ranks(2, solve_unsymmetric) < 1e-9
+
+
+def test_low_rank_terms_add_up_even_where_a_rank_has_no_rows_of_one():
+    total, blocks, first, second, units = waves(10, columns=2)
+    inner = LowRank(np.arange(5), np.arange(15.0).reshape(5, 3) * units[:5, None] / 10, np.array([1j, 2, 3j]))
+    absent = LowRank(np.zeros(0, int), np.zeros((0, 4)), np.ones(4))
+    matrix = whole_matrix(total, blocks, first) + whole_matrix(total, [], inner)
+    system, _ = share(SELF, total, blocks, LowRank.joined([first, absent, inner]), second)
+    with factorise(system) as solver:
+        assert solver.solve(matrix @ (1 / units)) * units == pytest.approx(1, abs=1e-9)
+    assert LowRank.joined([]) is None
+
+
+def test_indices_that_would_overflow_are_refused(monkeypatch):
+    monkeypatch.setattr("hpcfsi.solvers.assembly.INDEX_LIMIT", 1000)
+    with pytest.raises(SolveError, match=r"1,089 rows.*64-bit"):
+        factorise(posed(SELF, n=32)[0], "direct")
+    with pytest.raises(SolveError, match=r"entries on one rank.*more ranks"):
+        factorise(posed(SELF, n=16)[0], "direct")
 
 
 @pytest.mark.parametrize("way", WAYS)

@@ -5,8 +5,8 @@ import time
 import pytest
 from mpi4py import MPI
 
+from hpcfsi import memory
 from hpcfsi.errors import InputError
-from hpcfsi.studies import memory
 from hpcfsi.studies.adaptive import running
 from hpcfsi.studies.stopping import Clock, OutOfResources, Stop, parse_walltime
 from tests.parallel import mpiexec

@@ -9,7 +9,7 @@ from mpi4py import MPI
 from hpcfsi.errors import InputError, together
 from hpcfsi.geometry.curving.bending import Bend, bend
 from hpcfsi.geometry.curving.caps import cut_caps
-from partition.communication import Communicator
+from partition.communication import Communicator, broadcast
 from partition.curvature import Curvature
 from partition.entities import find_parts, unique_rows
 from partition.mesh import Atlas, Mesh
@@ -105,7 +105,8 @@ def made_on_root(comm: Communicator, make: Callable[[], Mesh]) -> Mesh:
     with together(comm):
         mesh = make() if comm.rank == 0 else None
     arrays = ("vertex_ids", "points", "cells", "cell_tags", "facet_tags", "patches")
-    atlas, *empty = comm.bcast(None if mesh is None else (mesh.atlas, *(getattr(mesh, name)[:0] for name in arrays)))
+    shared = None if mesh is None else (mesh.atlas, *(getattr(mesh, name)[:0] for name in arrays))
+    atlas, *empty = broadcast(comm, shared)
     return Mesh(comm, atlas, *empty) if mesh is None else replace(mesh, comm=comm)
 
 

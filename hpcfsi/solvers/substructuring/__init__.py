@@ -2,5 +2,5 @@
 
 `roles` sorts the unknowns into three. Each rank eliminates its `interior` by the fronts of a `plan`; MUMPS factorises
 the `skeleton` between ranks; and the second split has a dense Schur complement. `factors` joins the three, `fieldsplit`
-puts them under PETSc's Krylov method, and `inverse` chooses their precision.
+puts them under PETSc's Krylov method, and `inverse` chooses between that and a plain pass.
 """

@@ -8,6 +8,7 @@ import numpy as np
 from hpcfsi.kernels import library
 from hpcfsi.solvers.failures import Breakdown
 from hpcfsi.solvers.halo import as_real
+from hpcfsi.solvers.memory import require_memory
 from hpcfsi.solvers.ordering import table_of
 from hpcfsi.solvers.substructuring.plan import IS_COMPLEX, IS_ROOT, PIVOTS, ROWS, SIZE, Plan, parts_in_fronts
 from hpcfsi.solvers.substructuring.roles import Roles
@@ -22,6 +23,8 @@ class Interior:
 
     def __init__(self, roles: Roles, plan: Plan, real: np.dtype, pause: Callable[[], None]) -> None:
         self.plan, self.types = plan, (real, np.result_type(real, np.complex64))
+        what = f"the factors in {'single' if real.itemsize == 4 else 'double'} precision"
+        require_memory(roles.operator.comm, real.itemsize * (plan.factor_length + plan.stack_length), what)
         self.rows = plan.rows.copy()
         self.factors, self.stack = np.empty(plan.factor_length, real), np.empty(plan.stack_length, real)
         self.is_complex = bool(plan.fronts[:, IS_COMPLEX].any())

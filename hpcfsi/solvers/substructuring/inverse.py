@@ -1,6 +1,5 @@
-"""Chooses the precision of the factors, and the way of a right-hand side through them."""
+"""Tries factors in single precision, and chooses the way of a right-hand side through any factors."""
 
-import logging
 from collections.abc import Callable
 
 import numpy as np
@@ -11,24 +10,8 @@ from hpcfsi.solvers.substructuring.factors import Factors
 from hpcfsi.solvers.substructuring.fieldsplit import Fieldsplit
 from hpcfsi.solvers.substructuring.plan import Plan
 from hpcfsi.solvers.substructuring.roles import Roles
-from partition.communication import sum_everywhere
 
-log = logging.getLogger("hpcfsi")
-
-# Single precision halves the time of the factorisation, but needs more passes through the factors. It pays beyond so
-# many flops for each number in them, and so many more for each right-hand side.
-WORTH_SINGLE, PER_COLUMN = 500, 25
-TOO_LARGE_FOR_DOUBLE = 2e9  # bytes for each rank
 WORST_CONTRACTION = 0.05
-
-
-def suits_single(roles: Roles, plan: Plan, columns: int) -> bool:
-    """Collective."""
-    comm = roles.operator.comm
-    flops, length = sum_everywhere(comm, [plan.flops.sum(), plan.factor_length])
-    if roles.operator.system.dimension == 3 and 8 * length > TOO_LARGE_FOR_DOUBLE * comm.size:
-        return True
-    return bool(flops > (WORTH_SINGLE + PER_COLUMN * columns) * length)
 
 
 class Substructured:
