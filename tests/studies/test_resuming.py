@@ -4,7 +4,9 @@ import tomllib
 import pytest
 
 from hpcfsi.errors import InputError
+from hpcfsi.models import load_case
 from hpcfsi.output import folder as layout
+from hpcfsi.output.restart.changes import case_changes
 from hpcfsi.output.status import describe, standing
 from hpcfsi.studies.adaptive import running
 from tests.parallel import EXAMPLES, mpiexec, on_ranks
@@ -25,6 +27,17 @@ from tests.studies.runs import (
 
 def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir() if path.is_file()}
+
+
+def test_a_key_that_the_stored_case_lacks_is_a_change_only_if_the_user_gives_it():
+    asked = load_case(CASE)
+    stored, filled = asked.to_dict(), asked.updated({"radiation.boundary": "outer"})
+    del stored["excitation"]["amplitude"]
+    assert case_changes(stored, filled, asked) == []
+    assert case_changes(stored, filled, filled) == ['radiation.boundary was not given and is now "outer"']
+    assert case_changes(stored, asked.updated({"excitation.amplitude": 2})) == [
+        "excitation.amplitude was 1.0 and is now 2.0"
+    ]
 
 
 def test_a_chain_of_two_three_and_one_ranks_gives_the_history_of_an_unbroken_run(tmp_path):
