@@ -1,11 +1,46 @@
 """The connected parts of a set of cells: bodies, cavities."""
 
+from dataclasses import dataclass
+
 import numpy as np
+from mpi4py import MPI
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
-from partition.communication import count_before, gather_everywhere
+from partition.communication import count_before, gather_everywhere, sum_everywhere
+from partition.entities import accumulate
 from partition.mesh import Mesh
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """What `connected_parts` gives, with the reductions over each part. All methods are collective."""
+
+    mesh: Mesh
+    labels: np.ndarray  # (cell,), -1 for a cell in none
+    count: int
+
+    @staticmethod
+    def among(mesh: Mesh, chosen: np.ndarray, through: int | None = None) -> "Parts":
+        return Parts(mesh, *connected_parts(mesh, chosen, through))
+
+    def sum(self, cells: np.ndarray | slice, values: np.ndarray) -> np.ndarray:
+        """The sum (part, ...) of values (cell, ...) on these cells, which may repeat."""
+        return sum_everywhere(self.mesh.comm, accumulate(self.labels[cells], values.astype(float), self.count))
+
+    def max(self, cells: np.ndarray | slice, values: np.ndarray) -> np.ndarray:
+        """The largest (part,) of values (cell,) on these cells."""
+        largest = np.full(self.count, -np.inf)
+        np.maximum.at(largest, self.labels[cells], values)
+        self.mesh.comm.Allreduce(MPI.IN_PLACE, largest, MPI.MAX)
+        return largest
+
+    def boxes(self) -> np.ndarray:
+        """The lowest and highest coordinates of each part, (part, 2, axis)."""
+        cells = np.flatnonzero(self.labels >= 0)
+        corners = self.mesh.positions[self.mesh.cells[cells]].T
+        bounds = [[-self.max(cells, -axis.min(axis=0)), self.max(cells, axis.max(axis=0))] for axis in corners]
+        return np.array(bounds).T
 
 
 def connected_parts(mesh: Mesh, chosen: np.ndarray, through: int | None = None) -> tuple[np.ndarray, int]:

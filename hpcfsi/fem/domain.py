@@ -7,8 +7,10 @@ import numpy as np
 
 from hpcfsi.fem import quadrature
 from hpcfsi.fem.connectivity import connected_parts
+from hpcfsi.fem.elements import Element
 from hpcfsi.fem.mapping import FacetPoints, Geometry
 from hpcfsi.fem.mortar import Mortar
+from hpcfsi.fem.sides import Side
 from hpcfsi.geometry import SEAM
 from partition.boundary import Facets
 from partition.mesh import Mesh
@@ -97,3 +99,18 @@ class Domain:
         """For each medium, its side of the interface in pieces that each face one facet of the other."""
         first, second = self.interface_facets
         return Mortar(first, second, self.facet_degree), Mortar(second, first, self.facet_degree)
+
+    @cached_property
+    def sides(self) -> tuple[Side, Side]:
+        """For each medium, quadrature points on those pieces, and the way to the other medium's fields there."""
+        (first, second), facets = self.mortars, self.interface_facets
+        return Side(first, facets[1], self.geometry), Side(second, facets[0], self.geometry)
+
+    def count_functions(self, element: Element, chosen: np.ndarray) -> int:
+        """The dimension of an element's conforming space on the cells of a mask. Collective."""
+        total = element.layout[-1] * self.mesh.comm.allreduce(int(chosen.sum()))
+        for dimension, count in enumerate(element.layout[:-1]):
+            if count:
+                entities, index = self.mesh.entities(dimension)
+                total += count * entities.subset(index[chosen])[0].total
+        return total

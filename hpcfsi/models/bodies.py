@@ -1,12 +1,13 @@
 """The connected bodies of a solid, and their rigid motions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from mpi4py import MPI
 
-from partition.communication import sum_everywhere
-from partition.entities import accumulate
+from hpcfsi.fem.connectivity import Parts
+from hpcfsi.fem.domain import Domain
+from hpcfsi.fem.mapping import Geometry, Points
+from partition.boundary import Facets
 from partition.mesh import Mesh
 
 
@@ -21,35 +22,64 @@ def rigid_motions(offset: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class Parts:
-    """What `connected_parts` gives, with the reductions over each part. All methods are collective."""
+class Bodies(Parts):
+    """A rigid motion has coefficients (body, motion). Rotations are about the centroid, and in units of the radius."""
 
-    mesh: Mesh
-    labels: np.ndarray  # (cell,), -1 for a cell in none
-    count: int
+    centres: np.ndarray  # (body, axis)
+    radii: np.ndarray  # (body,)
 
-    def sum(self, cells: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """The sum (part, ...) of values (cell, ...) on these cells, which may repeat."""
-        return sum_everywhere(self.mesh.comm, accumulate(self.labels[cells], values.astype(float), self.count))
+    @classmethod
+    def of(cls, mesh: Mesh, solid: np.ndarray) -> "Bodies":
+        """Collective."""
+        parts, cells, degree = Parts.among(mesh, solid), np.flatnonzero(solid), mesh.atlas.curvature.degree
+        points = Geometry(mesh, degree).inside(cells, 2 * degree)
+        centres = parts.sum(cells, points.integral(points.x).T) / parts.sum(cells, points.integral(np.ones(1)))[:, None]
+        distances = np.linalg.norm(mesh.positions[mesh.cells[cells]] - centres[parts.labels[cells], None], axis=2)
+        return cls(mesh, parts.labels, parts.count, centres, parts.max(cells, distances.max(axis=1)))
 
-    def max(self, cells: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """The largest (part,) of values (cell,) on these cells."""
-        largest = np.full(self.count, -np.inf)
-        np.maximum.at(largest, self.labels[cells], values)
-        self.mesh.comm.Allreduce(MPI.IN_PLACE, largest, MPI.MAX)
-        return largest
+    def on(self, domain: Domain, solid: np.ndarray) -> "Bodies":
+        """The same bodies, with the same centres and radii, on a finer mesh. Collective."""
+        return replace(self, mesh=domain.mesh, labels=domain.parts(solid, self.count))
 
-    def boxes(self) -> np.ndarray:
-        """The lowest and highest coordinates of each part, (part, 2, axis)."""
-        cells = np.flatnonzero(self.labels >= 0)
-        corners = self.mesh.positions[self.mesh.cells[cells]].T
-        bounds = [[-self.max(cells, -axis.min(axis=0)), self.max(cells, axis.max(axis=0))] for axis in corners]
-        return np.array(bounds).T
+    @property
+    def motion_count(self) -> int:
+        return self.mesh.dimension * (self.mesh.dimension + 1) // 2
 
-    def describe(self, part: int) -> str:
-        """Words by which a user can find a part."""
-        low, high = self.boxes()[part]
-        return f"between {written(low)} and {written(high)}"
+    def motions(self, cells: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """(motion, axis, point, cell), at points x in these cells."""
+        bodies = self.labels[cells]
+        return rigid_motions((x - self.centres[bodies].T[:, None]) / self.radii[bodies])
+
+    def motion(self, coefficients: np.ndarray, cells: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """One rigid motion, as (axis, point, cell)."""
+        return np.einsum("cm,maqc->aqc", coefficients[self.labels[cells]], self.motions(cells, x))
+
+    def gradients(self, coefficients: np.ndarray) -> np.ndarray:
+        """Of one rigid motion, (axis, axis, body)."""
+        steps = np.eye(self.mesh.dimension)
+        return np.einsum("bm,mij->ijb", coefficients, rigid_motions(steps) - rigid_motions(0 * steps)) / self.radii
+
+    def work(self, points: Points, force: np.ndarray) -> np.ndarray:
+        """The integrals (cell, motion) of a force times each rigid motion."""
+        return points.integral((self.motions(points.cells, points.x) * force).sum(axis=1)).T
+
+    def restraint(self, held: np.ndarray) -> np.ndarray:
+        """The products (body, motion, motion) of the motions' held components (cell, facet, axis). Collective."""
+        facets = Facets.where(self.mesh, held.any(axis=2))
+        corners = self.mesh.positions[facets.vertices].T
+        stopped = self.motions(facets.cells, corners) * held[facets.cells, facets.sides].T[:, None]
+        return self.sum(facets.cells, np.einsum("iavf,javf->fij", stopped, stopped))
+
+    def free_motions(self, held: np.ndarray) -> np.ndarray:
+        """How many rigid motions of each body vanish wherever it is held. Collective."""
+        eigenvalues = np.linalg.eigvalsh(self.restraint(held))
+        return (eigenvalues <= 1e-13 * eigenvalues[:, -1:]).sum(axis=1)
+
+
+def describe(parts: Parts, part: int) -> str:
+    """Words by which a user can find a body or a cavity. Collective."""
+    low, high = parts.boxes()[part]
+    return f"between {written(low)} and {written(high)}"
 
 
 def written(vector: np.ndarray, scale: float = 0.0) -> str:

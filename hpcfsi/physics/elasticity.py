@@ -66,6 +66,10 @@ class Hooke:
         along = self.shear_modulus * self._stiffness[0, 0, 0, 0]
         return float(min(-np.imag(modulus) / np.real(modulus) for modulus in (self.shear_modulus, along))) + 0.0
 
+    def at_rest(self, dimension: int) -> "Hooke":
+        """The law of small strains, as a nonlinear solid has one too."""
+        return self
+
     def stiffness(self, x: np.ndarray | None = None) -> np.ndarray:
         """C, as (i, j, k, l, point or 1, cell or 1)."""
         return self._tensor_at(self.shear_modulus * self._stiffness, x)

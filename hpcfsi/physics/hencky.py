@@ -18,6 +18,7 @@ class HenckyMises:
     shear_law: Callable[[np.ndarray], np.ndarray]
     n: int = 3  # also in plane strain, where e has an entry across the plane; 2 gives a law of the plane alone
     density: float = 0.0
+    varies = False  # from place to place
 
     def at_rest(self, dimension: int) -> Hooke:
         lame_lambda, mu = self.moduli(np.zeros((dimension, dimension, 1, 1)))

@@ -47,10 +47,9 @@ def as_printed(divisions: int) -> list[float]:
 
     # h_T^2 is the area, and the rigid walls have no terms.
     shares = simplex.measures(mesh.positions[mesh.cells]) / mesh.diameters**2
-    estimates = []
-    for field, residuals in estimator.residuals(domain, state).items():
-        terms = [term for name, term in residuals.weighted(shares, 1.0).items() if field == "u" or name != "boundary"]
-        estimates.append(mesh.comm.allreduce(float(np.sum(terms))))
+    terms = estimator.residuals(domain, state, dict.fromkeys(("u", "phi", "p"), (shares, 1.0))).estimate().terms
+    del terms["phi_boundary"], terms["p_boundary"]
+    estimates = [sum(terms[name] ** 2 for name in terms if name.startswith(field)) for field in ("u_", "phi_", "p_")]
     error = norms.squared_errors(domain, state, example)
     errors = [error["u"] + error["grad_u"], error["grad_phi"], error["p"] + error["grad_p"]]
     return np.sqrt(np.divide([*estimates, sum(estimates)], [*errors, sum(errors)])).tolist()

@@ -56,7 +56,7 @@ def as_printed(divisions: int) -> list[float]:
 
     # Triangles have a rule of three points, and of the rotation only one entry counts.
     rule = (1 + 3 * simplex.corners(2)) / 6, np.full(3, 1 / 6)
-    for cells in domain.batches():
+    for cells in domain.all_batches():
         fields, points = domain.fields(cells, state), Points(cells, *domain.geometry.nodes(cells), *rule)
         u, gradient = example.displacement(points.x)
         misses = (

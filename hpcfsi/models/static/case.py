@@ -7,9 +7,9 @@ from pydantic import Field, field_validator, model_validator
 
 from hpcfsi.case import formulas
 from hpcfsi.case.materials import NamedFluid
-from hpcfsi.case.tables import Adapt, Boundary, Case, Discretisation, Elastic, Modes
-from hpcfsi.case.values import Kind, Positive, Several, ValueOrVector, Vector, VectorValue, Whole
-from hpcfsi.models.loads import check_load
+from hpcfsi.case.tables import Adapt, Discretisation, Elastic, Modes
+from hpcfsi.case.values import Kind, Positive, Several, VectorValue, Whole
+from hpcfsi.models.structures import LoadedBoundary, StructureCase
 
 
 def function_of_t(text: str) -> formulas.Function:
@@ -73,19 +73,15 @@ class StaticFluid(NamedFluid):
         return 1 / self.bulk_modulus if self.bulk_modulus else 0.0
 
 
-class StaticBoundary(Boundary):
+class StaticBoundary(LoadedBoundary):
     """A condition on a boundary. Unnamed boundaries of the solid are free, and those of the fluid are rigid."""
 
-    type: Literal["free", "clamped", "sliding", "traction", "pressure", "rigid", "pressure_release"] = Field(
-        description="The first five are for solids; `sliding` is a plane of symmetry, normal to an axis. "
-        "The last two are for fluids; `pressure_release` is an open surface."
+    type: Literal[
+        "free", "clamped", "sliding", "traction", "pressure", "rigid", "pressure_release", "symmetry", "antisymmetry"
+    ] = Field(
+        description="The first five are for solids, the next two for fluids, and the last two for both. `sliding` and "
+        "the last two are planes normal to an axis. `pressure_release` is an open surface."
     )
-    value: ValueOrVector | None = Field(default=None, description="A `traction` (a vector) or a `pressure`, in Pa.")
-
-    @model_validator(mode="after")
-    def _value_of_the_type(self) -> Self:
-        check_load(self, self.type, self.value)
-        return self
 
 
 class StaticDiscretisation(Discretisation):
@@ -107,16 +103,13 @@ class StaticAdapt(Adapt):
     )
 
 
-class StaticCase(Case):
+class StaticCase(StructureCase):
     """Elastic solids at rest under loads, with the fluids that they hold."""
 
     model: Literal["static"] = "static"
     exact: Literal["A", "A3", "B", "H"] | None = Field(
         default=None,
         description="An exact solution that supplies materials, supports and loads on regions `solid`, `fluid`.",
-    )
-    gravity: Vector | None = Field(
-        default=None, description="The acceleration of free fall, in m/s^2, such as [0, -9.81]."
     )
     solid: Several[StaticSolid] = ()
     fluid: Several[StaticFluid] = ()
@@ -129,11 +122,8 @@ class StaticCase(Case):
     def _something_to_solve(self) -> Self:
         if self.exact:
             self.forbid("with exact, which supplies all data", "solid", "fluid", "boundary", "gravity", "modes")
-        elif not self.solid:
-            raise ValueError("there is no solid; add a table [[solid]] for each material")
-        for path, table in self.walk():
-            if isinstance(table, StaticSolid | StaticFluid) and not table.density and self.given("gravity", "modes"):
-                raise ValueError(f"{path} needs a density, because the case has {self.given('gravity', 'modes')[0]}")
+        else:
+            self.check_materials("gravity", "modes")
         return self
 
     @property

@@ -1,16 +1,17 @@
 """Exact solutions in the unit square or cube: fluid in the lower half, solid in the upper half, clamped on top."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 
 import numpy as np
 from numpy import cos, cosh, pi, sin, sinh
 
-from hpcfsi.case.tables import Case
 from hpcfsi.errors import InputError
-from hpcfsi.geometry import box_mesh, load_mesh
+from hpcfsi.geometry import box_mesh
 from hpcfsi.geometry.shapes.grids import Selector
-from hpcfsi.models.loads import SurfaceLoad
-from hpcfsi.models.static.problem import Fluid, Law, Problem, Solid
+from hpcfsi.models.static.domain import Fluid, Problem
+from hpcfsi.models.steady import ExactSolution
+from hpcfsi.models.structures import Solid, Surface
+from hpcfsi.physics.boundaries import CONDITIONS
 from hpcfsi.physics.elasticity import Hooke, isotropic, symmetric
 from hpcfsi.physics.hencky import HenckyMises
 from partition import simplex
@@ -18,10 +19,10 @@ from partition.communication import Communicator
 from partition.mesh import Mesh
 
 
-class Example(ABC):
+class Example(ExactSolution):
     """Each method gives a field at x (axis, point, cell), with the derivatives that it names last."""
 
-    def __init__(self, dimension: int, law: Law, compressibility: float) -> None:
+    def __init__(self, dimension: int, law: Hooke | HenckyMises, compressibility: float) -> None:
         self.dimension = dimension
         self.law = law
         self.compressibility = compressibility
@@ -45,15 +46,10 @@ class Example(ABC):
         _, gradient, hessian = self.displacement(x)
         return -self.law.divergence(gradient, hessian, x)
 
-    def mesh(self, case: Case, comm: Communicator) -> Mesh:
-        """The case's own mesh, or squares cut by both diagonals, or cubes cut into six. Collective."""
-        if (divisions := case.mesh.divisions) is None:
-            if (mesh := load_mesh(case, comm)).dimension != self.dimension:
-                raise InputError(f'exact = "{case.exact}" is {self.dimension}D, but the mesh is {mesh.dimension}D.')
-            return mesh
+    def grid(self, divisions: int, comm: Communicator) -> Mesh:
+        """Squares cut by both diagonals, or cubes cut into six."""
         if divisions % 2:
             raise InputError(f"mesh.divisions is {divisions}. It must be even, as the interface is at half the height.")
-        case.check_dimension(self.dimension)
         regions: dict[str, Selector] = {"solid": lambda x: x[-1] > 0.5, "fluid": lambda x: x[-1] < 0.5}
         return box_mesh(comm, [np.linspace(0, 1, divisions + 1)] * self.dimension, regions, crossed=self.dimension == 2)
 
@@ -62,8 +58,10 @@ class Example(ABC):
         return Problem(
             [Solid(("solid",), self.law, self.solid_force)],
             [Fluid(("fluid",), self.compressibility, lambda x: self.pressure(x)[1])],
-            [SurfaceLoad.of_stress(self.stress, lambda mesh: ~_at_height(mesh, 0.5))],
-            clamped=lambda mesh: _at_height(mesh, 1.0),
+            [
+                Surface.under(self.stress, lambda mesh: ~_at_height(mesh, 0.5)),
+                Surface(lambda mesh: _at_height(mesh, 1.0), CONDITIONS["clamped"]),
+            ],
         )
 
 

@@ -16,9 +16,9 @@ from hpcfsi.fem.fields import Field, State
 from hpcfsi.fem.numbering import Space
 from hpcfsi.fem.system import System
 from hpcfsi.models.static import forms
-from hpcfsi.models.static.domain import Domain
+from hpcfsi.models.static.domain import StaticDomain
 from hpcfsi.models.static.newton import newton
-from hpcfsi.solvers import Solver
+from hpcfsi.solvers import Ordering, Solver
 from hpcfsi.stopwatch import Stopwatch
 from partition.communication import sum_everywhere
 
@@ -26,7 +26,7 @@ from partition.communication import sum_everywhere
 class Unknowns:
     """The free unknowns of one space, and the way between vectors of them and fields."""
 
-    def __init__(self, domain: Domain, space: tuple[Space, np.ndarray]) -> None:
+    def __init__(self, domain: StaticDomain, space: tuple[Space, np.ndarray]) -> None:
         self.domain = domain
         self.numbering, (numbers,) = number_free(domain.mesh.comm, [space])
         self.numbers = Field(space[0].cells, numbers if space[0].width > 1 else numbers[:, 0])
@@ -45,8 +45,8 @@ class Unknowns:
 class Interface:
     """Products with C."""
 
-    def __init__(self, domain: Domain, solid: Unknowns) -> None:
-        self.domain, self.solid, self.side = domain, solid, domain.solid_side
+    def __init__(self, domain: StaticDomain, solid: Unknowns) -> None:
+        self.domain, self.solid, self.side = domain, solid, domain.sides[0]
         self.matrices = forms.coupling(domain)
 
     def push(self, pressure: Field) -> np.ndarray:
@@ -71,11 +71,12 @@ class Interface:
 class Equilibrium:
     """One solve on one mesh. `iterations` counts the Krylov steps of the longest linear solve."""
 
-    def __init__(self, domain: Domain, factorise: Callable[[System], Solver], stopwatch: Stopwatch) -> None:
+    def __init__(self, domain: StaticDomain, factorise: Callable[..., Solver], stopwatch: Stopwatch) -> None:
         self.domain, self.comm = domain, domain.mesh.comm
         self.factorise, self.stopwatch = factorise, stopwatch
         self.iterations = 0
         self.newton_steps = 0
+        self.ordering = Ordering()  # of the solid, for all of Newton's steps
         with stopwatch("assemble"):
             self.solid = Unknowns(domain, forms.displacement_space(domain))
             self.fluid = Unknowns(domain, forms.fluid_space(domain, pinned=True))
@@ -130,7 +131,7 @@ class Equilibrium:
     def _respond(self, load: np.ndarray, lost: np.ndarray) -> np.ndarray:
         """(u, c) with A u = load + W c and W^T u + lost + (beta, 1) c = 0, where W holds the unit pushes."""
         self.newton_steps += 1
-        with self.factorise(self.tangent) as stiffness:
+        with self.factorise(self.tangent, ordering=self.ordering, columns=1 + len(self.pushes)) as stiffness:
             responses = np.array([self._solve(stiffness, vector) for vector in (load, *self.pushes)])
         gains = sum_everywhere(self.comm, self.pushes @ responses.T)
         yielding = self._in_closed(self.compression.sum(axis=(1, 2)))
@@ -142,9 +143,7 @@ class Equilibrium:
         return Field(pressure.cells, np.einsum("cij,cj->ci", self.compression, pressure.coefficients))
 
     def _without_mean(self, potential: Field) -> Field:
-        integrals = forms.fluid_mass(self.domain, lambda fluid: 1.0).coefficients.sum(axis=1)
-        totals = self._in_closed((integrals * potential.coefficients).sum(axis=1))
-        return self._raised(potential, -totals / self._in_closed(integrals.sum(axis=1)))
+        return self._raised(potential, -forms.cavity_means(self.domain, potential)[self.domain.closed])
 
     def _in_closed(self, values: np.ndarray) -> np.ndarray:
         """The sum over each closed cavity of a value on each fluid cell."""

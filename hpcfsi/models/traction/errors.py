@@ -1,34 +1,38 @@
 """True errors against an exact solution, which first loses its rigid part."""
 
+from functools import partial
+
 import numpy as np
 
 from hpcfsi.fem.fields import State
 from hpcfsi.fem.mapping import Points
 from hpcfsi.fem.tensors import dot, transpose
 from hpcfsi.fem.traces import multiplier
-from hpcfsi.models.traction.domain import Domain
+from hpcfsi.models.traction.domain import TractionDomain
 from hpcfsi.models.traction.examples import Example
 from hpcfsi.models.traction.rigid import rigid_moments
 from partition.communication import sum_everywhere
 
 
-def rigid_part(domain: Domain, example: Example) -> np.ndarray:
+def rigid_part(domain: TractionDomain, example: Example) -> np.ndarray:
     """The L2 projection of the exact u on the rigid motions, (body, motion). Collective."""
     moments = rigid_moments(domain, lambda points: example.displacement(points.x)[0], 2 * domain.order + 6)
-    gram = [rigid_moments(domain, lambda points, i=i: domain.motions(points)[i], 2) for i in range(3)]  # type: ignore[misc]
+    gram = [
+        rigid_moments(domain, partial(domain.rigid, np.tile(unit, (domain.bodies.count, 1))), 2) for unit in np.eye(3)
+    ]
     return np.linalg.solve(np.stack(gram, axis=-1), moments[..., None])[..., 0]
 
 
-def errors(domain: Domain, state: State, example: Example) -> tuple[dict[str, float], float]:
+def errors(domain: TractionDomain, state: State, example: Example) -> tuple[dict[str, float], float]:
     """Each field's error in the paper's norm, and the relative error in energy. Collective."""
     rigid, rho, sums = rigid_part(domain, example), domain.rho(state), np.zeros(8)
 
     def exact(points: Points) -> tuple[np.ndarray, np.ndarray]:
         u, gradient = example.displacement(points.x)
-        turn = domain.frames.gradient(rigid, domain.bodies.labels[points.cells])
+        turn = domain.bodies.gradients(rigid)[:, :, None, domain.bodies.labels[points.cells]]
         return u - domain.rigid(rigid, points), gradient - turn
 
-    for cells in domain.batches():
+    for cells in domain.all_batches():
         fields = domain.fields(cells, state)
         solid, points = fields.solid, fields.solid.load_points(domain.geometry, cells)
         u, gradient = exact(points)
@@ -40,7 +44,7 @@ def errors(domain: Domain, state: State, example: Example) -> tuple[dict[str, fl
         sums[2] += points.squared_norm((gradient - transpose(gradient)) / 2 - fields.rotation(points)).sum()
         sums[3] += points.squared_norm(domain.rigid(rho, points)).sum()
         sums[4:6] += [points.integral(solid.law.strain(stress) * stress).sum() for stress in (miss, sigma)]
-    for facets, points in domain.boundary_batches() if domain.order == 1 else ():
+    for _, facets, points in domain.points_on(domain.exterior) if domain.order == 1 else ():
         u, gradient = exact(points)
         trace, slope = multiplier(state.fields["boundary_displacement"], facets, points)
         sums[6:] += [points.squared_norm(miss).sum() for miss in (u - trace, dot(gradient, facets.tangents) - slope)]

@@ -1,22 +1,24 @@
 """The two exact solutions of Dominguez, Gatica and Marquez, with E = 1 and nu = 0.4999."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 
 import numpy as np
 
-from hpcfsi.case.tables import Case
-from hpcfsi.errors import InputError
 from hpcfsi.fem.tensors import identity, trace
-from hpcfsi.geometry import box_mesh, load_mesh
+from hpcfsi.geometry import box_mesh
 from hpcfsi.models.corner import corner_singularity
-from hpcfsi.models.loads import Function, SurfaceLoad
-from hpcfsi.models.traction.problem import Problem, Solid
+from hpcfsi.models.steady import ExactSolution, Function
+from hpcfsi.models.structures import Solid, Surface
+from hpcfsi.models.traction.domain import Problem
 from hpcfsi.physics.elasticity import Hooke, isotropic
 from partition.communication import Communicator
 from partition.mesh import Mesh
 
 
-class Example(ABC):
+class Example(ExactSolution):
+    """Its grid is of squares of side 1 / divisions, cut from lower left to upper right."""
+
+    dimension = 2
     force: Function | None = None
     singular_point: tuple[float, ...] | None = None
 
@@ -32,26 +34,14 @@ class Example(ABC):
     def displacement(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """u, with whatever rigid part it has, and its gradient."""
 
-    @abstractmethod
-    def grid(self, divisions: int, comm: Communicator) -> Mesh:
-        """Squares of side 1 / divisions, cut from lower left to upper right. Collective."""
-
-    def mesh(self, case: Case, comm: Communicator) -> Mesh:
-        if case.mesh.divisions:
-            case.check_dimension(2)
-            return self.grid(case.mesh.divisions, comm)
-        if (mesh := load_mesh(case, comm)).dimension != 2:
-            raise InputError(f'exact = "{case.exact}" is 2D, but the mesh is 3D.')
-        return mesh
-
     def stress(self, x: np.ndarray) -> np.ndarray:
         return self.law.stress(self.displacement(x)[1])
 
     @property
     def problem(self) -> Problem:
-        everywhere = SurfaceLoad.of_stress(self.stress, lambda mesh: np.ones(mesh.cells.shape, bool))
+        everywhere = Surface.under(self.stress, lambda mesh: np.ones(mesh.cells.shape, bool))
         solid = Solid(("solid",), self.law, self.force)
-        return Problem([solid], [everywhere], give=1.0, singular_point=self.singular_point)
+        return Problem([solid], [everywhere], regularisation=1.0, singular_point=self.singular_point)
 
 
 class PointLoad(Example):

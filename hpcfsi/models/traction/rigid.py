@@ -17,23 +17,22 @@ from hpcfsi.fem import hybrid
 from hpcfsi.fem.elements import discontinuous
 from hpcfsi.fem.fields import Field
 from hpcfsi.fem.mapping import Points
-from hpcfsi.models.loads import traction_at
 from hpcfsi.models.mixed_solid import skew_basis
-from hpcfsi.models.traction.domain import Domain
+from hpcfsi.models.traction.domain import TractionDomain
 
 
 class RigidMotions:
-    def __init__(self, domain: Domain) -> None:
+    def __init__(self, domain: TractionDomain) -> None:
         self.domain, mesh = domain, domain.mesh
         self.element, self.cells = discontinuous(mesh.dimension, domain.order - 1), np.arange(len(mesh))
         # The moments of each motion against the basis of the cell, and the coefficients of its projection.
         self.moments, self.projections = np.empty(
-            (2, len(mesh), domain.motion_count, mesh.dimension, len(self.element))
+            (2, len(mesh), domain.bodies.motion_count, mesh.dimension, len(self.element))
         )
-        for cells in domain.batches():
+        for cells in domain.all_batches():
             degree = 2 * domain.order - 1 + 4 * bool(domain.geometry.curved[cells[0]])
             points = domain.geometry.inside(cells, degree)
-            self.moments[cells] = moments = self._moments(points, domain.motions(points))
+            self.moments[cells] = moments = self._moments(points, domain.bodies.motions(cells, points.x))
             mass = hybrid.potential_mass(domain.solid(cells).element, points.volume, degree)[:, None]
             self.projections[cells] = moments / mass if mass.shape[-1] == 1 else moments @ np.linalg.inv(mass)
         self.gram = domain.bodies.sum(self.cells, np.einsum("cmaf,cnaf->cmn", self.moments, self.projections))
@@ -44,15 +43,14 @@ class RigidMotions:
     def multiplier(self) -> np.ndarray:
         """rho, (body, motion)."""
         domain, work = self.domain, np.zeros(self.moments.shape[:2])
+        surface = domain.on(domain.boundary)
         with together(domain.mesh.comm):
-            for cells in domain.batches():
+            for cells in domain.all_batches():
                 if (solid := domain.solid(cells)).force:
                     points = solid.load_points(domain.geometry, cells)
                     force = self._moments(points, solid.force(points.x))
                     work[cells] = np.einsum("caf,cmaf->cm", force, self.projections[cells])
-            points = domain.on(domain.boundary)
-            traction = traction_at(domain.problem.loads, domain.mesh, points)
-        np.add.at(work, points.cells, points.integral((domain.motions(points) * traction).sum(axis=1)).T)
+            np.add.at(work, surface.cells, domain.bodies.work(surface, domain.traction(surface)))
         return -_solve(self.gram, domain.bodies.sum(self.cells, work))
 
     def settle(self, fields: dict[str, Field], rho: np.ndarray) -> None:
@@ -60,12 +58,11 @@ class RigidMotions:
         domain, bodies = self.domain, self.domain.bodies
         displacement, rotation = fields["displacement"].coefficients, fields["rotation"].coefficients
         excess = bodies.sum(self.cells, np.einsum("caf,cmaf->cm", displacement, self.moments))
-        if domain.problem.give:
-            excess += domain.problem.give * rigid_moments(domain, lambda points: domain.rigid(rho, points), 2)
+        if domain.problem.regularisation:
+            excess += domain.problem.regularisation * rigid_moments(domain, lambda points: domain.rigid(rho, points), 2)
         shift = -_solve(self.gram, excess)
         displacement += np.einsum("cm,cmaf->caf", shift[bodies.labels], self.projections)
-        gradients = domain.frames.gradient(shift, np.arange(bodies.count))[:, :, 0]
-        angles = np.einsum("rij,ijb->br", skew_basis(domain.mesh.dimension), gradients) / 2
+        angles = np.einsum("rij,ijb->br", skew_basis(domain.mesh.dimension), bodies.gradients(shift)) / 2
         rotation += angles[bodies.labels, :, None] * self._unit_rotation()
         if domain.order == 1:
             trace, points = fields["boundary_displacement"], domain.on(domain.boundary)
@@ -82,13 +79,13 @@ class RigidMotions:
         return np.eye(len(self.element))[0] / self.element.tabulate(np.zeros((1, self.element.dimension)))[0, 0]
 
 
-def rigid_moments(domain: Domain, field: Callable[[Points], np.ndarray], degree: int) -> np.ndarray:
+def rigid_moments(domain: TractionDomain, field: Callable[[Points], np.ndarray], degree: int) -> np.ndarray:
     """(field, chi), as (body, motion)."""
-    moments = np.empty((len(domain.mesh), domain.motion_count))
-    for cells in domain.batches():
+    moments = np.empty((len(domain.mesh), domain.bodies.motion_count))
+    for cells in domain.all_batches():
         points = domain.geometry.inside(cells, degree)
-        moments[cells] = points.integral((domain.motions(points) * field(points)).sum(axis=1)).T
-    return domain.bodies.sum(np.arange(len(moments)), moments)
+        moments[cells] = domain.bodies.work(points, field(points))
+    return domain.bodies.sum(slice(None), moments)
 
 
 def _solve(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:

@@ -18,9 +18,7 @@ from hpcfsi.fem.mapping import Geometry
 from hpcfsi.fem.system import Blocks, System
 from hpcfsi.fem.traces import CondensedCells
 from hpcfsi.models.bodies import rigid_motions
-from hpcfsi.models.loads import traction_at
-from hpcfsi.models.mixed_solid import MixedSolid
-from hpcfsi.models.traction.domain import Domain
+from hpcfsi.models.traction.domain import TractionDomain
 from hpcfsi.models.traction.rigid import RigidMotions
 from hpcfsi.solvers import Solver
 from hpcfsi.stopwatch import Stopwatch
@@ -32,10 +30,10 @@ SLACK = 1e-8  # of the load: the force that the springs may bear
 class Springs:
     """For each body, as many springs as it has rigid motions, each on one component of one boundary facet's mean."""
 
-    def __init__(self, domain: Domain) -> None:
+    def __init__(self, domain: TractionDomain) -> None:
         mesh, boundary = domain.mesh, domain.boundary
         self.numbering, traces = domain.unknowns
-        self.shape = domain.bodies.count, domain.motion_count
+        self.shape = domain.bodies.count, domain.bodies.motion_count
         centres = mesh.positions[boundary.vertices].mean(axis=1)
         everyones = mesh.vertex_ids[boundary.vertices], domain.bodies.labels[boundary.cells], centres
         facets, axes = _best_holds(domain, *(gather_everywhere(mesh.comm, table) for table in everyones))
@@ -45,8 +43,7 @@ class Springs:
         functions = traces.on(held)
         self.numbers = functions.numbers[np.arange(len(held)), axes[self.own]]
         self.weights = functions.coefficients[..., 0]
-        moduli = np.array([solid.law.shear_modulus for solid in domain.problem.solids])[domain.material[held.cells]]
-        self.stiffness = moduli * held.diameters ** (mesh.dimension - 2)
+        self.stiffness = domain.shear_moduli[domain.material[held.cells]] * held.diameters ** (mesh.dimension - 2)
         matrices = self.stiffness[:, None, None] * self.weights[:, :, None] * self.weights[:, None]
         self.blocks = Blocks(self.numbers, matrices, centres[facets[self.own]])
 
@@ -57,12 +54,12 @@ class Springs:
         return sum_everywhere(self.numbering.comm, forces).reshape(self.shape)
 
 
-def _best_holds(domain: Domain, ids: np.ndarray, bodies: np.ndarray, centres: np.ndarray) -> np.ndarray:
+def _best_holds(domain: TractionDomain, ids: np.ndarray, bodies: np.ndarray, centres: np.ndarray) -> np.ndarray:
     """The facets and axes, body after body, on which the rigid motions differ most. Local."""
     order = np.lexsort((*ids.T, bodies))
     holds = []
     for body, facets in enumerate(np.split(order, np.cumsum(np.bincount(bodies))[:-1])):
-        motions = rigid_motions((centres[facets] - domain.frames.centres[body]).T / domain.frames.radii[body])
+        motions = rigid_motions((centres[facets] - domain.bodies.centres[body]).T / domain.bodies.radii[body])
         # A slight bias breaks ties, so that rounding and the partition do not.
         columns = motions.reshape(len(motions), -1) * np.linspace(1, 1.001, motions[0].size)
         axes, places = np.divmod(qr(columns, mode="r", pivoting=True)[1][: len(motions)], len(facets))
@@ -71,7 +68,7 @@ def _best_holds(domain: Domain, ids: np.ndarray, bodies: np.ndarray, centres: np
 
 
 class Assembly:
-    def __init__(self, domain: Domain, rho: np.ndarray) -> None:
+    def __init__(self, domain: TractionDomain, rho: np.ndarray) -> None:
         self.domain = domain
         self.numbering, self.traces = domain.unknowns
         self.springs = Springs(domain)
@@ -80,11 +77,11 @@ class Assembly:
         def condense(geometry: Geometry, cells: np.ndarray) -> Elimination:
             return domain.solid(cells, rho if rho.any() else None).condense(geometry, cells)
 
-        beside = self.traces.multiplier.any(axis=1)
-        masks = [chosen for kind in domain.kinds() for chosen in (kind & ~beside, kind & beside) if chosen.any()]
+        kind = 4 * domain.material + 2 * domain.singular + self.traces.multiplier.any(axis=1)
+        masks = [kind == present for present in np.flatnonzero(np.bincount(kind))]
         with together(domain.mesh.comm):
             self.groups = [CondensedCells(domain.geometry, self.traces, chosen, condense) for chosen in masks]
-            traction = traction_at(domain.problem.loads, domain.mesh, self.points)
+            traction = domain.traction(self.points)
         parts = [self.functions.tested(self.points, traction), *(group.right_side() for group in self.groups)]
         self.load = self.numbering.assemble(parts, float)
         blocks = [*(group.blocks() for group in self.groups), self.springs.blocks]
@@ -100,7 +97,8 @@ class Assembly:
         forces = self.springs.forces(vector)
         if np.abs(forces).max() <= SLACK * max_everywhere(self.numbering.comm, np.abs(self.load), 0):
             return vector
-        tractions = (self.functions.tested(self.points, motion) for motion in self.domain.motions(self.points))
+        motions = self.domain.bodies.motions(self.points.cells, self.points.x)
+        tractions = (self.functions.tested(self.points, motion) for motion in motions)
         responses = [solver.solve(self.numbering.assemble([traction], float)) for traction in tractions]
         reliefs = np.stack([self.springs.forces(response) for response in responses], axis=-1)
         shares = np.linalg.solve(reliefs, -forces[..., None])[..., 0]
@@ -108,14 +106,12 @@ class Assembly:
         return solver.solve(self.load + self.numbering.assemble([relief], float))
 
     def recover(self, vector: np.ndarray) -> dict[str, Field]:
-        domain, mesh = self.domain, self.domain.mesh
-        shapes = MixedSolid(domain.problem.solids[0].law, domain.order).shapes()
-        fields = {name: Field(np.arange(len(mesh)), np.empty((len(mesh), *shape))) for name, shape in shapes.items()}
+        domain, cells = self.domain, np.arange(len(self.domain.mesh))
+        fields = {name: Field(cells, np.empty((len(cells), *shape))) for name, shape in domain.shapes.items()}
         numbers = [group.numbers.ravel() for group in self.groups]
         values = self.numbering.take(vector, np.concatenate([np.zeros(0, int), *numbers]))
-        for group, own in zip(
-            self.groups, np.split(values, np.cumsum(list(map(len, numbers)), dtype=int)), strict=False
-        ):
+        ends = np.cumsum([len(part) for part in numbers], dtype=int)
+        for group, own in zip(self.groups, np.split(values, ends), strict=False):
             traces = group.traces(own.reshape(group.numbers.shape))
             for name, coefficients in domain.solid(group.cells[:1]).unpack(group.recover(traces), traces).items():
                 fields[name].coefficients[group.cells] = coefficients
@@ -124,7 +120,7 @@ class Assembly:
         return fields
 
 
-def solve(domain: Domain, factorise: Callable[[System], Solver], stopwatch: Stopwatch) -> tuple[State, int]:
+def solve(domain: TractionDomain, factorise: Callable[[System], Solver], stopwatch: Stopwatch) -> tuple[State, int]:
     """The solution, and the Krylov steps of the last linear solve."""
     with stopwatch("assemble"):
         rigid = RigidMotions(domain)

@@ -83,7 +83,7 @@ def balances(comm, data):
     """The relative residual of the coupled system K, and the volume that each cavity gains and its fluid loses."""
     run = Run(data, comm=comm)
     domain, fields = run.discretisation.domain, run.solution.states[0].fields
-    coupled, side = forms.coupled_system(domain), domain.solid_side
+    coupled, side = forms.coupled_system(domain), domain.sides[0]
     assemble, cells = coupled.numbering.assemble, fields["p"].cells
     # K holds phi at zero in one place in each cavity, where the solution has a mean of zero.
     pinned = domain.cavities.sum(cells, (fields["phi"].coefficients * (coupled.phi.coefficients < 0)).sum(axis=1))

@@ -8,9 +8,10 @@ from hpcfsi.fem.mapping import Geometry
 from hpcfsi.fem.tensors import dot
 from hpcfsi.fem.traces import multiplier
 from hpcfsi.models import load_case
+from hpcfsi.models.structures import Solid
+from hpcfsi.models.traction.domain import Problem
 from hpcfsi.models.traction.examples import Corner, PointLoad
 from hpcfsi.models.traction.model import Traction
-from hpcfsi.models.traction.problem import Problem, Solid
 from hpcfsi.physics.elasticity import isotropic
 from hpcfsi.studies.adaptive.marking import mark_maximum
 from partition import simplex
@@ -94,7 +95,9 @@ class Pushed(Linear):
     @property
     def problem(self):
         return Problem(
-            [Solid(("solid",), isotropic(1.0, 1.0, 2), lambda x: np.array([1.0, 0])[:, None, None])], [], give=1.0
+            [Solid(("solid",), isotropic(1.0, 1.0, 2), lambda x: np.array([1.0, 0])[:, None, None])],
+            [],
+            regularisation=1.0,
         )
 
 
