@@ -3,62 +3,55 @@
 With r = f - a u - nu curl w, most terms say how far r is from being the gradient of the pressure. Walls have none.
 """
 
-from math import hypot
+from typing import Any
 
 import numpy as np
 
 from hpcfsi.errors import together
 from hpcfsi.fem.elements import discontinuous
 from hpcfsi.fem.fields import State
-from hpcfsi.fem.indicators import Estimate
+from hpcfsi.fem.indicators import Estimate, Indicators
 from hpcfsi.fem.jumps import Jumps, facet_diameters
 from hpcfsi.fem.tensors import cross, dot
+from hpcfsi.models.brinkman_darcy.domain import FlowDomain
 from hpcfsi.models.brinkman_darcy.elements import curl
 from hpcfsi.models.brinkman_darcy.fields import Fields, along_faces
 from hpcfsi.models.brinkman_darcy.norms import energies, relative_weights
-from hpcfsi.models.brinkman_darcy.problem import Domain
 from partition import simplex
 from partition.boundary import Facets
-from partition.communication import sum_everywhere
-
-Terms = dict[str, np.ndarray]
 
 # By order: the true error over the root of the weighted terms, as measured on problems with known solutions.
 CALIBRATION = {1: 0.14, 2: 0.08}
 
 
-def estimate(domain: Domain, state: State, norm: str) -> Estimate:
+Terms = dict[str, np.ndarray]
+
+
+def estimate(domain: FlowDomain, state: State, norm: str) -> Estimate:
     """Collective."""
-    in_cells = _cell_terms(domain, state)
+    in_cells, diameters = _cell_terms(domain, state), facet_diameters(domain.mesh)
     on_faces = _jump_terms(domain, state) | _interface_terms(domain, state) | _open_terms(domain, state)
+    squares = {name: term[:, None] for name, term in in_cells.items()}
+    squares |= {name: diameters * term for name, term in on_faces.items()}
+    weights = _as_dissipation(domain)
+    terms = Indicators(domain.mesh, squares if norm == "paper" else [*weights, "shape"], weighted=norm != "paper")
+    for name in terms.terms.keys() - {"shape"}:
+        terms.add(name, slice(None), terms.weigh(squares[name], weights.get(name, 0)).sum(axis=1))
     if norm == "paper":
-        terms = _by_cell(domain, in_cells, on_faces)
-    else:
-        energy = energies(domain, state)
-        weights = relative_weights(domain, energy)
-        terms = _by_cell(domain, *_as_dissipation(domain, in_cells, on_faces))
-        terms = {name: CALIBRATION[domain.family.order] ** 2 * weights * term for name, term in terms.items()}
-        terms["shape"] = _shape_term(domain, weights * energy)
-    squares = np.array(list(terms.values()))
-    roots = np.sqrt(sum_everywhere(domain.mesh.comm, squares.sum(axis=1))).tolist()
-    return Estimate(squares.sum(axis=0), hypot(*roots), dict(zip(terms, roots, strict=True)))
+        return terms.estimate()
+    energy, calibration = energies(domain, state), CALIBRATION[domain.family.order] ** 2
+    relative = relative_weights(domain, energy)
+    terms.add("shape", slice(None), _shape_term(domain, energy, relative) / calibration)
+    return terms.estimate(calibration * relative)
 
 
-def _by_cell(domain: Domain, in_cells: Terms, on_faces: Terms) -> Terms:
-    diameters = facet_diameters(domain.mesh)
-    return in_cells | {name: (diameters * term).sum(axis=1) for name, term in on_faces.items()}
-
-
-def _cell_terms(domain: Domain, state: State) -> Terms:
+def _cell_terms(domain: FlowDomain, state: State) -> Terms:
     terms = {name: np.zeros(len(domain.mesh)) for name in ("div", "res", "curl", "vort", "divw")}
     with together(domain.mesh.comm):
-        for zone, cells in domain.batches(100 * domain.family.order):
+        for zone, cells in domain.cells_of(domain.everywhere, 100 * domain.family.order):
             points = domain.geometry.inside(cells, domain.problem.degree_in(zone))
-            fields, norm, h = (
-                Fields(domain.problem, zone, state, points),
-                points.squared_norm,
-                domain.mesh.diameters[cells],
-            )
+            fields = Fields(domain.problem, zone, state, points)
+            norm, h = points.squared_norm, domain.mesh.diameters[cells]
             terms["div"][cells] = norm(zone.source(points) - fields.div_u)
             terms["res"][cells] = h**2 * norm(fields.r - fields.grad_p)
             terms["curl"][cells] = h**2 * norm(fields.curl_r)
@@ -68,12 +61,12 @@ def _cell_terms(domain: Domain, state: State) -> Terms:
     return terms
 
 
-def _jump_terms(domain: Domain, state: State) -> Terms:
+def _jump_terms(domain: FlowDomain, state: State) -> Terms:
     """[r x n] on the faces within a medium, and [u x n] and [w . n] on those within the Brinkman one."""
     mesh = domain.mesh
-    r, u, w = Jumps(mesh, np.ones(len(mesh), bool)), Jumps(mesh, domain.brinkman), Jumps(mesh, domain.brinkman)
+    r, u, w = Jumps(mesh, domain.everywhere), Jumps(mesh, domain.brinkman), Jumps(mesh, domain.brinkman)
     with together(mesh.comm):
-        for zone, cells in domain.batches(100 * domain.family.order):
+        for zone, cells in domain.cells_of(domain.everywhere, 100 * domain.family.order):
             points = domain.geometry.around(cells, domain.family.product_degree)
             fields = Fields(domain.problem, zone, state, points)
             r.add(points, cross(fields.r, points.normal))
@@ -83,7 +76,7 @@ def _jump_terms(domain: Domain, state: State) -> Terms:
     return {"jump": r.squared_norms() * domain.inner, "jumpu": u.squared_norms(), "jumpw": w.squared_norms()}
 
 
-def _interface_terms(domain: Domain, state: State) -> Terms:
+def _interface_terms(domain: FlowDomain, state: State) -> Terms:
     """(r - grad lambda) x n and p - lambda on each side, and the jump of u . n on the Darcy side.
 
     A discontinuous multiplier has no gradient worth the name. The other side's r takes its place.
@@ -96,7 +89,7 @@ def _interface_terms(domain: Domain, state: State) -> Terms:
     place[domain.interface] = places
     sums = np.zeros((len(faces), 4, len(rule.weights)))  # of r x n and u . n over the two sides, weighted for the norm
     with together(domain.mesh.comm):
-        for zone, facets, points in domain.faces(domain.interface):
+        for zone, facets, points in domain.points_on(domain.interface):
             fields, n, here = Fields(problem, zone, state, points), points.normal, (facets.cells, facets.sides)
             r, p, flux = fields.r, fields.p, dot(fields.u, n)
             if zone.brinkman and problem.exact:
@@ -115,7 +108,7 @@ def _interface_terms(domain: Domain, state: State) -> Terms:
     return terms
 
 
-def _open_terms(domain: Domain, state: State) -> Terms:
+def _open_terms(domain: FlowDomain, state: State) -> Terms:
     """(r - grad p0) x n and p - p0."""
     terms: Terms = {name: np.zeros(domain.open.shape) for name in ("open", "openp")}
     with together(domain.mesh.comm):
@@ -128,32 +121,35 @@ def _open_terms(domain: Domain, state: State) -> Terms:
     return terms
 
 
-def _gradient_of_data(domain: Domain, facets: Facets, values: np.ndarray) -> np.ndarray:
+def _gradient_of_data(domain: FlowDomain, facets: Facets, values: np.ndarray) -> np.ndarray:
     """Along the faces, from a close polynomial fit: a formula may have no value beside its boundary."""
     (points, weights), element = domain.face_rule, discontinuous(2, domain.problem.data_degree // 2)
     return along_faces(facets, element, (values - values[0]).T * weights @ element.tabulate(points), points)
 
 
-def _shape_term(domain: Domain, shares: np.ndarray) -> np.ndarray:
+def _shape_term(domain: FlowDomain, energy: np.ndarray, relative: np.ndarray) -> np.ndarray:
     """Flat faces cut slivers off curved regions. To first order, the flow is wrong by their share of the energy."""
     mesh, slivers = domain.mesh, np.zeros(len(domain.mesh))
-    curved = (mesh.patches >= 0)[:, None] & (domain.zones_across != domain.zones[:, None])
-    for _, facets, points in domain.faces(curved & (domain.problem.exact is None)):
+    curved = (mesh.patches >= 0)[:, None] & (domain.beyond != domain.material[:, None])
+    for _, facets, points in domain.points_on(curved & (domain.problem.exact is None)):
         straight = simplex.barycentric(domain.face_rule.points) @ mesh.points[facets.vertices]
         gaps = dot(mesh.atlas.curvature.bend(mesh.patches[facets.cells], straight).T - points.x, points.normal)
         np.add.at(slivers, facets.cells, abs(points.integral(gaps)) / points.volume[0] * 6)
-    return shares * slivers * mesh.comm.allreduce(shares @ slivers)
+    return energy * slivers * mesh.comm.allreduce((energy * relative) @ slivers)
 
 
-def _as_dissipation(domain: Domain, in_cells: Terms, on_faces: Terms) -> tuple[Terms, Terms]:
-    """Each term times what turns it into a power. Those for the pressure go: the lifted one is as good as r."""
-    nu, h = domain.problem.viscosity, domain.mesh.diameters
+def _as_dissipation(domain: FlowDomain) -> dict[str, Any]:
+    """What turns each term into a power. Those for the pressure have none: the lifted one is as good as r."""
+    nu, h = domain.problem.viscosity, domain.mesh.diameters[:, None]
     a, beyond = domain.resistance[:, None], domain.resistance_across
     shared = 4 * a / (a + beyond) ** 2  # a jump of r is an error of velocity in both cells, which the tighter one sets
     # Where the cells are larger than the Brinkman length, the velocity may slip at little cost.
-    slipping = np.minimum(a, nu / h[:, None] ** 2)
-    cell_weights = {"div": a[:, 0] * h**2, "curl": 1 / a[:, 0], "vort": slipping[:, 0], "divw": nu}
-    face_weights = {
+    slipping = np.minimum(a, nu / h**2)
+    return {
+        "div": a * h**2,
+        "curl": 1 / a,
+        "vort": slipping,
+        "divw": nu,
         "jump": shared,
         "jumpu": np.minimum(slipping, beyond),
         "jumpw": nu,
@@ -161,7 +157,3 @@ def _as_dissipation(domain: Domain, in_cells: Terms, on_faces: Terms) -> tuple[T
         "flux": np.minimum(a, beyond),
         "open": 1 / a,
     }
-    return (
-        {name: weight * in_cells[name] for name, weight in cell_weights.items()},
-        {name: weight * on_faces[name] for name, weight in face_weights.items()},
-    )

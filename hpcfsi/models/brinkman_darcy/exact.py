@@ -1,10 +1,18 @@
 """Problems made from exact solutions, and example 1: a viscous column inside a porous cube."""
 
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+
 import numpy as np
 
 from hpcfsi.fem.tensors import dot
+from hpcfsi.geometry import box_mesh
+from hpcfsi.geometry.shapes.grids import Selector
+from hpcfsi.models.brinkman_darcy import multiplier
+from hpcfsi.models.brinkman_darcy.domain import Condition, Flow, Problem, Zone
 from hpcfsi.models.brinkman_darcy.elements import Family
-from hpcfsi.models.brinkman_darcy.problem import Condition, Flow, Problem, Zone
+from partition.communication import Communicator
+from partition.mesh import Mesh
 
 RESISTANCES = 10.0, 50.0  # of example 1, in the Brinkman and the Darcy medium
 BREAKS = (-0.5, -0.125, 0.125, 0.5), (-0.5, -0.125, 0.125, 0.5), (-0.5, -0.4, 0.0, 0.4, 0.5)
@@ -34,8 +42,8 @@ def manufacture(
 
     zones = [zone(True, resistances[0], flows[0]), zone(False, resistances[1], flows[1])]
     conditions = [
-        Condition(openings, True, lambda zone, normal, x: flows[not zone.brinkman].pressure(x)),
-        Condition(None, False, lambda zone, normal, x: dot(flows[not zone.brinkman].velocity(x), normal)),
+        Condition(None, False, lambda zone, normal, x: dot(flows[zone.medium].velocity(x), normal)),
+        Condition(openings, True, lambda zone, normal, x: flows[zone.medium].pressure(x)),
     ]
     return Problem(family, continuous_multiplier, viscosity, zones, conditions, flows)
 
@@ -69,6 +77,27 @@ def example_flow(steep: bool) -> Flow:
         pressure,
         pressure_gradient,
     )
+
+
+def grid(
+    problem: Problem,
+    comm: Communicator,
+    breaks: Sequence[Sequence[float]],
+    divisions: int,
+    in_brinkman: Selector,
+    boundaries: Mapping[str, Selector] | None = None,
+) -> Mesh:
+    """Each interval between break points in equal parts. Half as many, if even, carry the multiplier. Collective."""
+
+    def box(parts: int) -> Mesh:
+        axes = [np.unique([np.linspace(*ends, parts + 1) for ends in pairwise(axis)]) for axis in breaks]
+        regions = {"brinkman": in_brinkman, "darcy": lambda x: np.logical_not(in_brinkman(x))}
+        return box_mesh(comm, axes, regions, boundaries)
+
+    mesh = box(divisions)
+    if divisions % 2 or not problem.continuous_multiplier:
+        return mesh
+    return multiplier.start_from(multiplier.trace_of(problem, box(divisions // 2)), mesh)
 
 
 def in_column(x: np.ndarray) -> np.ndarray:

@@ -4,13 +4,13 @@ from functools import cached_property
 
 import numpy as np
 
-from hpcfsi.fem import lagrange_forms
+from hpcfsi.fem import hybrid
 from hpcfsi.fem.elements import Element, discontinuous
 from hpcfsi.fem.fields import State
 from hpcfsi.fem.mapping import Geometry, Points
 from hpcfsi.fem.tensors import dot, trace, transpose
+from hpcfsi.models.brinkman_darcy.domain import Problem, Zone
 from hpcfsi.models.brinkman_darcy.elements import curl, flux_gradient
-from hpcfsi.models.brinkman_darcy.problem import Problem, Zone
 from partition.boundary import Facets
 
 
@@ -78,12 +78,9 @@ class Fields:
 
     def lifted_pressure(self, geometry: Geometry) -> np.ndarray:
         """The polynomial of one degree more that has the mean of p and the gradient nearest to r."""
-        element, degree = discontinuous(3, self.family.order), self.family.product_degree
+        order, degree = self.family.order, self.family.product_degree
         inside = Fields(self.problem, self.zone, self.state, geometry.inside(self.points.cells, degree))
-        stiffness = lagrange_forms.laplacian(inside.points, element, degree)[:, 1:, 1:]
-        load = inside.points.moments(element.tabulate(inside.points.reference, 1), dot(inside.points.inverse, inside.r))
-        slopes = np.linalg.solve(stiffness, load[:, 1:, None])[..., 0]
-        return self.points.value(element, np.hstack([self._coefficients("pressure")[:, :1], slopes]))
+        return self.points.value(discontinuous(3, order), hybrid.lift(inside.points, degree, order, inside.r, inside.p))
 
     def multiplier(self, facets: Facets, reference: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The interface pressure and its gradient along the faces, at points of the reference triangle."""

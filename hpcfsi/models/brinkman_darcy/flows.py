@@ -9,25 +9,24 @@ from hpcfsi.fem.fields import State
 from hpcfsi.fem.mapping import Geometry
 from hpcfsi.fem.tensors import dot
 from hpcfsi.geometry.checks.names import labels
-from hpcfsi.models.brinkman_darcy.boundary import Parts
+from hpcfsi.models.brinkman_darcy.domain import FlowDomain
 from hpcfsi.models.brinkman_darcy.fields import Fields
-from hpcfsi.models.brinkman_darcy.problem import Domain
 from partition.communication import any_everywhere, sum_everywhere
 
 INTERFACE = "interface"
 MISMATCH = 1e-3  # the share of the flow by which the inlets of a closed part may fail to balance
 
 
-def flow_table(domain: Domain, state: State) -> Columns:
+def flow_table(domain: FlowDomain, state: State) -> Columns:
     """A row for each named boundary, and one for the whole interface.
 
     Flows count out of the mesh, and on the interface from the Brinkman into the Darcy medium.
     """
     mesh, darcy_side = domain.mesh, domain.interface & ~domain.brinkman[:, None]
-    seen = domain.outer | darcy_side
+    seen = domain.exterior | darcy_side
     place = np.cumsum(seen).reshape(seen.shape) - 1
     areas, flows, pressures = np.zeros((3, seen.sum()))
-    for zone, facets, points in domain.faces(seen):
+    for zone, facets, points in domain.points_on(seen):
         fields, rows = Fields(domain.problem, zone, state, points), place[facets.cells, facets.sides]
         areas[rows] = points.weights.sum(axis=0)
         flows[rows] = points.integral(dot(fields.u, points.normal))
@@ -50,19 +49,20 @@ def flow_table(domain: Domain, state: State) -> Columns:
     )
 
 
-def refuse_unbalanced_inlets(domain: Domain) -> None:
+def refuse_unbalanced_inlets(domain: FlowDomain) -> None:
     """The fluid is incompressible, so what enters a part with no open boundary must leave by its other inlets."""
-    mesh, parts = domain.mesh, Parts(domain)
+    mesh, parts, total = domain.mesh, domain.basins, domain.basin_sums
     geometry = Geometry(mesh, mesh.atlas.curvature.degree)
-    rough, fine = np.zeros((2, *domain.outer.shape))
+    rough, fine = np.zeros((2, *domain.exterior.shape))
+    inlets = ~domain.open & domain.closed[parts.labels, None]
     with together(mesh.comm):
-        for condition, zone, facets, _ in domain.boundary_faces(~domain.open & parts.closed[parts.labels, None]):
+        for condition, zone, facets, _ in domain.boundary_faces(inlets):
             for flows, degree in (rough, 8), (fine, 15):
                 points = geometry.on(facets, *quadrature.rule(2, degree))
                 flows[facets.cells, facets.sides] = points.integral(condition.value(zone, points.normal, points.x))
-    leaving, entering, doubt = parts.sum(fine.clip(min=0)), -parts.sum(fine.clip(max=0)), parts.sum(abs(fine - rough))
+    leaving, entering, doubt = total(fine.clip(min=0)), -total(fine.clip(max=0)), total(abs(fine - rough))
     for part in np.flatnonzero(abs(leaving - entering) > MISMATCH * np.maximum(leaving, entering) + doubt):
-        used = np.unique(domain.conditions[(parts.labels == part)[:, None] & (fine != 0)]).tolist()
+        used = np.unique(domain.condition[(parts.labels == part)[:, None] & (fine != 0)]).tolist()
         names = [
             name
             for number in sorted(set(mesh.comm.allreduce(used)))

@@ -10,13 +10,13 @@ import numpy as np
 
 from hpcfsi.fem.forms import form
 from hpcfsi.fem.tensors import dot, transpose
-from hpcfsi.models.brinkman_darcy.problem import Domain, Zone
+from hpcfsi.models.brinkman_darcy.domain import FlowDomain, Zone
 
 
 class Cells:
-    """A lot of cells of one zone. Velocities are in the family's split basis, and x is (w if any, t)."""
+    """A batch of cells of one zone. Velocities are in the family's split basis, and x is (w if any, t)."""
 
-    def __init__(self, domain: Domain, zone: Zone, cells: np.ndarray, has_vorticity: bool) -> None:
+    def __init__(self, domain: FlowDomain, zone: Zone, cells: np.ndarray, has_vorticity: bool) -> None:
         problem, family = domain.problem, domain.family
         self.cells, self.family, self.resistance = cells, family, zone.resistance
         self.vorticities = len(family.vorticity) if has_vorticity and zone.brinkman else 0

@@ -8,9 +8,9 @@ import numpy as np
 from hpcfsi.errors import together
 from hpcfsi.fem.fields import Field, State
 from hpcfsi.fem.system import Blocks, System
-from hpcfsi.models.brinkman_darcy.boundary import Parts, face_data, flux_jump_detail, interpolate_vorticity
+from hpcfsi.models.brinkman_darcy.boundary import anchors, balanced, face_data, flux_jump_detail, interpolate_vorticity
+from hpcfsi.models.brinkman_darcy.domain import FlowDomain
 from hpcfsi.models.brinkman_darcy.forms import Cells
-from hpcfsi.models.brinkman_darcy.problem import Domain
 from hpcfsi.models.brinkman_darcy.unknowns import Unknowns
 from partition import simplex
 from partition.communication import sum_everywhere
@@ -19,45 +19,48 @@ from partition.communication import sum_everywhere
 class Iterate:
     """A velocity that solves the equations within each cell, for the current vorticity and face pressures."""
 
-    def __init__(self, domain: Domain) -> None:
-        self.domain, self.unknowns, self.parts = domain, Unknowns(domain), Parts(domain)
+    def __init__(self, domain: FlowDomain) -> None:
+        self.domain = domain
+        self.unknowns = Unknowns(domain)
         mesh, family = domain.mesh, domain.family
         with together(mesh.comm):
-            self.lots = [
+            self.batches = [
                 Cells(domain, zone, cells, self.unknowns.has_vorticity)
-                for zone, cells in domain.batches(len(family.velocity) ** 2 // 2)
+                for zone, cells in domain.cells_of(domain.everywhere, len(family.velocity) ** 2 // 2)
             ]
         self.faces, outflows = face_data(domain)
         # Leaving out the level of the pressure, which may be an atmosphere, keeps its digits for the differences.
-        self.level = self.parts.mean(self.faces.mean(axis=2), domain.open)
+        self.level = domain.basin_means(self.faces.mean(axis=2), domain.open)
         self.faces -= self.level[:, None, None] * domain.open[..., None]
         self.w = np.zeros(self.unknowns.vorticity.shape)
         self.u = np.zeros((len(mesh), len(family.velocity)))
-        for lot in self.lots:
-            if lot.vorticities:
-                self.w[lot.cells] = interpolate_vorticity(domain, lot.cells) * (self.unknowns.vorticity[lot.cells] < 0)
-            self.u[lot.cells] = lot.velocity(_joined(lot, self.w, self.faces))
-        self.outflows = self.parts.balance(outflows, self.u @ family.outflow.sum(axis=0))
+        for batch in self.batches:
+            if batch.vorticities:
+                self.w[batch.cells] = interpolate_vorticity(domain, batch.cells) * (
+                    self.unknowns.vorticity[batch.cells] < 0
+                )
+            self.u[batch.cells] = batch.velocity(_joined(batch, self.w, self.faces))
+        self.outflows = balanced(domain, outflows, self.u @ family.outflow.sum(axis=0))
         self.load = self.unknowns.assemble_multiplier(flux_jump_detail(domain))
         self.x = np.zeros(self.unknowns.numbering.size)
 
     def system(self) -> System:
         blocks: list[Blocks] = []
-        anchors = self.parts.anchors()
-        for lot in self.lots:
-            matrices = lot.matrices()
-            # A leak from one face fixes the constant of a closed part. Nothing flows through it, as the data balance.
-            matrices[anchors[lot.cells], -1, -1] *= 2
-            blocks += self.unknowns.blocks(lot.cells, matrices)
+        anchored = anchors(self.domain)
+        for batch in self.batches:
+            matrices = batch.matrices()
+            # A leak from one face fixes the constant of a closed basin. Nothing flows through it, as the data balance.
+            matrices[anchored[batch.cells], -1, -1] *= 2
+            blocks += self.unknowns.blocks(batch.cells, matrices)
         return System(self.unknowns.numbering, blocks, 3, self.unknowns.is_pressure)
 
     def residuals(self) -> Iterator[tuple[np.ndarray, float]]:
         """For the vorticity and for the pressure, the residual, and its size beside the terms it is the sum of."""
         vorticity, faces = np.zeros(self.w.shape), np.zeros(self.faces.shape)
-        for lot in self.lots:
-            residuals = lot.residuals(self.u[lot.cells], _joined(lot, self.w, self.faces))
-            vorticity[lot.cells, : lot.vorticities] = residuals[:, : lot.vorticities]
-            faces[lot.cells] = residuals[:, lot.vorticities :].reshape(-1, *faces.shape[1:])
+        for batch in self.batches:
+            residuals = batch.residuals(self.u[batch.cells], _joined(batch, self.w, self.faces))
+            vorticity[batch.cells, : batch.vorticities] = residuals[:, : batch.vorticities]
+            faces[batch.cells] = residuals[:, batch.vorticities :].reshape(-1, *faces.shape[1:])
         vector = self.unknowns.assemble(vorticity, faces - self.outflows) - self.load
         second = self.unknowns.is_pressure
         for rows, terms in (~second, vorticity), (second, np.maximum(abs(faces), abs(self.outflows))):
@@ -66,8 +69,8 @@ class Iterate:
 
     def correct(self, change: np.ndarray) -> None:
         w, faces = self.unknowns.take(change)
-        for lot in self.lots:
-            self.u[lot.cells, : lot.family.solenoidal] += lot.response(_joined(lot, w, faces))
+        for batch in self.batches:
+            self.u[batch.cells, : batch.family.solenoidal] += batch.response(_joined(batch, w, faces))
         self.x += change
         self.w += w
         self.faces += faces
@@ -75,8 +78,8 @@ class Iterate:
     def state(self) -> State:
         domain, family, cells = self.domain, self.domain.family, np.arange(len(self.u))
         pressure = np.zeros((len(cells), len(family.pressure)))
-        for lot in self.lots:
-            pressure[lot.cells] = lot.pressure(self.u[lot.cells], _joined(lot, self.w, self.faces))
+        for batch in self.batches:
+            pressure[batch.cells] = batch.pressure(self.u[batch.cells], _joined(batch, self.w, self.faces))
         unit = family.pressure.tabulate(np.zeros((1, 3)))[0, 0]  # the first function is constant
         level = self.level + self._missing_constant(unit * pressure[:, 0])
         pressure[:, 0] += level / unit
@@ -92,17 +95,15 @@ class Iterate:
         return State({}, fields)
 
     def _missing_constant(self, means: np.ndarray) -> np.ndarray:
-        """What gives a closed part a mean pressure of zero, or the exact one, in its Brinkman cells if any."""
-        domain, parts = self.domain, self.parts
-        counted = (domain.brinkman | (parts.sum(domain.brinkman) == 0)[parts.labels]) & parts.closed[parts.labels]
+        """What gives a closed basin a mean pressure of zero, or the exact one, in its Brinkman cells if any."""
+        domain, basins = self.domain, self.domain.basins.labels
+        counted = (domain.brinkman | (domain.basin_sums(domain.brinkman) == 0)[basins]) & domain.closed[basins]
         volumes = simplex.measures(domain.mesh.positions[domain.mesh.cells])
         wanted = np.zeros(len(means))
-        for zone, cells in domain.batches(100):
-            if zone.exact and len(cells := cells[counted[cells]]):
-                points = domain.geometry.inside(cells, domain.problem.data_degree)
-                wanted[cells] = points.integral(zone.exact.pressure(points.x)) / volumes[cells]
-        return parts.mean(wanted - means, volumes * counted)
+        for zone, points in domain.points_in(counted & bool(domain.problem.exact), domain.problem.data_degree):
+            wanted[points.cells] = points.integral(zone.exact.pressure(points.x)) / volumes[points.cells]
+        return domain.basin_means(wanted - means, volumes * counted)
 
 
-def _joined(lot: Cells, w: np.ndarray, faces: np.ndarray) -> np.ndarray:
-    return np.hstack([w[lot.cells, : lot.vorticities], faces[lot.cells].reshape(len(lot.cells), -1)])
+def _joined(batch: Cells, w: np.ndarray, faces: np.ndarray) -> np.ndarray:
+    return np.hstack([w[batch.cells, : batch.vorticities], faces[batch.cells].reshape(len(batch.cells), -1)])

@@ -8,34 +8,43 @@ import numpy as np
 from hpcfsi.columns import Columns
 from hpcfsi.fem.fields import Solution, State
 from hpcfsi.fem.indicators import Estimate
-from hpcfsi.fem.mapping import Geometry, Points
-from hpcfsi.models.brinkman_darcy import estimator, flows, multiplier, norms, review
+from hpcfsi.fem.mapping import Points
+from hpcfsi.geometry import load_mesh
+from hpcfsi.models.brinkman_darcy import estimator, exact, flows, multiplier, norms, review
 from hpcfsi.models.brinkman_darcy.case import BrinkmanDarcyCase
+from hpcfsi.models.brinkman_darcy.domain import FlowDomain, Problem, Zone
 from hpcfsi.models.brinkman_darcy.fields import Fields
-from hpcfsi.models.brinkman_darcy.problem import Domain
-from hpcfsi.models.brinkman_darcy.setup import first_mesh_of, problem_of
 from hpcfsi.models.brinkman_darcy.solve import expected_memory, solve
 from hpcfsi.models.brinkman_darcy.unknowns import count_unknowns
-from hpcfsi.protocol import Discretisation, Model
+from hpcfsi.models.steady import SteadyDiscretisation, SteadyModel
 from hpcfsi.stopwatch import Stopwatch
 from partition import refinement
 from partition.communication import Communicator
 from partition.mesh import Mesh
 
 
-class BrinkmanDarcy(Model):
+class BrinkmanDarcy(SteadyModel):
     schema = BrinkmanDarcyCase
     field_units: ClassVar[dict[str, str]] = {"pressure": "Pa", "velocity": "m/s", "vorticity": "1/s"}
 
     case: BrinkmanDarcyCase
+    problem: Problem
 
     def __init__(self, case: BrinkmanDarcyCase, comm: Communicator) -> None:
-        self.case, self.problem = case, problem_of(case)
-        self.first_mesh = first_mesh_of(case, self.problem, comm)
-        self.notes = [] if case.exact else review.check(case, Domain(self.problem, self.first_mesh))
+        self.case = case
+        self.problem = problem = Problem.of(case)
+        if case.exact:
+            flow, continuous = exact.example_flow(steep=case.exact == "1b"), problem.continuous_multiplier
+            self.problem = exact.manufacture(
+                problem.family, continuous, case.viscosity, exact.RESISTANCES, (flow, flow)
+            )
+        self.first_mesh = self._first_mesh(comm)
+        self.notes = [] if case.exact else review.check(case, FlowDomain(self.problem, self.first_mesh))
 
-    def media(self, mesh: Mesh) -> np.ndarray:
-        return (~self.problem.in_brinkman(mesh)).astype(int)
+    def _first_mesh(self, comm: Communicator) -> Mesh:
+        if divisions := self.case.mesh.divisions:
+            return exact.grid(self.problem, comm, exact.BREAKS, divisions, exact.in_column)
+        return load_mesh(self.case, comm)
 
     def prepare(self, mesh: Mesh) -> Mesh:
         return multiplier.stabilise(self.problem, mesh) if self.problem.continuous_multiplier else mesh
@@ -46,19 +55,12 @@ class BrinkmanDarcy(Model):
         return refinement.bisect(mesh, marked, all_edges=few)
 
     def discretise(self, mesh: Mesh, order: int | None = None) -> "FlowDiscretisation":
-        return FlowDiscretisation(self, mesh)
+        return FlowDiscretisation(self, FlowDomain(self.problem, mesh), self.case.discretisation.order)
 
 
-class FlowDiscretisation(Discretisation):
+class FlowDiscretisation(SteadyDiscretisation):
     model: BrinkmanDarcy
-
-    def __init__(self, model: BrinkmanDarcy, mesh: Mesh) -> None:
-        self.model, self.mesh, self.problem = model, mesh, model.problem
-        self.order, self.geometry = model.case.discretisation.order or 1, Geometry(mesh, 1)
-
-    @cached_property
-    def domain(self) -> Domain:
-        return Domain(self.problem, self.mesh)
+    domain: FlowDomain
 
     @cached_property
     def unknowns(self) -> int:
@@ -74,21 +76,14 @@ class FlowDiscretisation(Discretisation):
         return estimator.estimate(self.domain, solution.states[0], self.model.case.adapt.norm)
 
     def errors(self, solution: Solution) -> dict[str, float]:
-        if not self.problem.exact:
+        if not self.model.problem.exact:
             return {}
         return norms.errors(self.domain, solution.states[0], self.model.case.adapt.norm)
 
-    def sample(self, state: State, points: Points) -> dict[str, np.ndarray]:
-        geometry, numbers = self.geometry, self.problem.zone_numbers(self.mesh, points.cells)
-        samples: dict[str, np.ndarray] = {}
-        for number in np.unique(numbers):
-            zone, chosen = self.problem.zones[number], numbers == number
-            reference = points.reference[:, chosen] if points.reference.ndim == 3 else points.reference
-            fields = Fields(self.problem, zone, state, geometry.at(points.cells[chosen], reference))
-            found = {"pressure": fields.lifted_pressure(geometry), "velocity": fields.u}
-            for name, values in (found | ({"vorticity": fields.w} if zone.brinkman else {})).items():
-                samples.setdefault(name, np.empty((*values.shape[:-1], len(chosen))))[..., chosen] = values
-        return samples
+    def sample_in(self, material: Zone, state: State, points: Points) -> dict[str, np.ndarray]:
+        fields = Fields(self.model.problem, material, state, points)
+        found = {"pressure": fields.lifted_pressure(self.geometry), "velocity": fields.u}
+        return found | {"vorticity": fields.w} if material.brinkman else found
 
     def tables(self, solution: Solution) -> dict[str, Columns]:
         return {"flows": flows.flow_table(self.domain, solution.states[0])}

@@ -10,14 +10,10 @@ from functools import cached_property
 
 import numpy as np
 from mpi4py import MPI
-from scipy.sparse import coo_matrix
-from scipy.sparse.linalg import eigsh
 from scipy.spatial import cKDTree
 
-from hpcfsi.fem import quadrature
 from hpcfsi.fem.elements import Element
-from hpcfsi.models.brinkman_darcy.elements import Family
-from hpcfsi.models.brinkman_darcy.problem import Domain, Problem
+from hpcfsi.models.brinkman_darcy.domain import FlowDomain, Problem
 from partition import refinement, simplex
 from partition.boundary import Facets
 from partition.communication import any_everywhere, gather_everywhere
@@ -150,22 +146,4 @@ def _deepen(problem: Problem, mesh: Mesh, surface: Surface) -> Mesh:
 
 
 def _interface(problem: Problem, mesh: Mesh) -> Facets:
-    domain = Domain(problem, mesh)
-    return Facets.where(mesh, domain.interface & domain.brinkman[:, None])
-
-
-def stability(family: Family, surface: Surface, trace: Surface) -> float:
-    """The least share, in L2, that a multiplier keeps when it is projected onto the face pressures of the trace."""
-    element, cover = family.multiplier, surface.cover(trace.corners)
-    points, weights = quadrature.rule(2, family.product_degree)
-    restriction, numbers = cover.restriction(element), surface.unknowns(element)[cover.parents]
-    rows, columns = np.broadcast_arrays(numbers[:, :, None], numbers[:, None])
-
-    def mass(table: np.ndarray) -> coo_matrix:
-        values = table @ restriction
-        blocks = np.einsum("f,q,fqi,fqj->fij", simplex.measures(trace.corners), weights, values, values)
-        return coo_matrix((blocks.ravel(), (rows.ravel(), columns.ravel()))).tocsc()
-
-    projected, whole = mass(family.face_pressure.tabulate(points) @ family.projection), mass(element.tabulate(points))
-    lowest = eigsh(projected, 1, whole, sigma=-0.01, tol=1e-8, return_eigenvectors=False)[0]
-    return float(np.sqrt(max(lowest, 0)))
+    return FlowDomain(problem, mesh).interface_facets[0]

@@ -8,18 +8,18 @@ from hpcfsi.errors import together
 from hpcfsi.fem.fields import State
 from hpcfsi.fem.mapping import Points
 from hpcfsi.fem.tensors import cross
+from hpcfsi.models.brinkman_darcy.domain import FlowDomain
 from hpcfsi.models.brinkman_darcy.fields import Fields
-from hpcfsi.models.brinkman_darcy.problem import Domain
 from partition.communication import sum_everywhere
 
 ROUNDING = 1e-10  # the share of the body force that drives no more than noise
 
 
-def energies(domain: Domain, state: State) -> np.ndarray:
+def energies(domain: FlowDomain, state: State) -> np.ndarray:
     """The integral of a |u|^2 + nu |w|^2 + |nu curl w|^2 / a over each cell, in watts."""
     energy = np.zeros(len(domain.mesh))
     with together(domain.mesh.comm):
-        for zone, cells in domain.batches(50 * domain.family.order):
+        for zone, cells in domain.cells_of(domain.everywhere, 50 * domain.family.order):
             points = domain.geometry.inside(cells, domain.family.product_degree)
             fields = Fields(domain.problem, zone, state, points)
             energy[cells] = zone.resistance * points.squared_norm(fields.u)
@@ -31,7 +31,7 @@ def energies(domain: Domain, state: State) -> np.ndarray:
     return energy
 
 
-def relative_weights(domain: Domain, energy: np.ndarray) -> np.ndarray:
+def relative_weights(domain: FlowDomain, energy: np.ndarray) -> np.ndarray:
     """What turns each cell's error in energy into its share of the squared relative error.
 
     Energy alone would overlook the open fluid before a tight filter. So the relative error is the mean of two: in the
@@ -46,11 +46,11 @@ def _viscous_energy(points: Points, nu: float, a: float, w: np.ndarray, curl_w: 
     return nu * points.squared_norm(w) + nu**2 / a * points.squared_norm(curl_w)
 
 
-def errors(domain: Domain, state: State, norm: str) -> dict[str, float]:
+def errors(domain: FlowDomain, state: State, norm: str) -> dict[str, float]:
     """Against the exact solution: H(div) for u, H(curl) for w and L2 for p. "error" is in the estimate's norm."""
     problem, comm, brinkman = domain.problem, domain.mesh.comm, domain.brinkman
     u, w, p, energy = np.zeros((4, len(domain.mesh)))
-    for zone, cells in domain.batches(100 * domain.family.order):
+    for zone, cells in domain.cells_of(domain.everywhere, 100 * domain.family.order):
         assert zone.exact
         points = domain.geometry.inside(cells, problem.data_degree)
         fields, exact, x = Fields(problem, zone, state, points), zone.exact, points.x
@@ -77,10 +77,10 @@ def errors(domain: Domain, state: State, norm: str) -> dict[str, float]:
     return {"error": hypot(*result.values())} | result
 
 
-def _multiplier_error(domain: Domain, state: State) -> float:
+def _multiplier_error(domain: FlowDomain, state: State) -> float:
     """The geometric mean of the L2 and H1 norms, which stands in for the norm of H^(1/2)."""
     squares = np.zeros(2)
-    for zone, facets, points in domain.faces(domain.interface & ~domain.brinkman[:, None]):
+    for zone, facets, points in domain.points_on(domain.interface & ~domain.brinkman[:, None]):
         assert zone.exact
         value, gradient = Fields(domain.problem, zone, state, points).multiplier(facets, domain.face_rule.points)
         squares += points.squared_norm(zone.exact.pressure(points.x) - value).sum()

@@ -5,20 +5,19 @@ from itertools import combinations
 import numpy as np
 
 from hpcfsi.errors import InputError
-from hpcfsi.models.brinkman_darcy.boundary import Parts
 from hpcfsi.models.brinkman_darcy.case import BrinkmanDarcyCase
+from hpcfsi.models.brinkman_darcy.domain import FlowDomain
 from hpcfsi.models.brinkman_darcy.flows import refuse_unbalanced_inlets
-from hpcfsi.models.brinkman_darcy.problem import Domain
 from hpcfsi.models.brinkman_darcy.unknowns import vorticity_coupling
 from partition.communication import any_everywhere, max_everywhere
 
 
-def check(case: BrinkmanDarcyCase, domain: Domain) -> list[str]:
+def check(case: BrinkmanDarcyCase, domain: FlowDomain) -> list[str]:
     """Refuses boundary conditions that cannot hold, and gives the notes for the run."""
     mesh, comm = domain.mesh, domain.mesh.comm
     for number, boundary in enumerate(case.boundary):
         for name in boundary.names:
-            if any_everywhere(comm, mesh.on_boundary([name]) & ~domain.outer):
+            if any_everywhere(comm, mesh.on_boundary([name]) & ~domain.exterior):
                 raise InputError(
                     f'boundary.{number}.name: "{name}" has faces inside the mesh, where no condition can be set. '
                     "Name only faces of the outer boundary; the interface needs no table."
@@ -31,16 +30,16 @@ def check(case: BrinkmanDarcyCase, domain: Domain) -> list[str]:
             )
     refuse_unbalanced_inlets(domain)
     notes = []
-    if Parts(domain).closed.any():
+    if domain.closed.any():
         notes.append("Where no boundary is open, the pressure is known up to a constant: its mean is set to zero.")
     if vorticity_coupling(domain)[0] and case.solver.method != "direct":
         notes.append("Brinkman regions of different permeability touch, so the direct solver is used.")
-    if not domain.problem.conditions and all(zone.body_force == (0, 0, 0) for zone in domain.problem.zones):
+    if not domain.problem.conditions and all(zone.body_force == (0, 0, 0) for zone in domain.materials):
         notes.append("Nothing drives a flow: there is no inlet, open boundary or body force.")
     return notes
 
 
-def describe(case: BrinkmanDarcyCase, domain: Domain) -> tuple[dict[str, str], list[str]]:
+def describe(case: BrinkmanDarcyCase, domain: FlowDomain) -> tuple[dict[str, str], list[str]]:
     """Facts, and warnings of likely mistakes."""
     mesh, comm = domain.mesh, domain.mesh.comm
     faces = comm.allreduce(int(domain.interface[domain.brinkman].sum()))

@@ -6,8 +6,8 @@ import numpy as np
 
 from hpcfsi.errors import SolveError
 from hpcfsi.fem.fields import Solution
+from hpcfsi.models.brinkman_darcy.domain import FlowDomain
 from hpcfsi.models.brinkman_darcy.iterate import Iterate
-from hpcfsi.models.brinkman_darcy.problem import Domain
 from hpcfsi.models.brinkman_darcy.unknowns import count_unknowns, vorticity_coupling
 from hpcfsi.solvers import Solver, factorise
 from hpcfsi.solvers.options import prefixed
@@ -42,7 +42,7 @@ RECIPE = {
 }
 
 
-def solve(domain: Domain, method: str, options: dict[str, Any], stopwatch: Stopwatch) -> Solution:
+def solve(domain: FlowDomain, method: str, options: dict[str, Any], stopwatch: Stopwatch) -> Solution:
     with stopwatch("assemble"):
         flow = Iterate(domain)
         system = flow.system()
@@ -58,7 +58,7 @@ def _correct_until_balanced(flow: Iterate, solver: Solver) -> int:
     One correction is enough unless the permeabilities differ widely. Then the pressure has too few digits for its
     differences to give a balanced velocity, but the velocity can still add up the responses to several corrections.
     """
-    resistances = [zone.resistance for zone in flow.domain.problem.zones]
+    resistances = [zone.resistance for zone in flow.domain.materials]
     attainable = float(np.clip(1e-13 * max(resistances) / min(resistances), 1e-10, 1e-2))
     steps = 0
     for _ in range(MAX_CORRECTIONS):
@@ -74,8 +74,8 @@ def _correct_until_balanced(flow: Iterate, solver: Solver) -> int:
     )
 
 
-def expected_memory(domain: Domain, method: str) -> float:
-    """Bytes, by fits to measured peaks. The factors of n rows in 3D take about n^(4/3) numbers."""
+def expected_memory(domain: FlowDomain, method: str) -> float:
+    """Bytes, by fits to measured peaks. The solvers' own forecast knows neither multigrid nor Cholesky."""
     mesh, order = domain.mesh, domain.family.order
     coupled, has_vorticity = vorticity_coupling(domain)
     swirling = has_vorticity * mesh.comm.allreduce(int(domain.brinkman.sum()))

@@ -7,8 +7,8 @@ import numpy as np
 from hpcfsi.fem.fields import Field
 from hpcfsi.fem.numbering import Numbering
 from hpcfsi.fem.system import Blocks
+from hpcfsi.models.brinkman_darcy.domain import FlowDomain
 from hpcfsi.models.brinkman_darcy.multiplier import Surface
-from hpcfsi.models.brinkman_darcy.problem import Domain
 from partition import simplex
 from partition.boundary import Facets
 from partition.communication import any_everywhere
@@ -25,7 +25,7 @@ class Unknowns:
     Values that are prescribed have negative numbers. All methods are collective unless they say otherwise.
     """
 
-    def __init__(self, domain: Domain) -> None:
+    def __init__(self, domain: FlowDomain) -> None:
         mesh, family, self.domain = domain.mesh, domain.family, domain
         tied = domain.interface & domain.problem.continuous_multiplier
         self.tied = Facets.where(mesh, tied)
@@ -124,12 +124,11 @@ class Unknowns:
         change = np.zeros((count, size, size + sides.shape[1] * functions))
         change[:, :, :size] = np.eye(size)
         change[:, -4 * width :, size:] = spread.reshape(count, 4 * width, -1)
-        return np.hstack([numbers, self.multiplier[places].reshape(count, -1)]), change.swapaxes(
-            1, 2
-        ) @ matrices @ change
+        widened = np.hstack([numbers, self.multiplier[places].reshape(count, -1)])
+        return widened, change.swapaxes(1, 2) @ matrices @ change
 
 
-def _free_vorticity(domain: Domain) -> list[tuple[int, np.ndarray, int]]:
+def _free_vorticity(domain: FlowDomain) -> list[tuple[int, np.ndarray, int]]:
     """For edges and faces: their dimension, which of each cell's lie within the Brinkman medium, and their unknowns."""
     (edges, index), layout, brinkman = domain.mesh.entities(1), domain.family.vorticity.layout, domain.brinkman[:, None]
     on_rim = edges.collect(index, ((brinkman & ~domain.inner) @ HOLDS_EDGE).view(np.int8), np.maximum)[index] > 0
@@ -145,33 +144,28 @@ def _in_order_of_cells(mesh: Mesh, dimension: int, chosen: np.ndarray) -> tuple[
     return subset, np.argsort(order)[places]
 
 
-def vorticity_coupling(domain: Domain) -> tuple[bool, bool]:
+def vorticity_coupling(domain: FlowDomain) -> tuple[bool, bool]:
     """Whether the vorticity depends on the pressure, and whether it can differ from zero at all. Collective.
 
     Testing with v = curl z gives a (w, z) + nu (curl w, curl z) = (f, curl z) wherever the resistance is constant.
     """
-    comm, zones = domain.mesh.comm, domain.problem.zones
+    comm, zones = domain.mesh.comm, domain.materials
     between = domain.inner & domain.brinkman[:, None]
     coupled = any_everywhere(comm, between & (domain.resistance_across != domain.resistance[:, None]))
     varying = any(zone.brinkman and callable(zone.body_force) for zone in zones)
     forces = [zone.body_force for zone in zones]
     kinds = np.array([forces.index(force) for force in forces])
-    jumping = any_everywhere(comm, between & (kinds[domain.zones_across] != kinds[domain.zones, None]))
+    jumping = any_everywhere(comm, between & (kinds[domain.beyond] != kinds[domain.material, None]))
     return coupled, coupled or varying or jumping
 
 
-def count_unknowns(domain: Domain) -> int:
+def count_unknowns(domain: FlowDomain) -> int:
     """Of the conforming spaces, before cells are eliminated and with the prescribed values. Collective."""
     mesh, family = domain.mesh, domain.family
 
-    def total(dimension: int, cells: np.ndarray) -> int:
-        entities, index = mesh.entities(dimension)
-        return entities.subset(index[cells])[0].total
-
     interface = mesh.comm.allreduce(int(domain.interface[domain.brinkman].sum()))
-    count = (mesh.facets[0].total + interface) * family.velocity.layout[2]
-    count += mesh.total_cells * (family.velocity.layout[3] + len(family.pressure))
-    count += sum(width * total(part, domain.brinkman) for part, width in enumerate(family.vorticity.layout) if width)
+    count = domain.count_functions(family.velocity, domain.everywhere) + interface * family.velocity.layout[2]
+    count += domain.count_functions(family.vorticity, domain.brinkman) + mesh.total_cells * len(family.pressure)
     if not (domain.problem.continuous_multiplier and interface):
         return count + interface * len(family.face_pressure)
     return count + int(Surface.attached(mesh, "multiplier").unknowns(family.multiplier).max()) + 1

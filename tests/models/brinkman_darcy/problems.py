@@ -7,10 +7,12 @@ from numpy import cos, exp, sin
 
 from hpcfsi.models import create_model, load_case
 from hpcfsi.models.brinkman_darcy import estimator, exact, norms
+from hpcfsi.models.brinkman_darcy.domain import Flow, FlowDomain
 from hpcfsi.models.brinkman_darcy.elements import curl, family
-from hpcfsi.models.brinkman_darcy.problem import Domain, Flow
-from hpcfsi.models.brinkman_darcy.setup import grid
+from hpcfsi.models.brinkman_darcy.exact import grid
+from hpcfsi.models.brinkman_darcy.model import BrinkmanDarcy
 from hpcfsi.models.brinkman_darcy.solve import solve
+from hpcfsi.models.steady import media_of
 from hpcfsi.stopwatch import Stopwatch
 from partition.balancing import balance
 
@@ -55,7 +57,7 @@ def flow_of(u, p):
 
 def on_grid(problem, comm, *arguments):
     mesh = grid(problem, comm, *arguments)
-    return Domain(problem, balance(mesh, problem.in_brinkman(mesh).astype(int)))
+    return FlowDomain(problem, balance(mesh, media_of(mesh, problem.materials)))
 
 
 def patch(comm, order, velocity):
@@ -97,14 +99,10 @@ def figures(domain, norm="paper"):
 
 def user_model(comm, breaks, divisions, in_brinkman, boundaries, **case):
     """The model of a case whose mesh is a grid with the regions "brinkman" and "darcy"."""
-    from hpcfsi.models.brinkman_darcy import model
 
-    def first_mesh_of(case, problem, comm):
-        return grid(problem, comm, breaks, divisions, in_brinkman, boundaries)
+    class OnGrid(BrinkmanDarcy):
+        def _first_mesh(self, comm):
+            return grid(self.problem, comm, breaks, divisions, in_brinkman, boundaries)
 
-    original, model.first_mesh_of = model.first_mesh_of, first_mesh_of
-    try:
-        base = {"model": "brinkman_darcy", "mesh": {"file": "grid.msh"}, "adapt": {"max_steps": 1}}
-        return create_model(load_case(base | case), comm)
-    finally:
-        model.first_mesh_of = original
+    base = {"model": "brinkman_darcy", "mesh": {"file": "grid.msh"}, "adapt": {"max_steps": 1}}
+    return OnGrid(load_case(base | case), comm)

@@ -118,8 +118,8 @@ def test_the_energy_estimate_is_near_the_relative_error(name, order, viscosity):
 def test_brinkman_regions_of_different_permeability_converge():
     flow = exact.example_flow(steep=False)
     problems = [exact.manufacture(family(1), True, 0.5, (a, a), (flow, flow), ()) for a in (2.0, 40.0)]
-    zones = [problems[0].zones[0], replace(problems[1].zones[0], regions=("darcy",))]
-    problem = replace(problems[0], zones=zones, continuous_multiplier=False)
+    zones = [problems[0].materials[0], replace(problems[1].materials[0], regions=("darcy",))]
+    problem = replace(problems[0], materials=zones, continuous_multiplier=False)
     (_, *coarse), (_, *fine) = (figures(halved_cube(problem, COMM, n), "energy") for n in (2, 4))
     assert np.log2(np.divide(coarse, fine)) == pytest.approx(1, abs=0.15)
     assert 0.5 < fine[0] / fine[1] < 2

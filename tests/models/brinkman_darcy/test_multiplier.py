@@ -5,16 +5,37 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from mpi4py import MPI
+from scipy.sparse import coo_matrix
+from scipy.sparse.linalg import eigsh
 
+from hpcfsi.fem import quadrature
 from hpcfsi.models import create_model, load_case
 from hpcfsi.models.brinkman_darcy.elements import family
-from hpcfsi.models.brinkman_darcy.multiplier import Surface, stability, trace_of
+from hpcfsi.models.brinkman_darcy.multiplier import Surface, trace_of
 from hpcfsi.studies.adaptive.loop import steps
+from partition import simplex
 from partition.refinement import split_uniformly
 from tests.models.brinkman_darcy.problems import example
 from tests.parallel import ROOT, on_ranks
 
 COMM = MPI.COMM_WORLD
+
+
+def stability(family, surface, trace):
+    """The least share, in L2, that a multiplier keeps when it is projected onto the face pressures of the trace."""
+    element, cover = family.multiplier, surface.cover(trace.corners)
+    points, weights = quadrature.rule(2, family.product_degree)
+    restriction, numbers = cover.restriction(element), surface.unknowns(element)[cover.parents]
+    rows, columns = np.broadcast_arrays(numbers[:, :, None], numbers[:, None])
+
+    def mass(table):
+        values = table @ restriction
+        blocks = np.einsum("f,q,fqi,fqj->fij", simplex.measures(trace.corners), weights, values, values)
+        return coo_matrix((blocks.ravel(), (rows.ravel(), columns.ravel()))).tocsc()
+
+    projected, whole = mass(family.face_pressure.tabulate(points) @ family.projection), mass(element.tabulate(points))
+    lowest = eigsh(projected, 1, whole, sigma=-0.01, tol=1e-8, return_eigenvectors=False)[0]
+    return float(np.sqrt(max(lowest, 0)))
 
 
 def constant(model, mesh, order=1):

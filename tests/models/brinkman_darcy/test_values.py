@@ -89,7 +89,7 @@ def imbalances(comm, order):
     domain = every_datum(comm, order, 2)
     state, jumps = solved(domain).states[0], Jumps(domain.mesh, np.ones(len(domain.mesh), bool))
     net, largest = 0.0, 0.0
-    for zone, cells in domain.batches(1):
+    for zone, cells in domain.cells_of(domain.everywhere, 1):
         inside, around = domain.geometry.inside(cells, 8), domain.geometry.around(cells, 2)
         flux = dot(Fields(domain.problem, zone, state, around).u, around.normal)
         jumps.add(around, flux)
