@@ -29,6 +29,7 @@ def mumps(dimension: int, workspace: int, symmetric: bool = True) -> dict[str, A
         "mat_mumps_icntl_8": 0,  # no scaling
         "mat_mumps_icntl_12": 1,  # order the graph as it is
         "mat_mumps_icntl_14": workspace,
+        "mat_mumps_icntl_29": 1,  # PT-Scotch for a parallel analysis, since ParMETIS fails on small graphs
     }
 
 

@@ -35,8 +35,10 @@ def mumps_failure(code: int, detail: int) -> Breakdown | Error:
     if code in (-38, -39):
         return InputError(
             f"This MUMPS was built without the library for a parallel analysis {told}. Drop the options "
-            "mat_mumps_icntl_28 and mat_mumps_icntl_29, or use a build with PT-Scotch or ParMETIS, as conda-forge's."
+            "mat_mumps_icntl_28 and mat_mumps_icntl_29, or use a build with PT-Scotch, as conda-forge's."
         )
+    if code == -50:
+        return Breakdown(f"the library that orders the matrix failed {told}")
     if code in (-22, -43, -57, -800):
         return InputError(f"MUMPS refused its options {told}. Mend them in [solver] or after --.")
     return Breakdown(f"the factorisation failed {told}")

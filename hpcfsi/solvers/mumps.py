@@ -27,7 +27,7 @@ TEXTS = "version_number", "ooc_tmpdir"
 START, END, ANALYSE, FACTORISE, SOLVE = -1, -2, 1, 2, 3
 # A matrix that is scaled already, given in parts by all ranks, as are the right-hand sides and the solutions.
 FIXED_CONTROLS = {5: 0, 18: 3, 19: 0, 20: 10, 21: 1}
-CONTROLS = {1: 0, 2: 0, 3: 0, 4: 0, 6: 0, 8: 0, 12: 1, 27: 128}
+CONTROLS = {1: 0, 2: 0, 3: 0, 4: 0, 6: 0, 8: 0, 12: 1, 27: 128, 29: 1}  # the last is PT-Scotch, if 28 asks
 
 
 class Binding(NamedTuple):
