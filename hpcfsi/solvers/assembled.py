@@ -99,6 +99,8 @@ class PetscMumps:
 class Assembled:
     """Solves the scaled, bordered matrix. All methods are collective."""
 
+    contraction = 0.0
+
     def __init__(
         self, operator: Operator, options: Options, *, direct: bool, recipe: Options | None = None, prefix: str = ""
     ) -> None:

@@ -24,7 +24,7 @@ log = logging.getLogger("hpcfsi")
 
 TOLERANCE = 1e-8
 POLISHED = 1e-11  # the aim where a further step is cheap, for the sake of high orders
-REFINEMENTS = 8
+REFINEMENTS = 7
 # A nearly singular matrix, as at a very low frequency, has a solution so large that merely rounding it leaves a
 # residual above the tolerance. That passes up to one limit, and up to a second if the solution has settled.
 ROUNDING_LIMITS = 1e-4, 1e-2
@@ -32,6 +32,8 @@ SETTLED = 1e-3  # the relative size of one more correction
 
 
 class Inverse(Protocol):
+    contraction: float  # how much of the error a first solution may keep, beyond what its residual shows
+
     def solve(self, rhs: np.ndarray, rtol: float, is_correction: bool) -> tuple[np.ndarray, int]:
         """An approximate solution for a block (row, column), and the most Krylov steps it took; or a Breakdown."""
 
@@ -149,34 +151,46 @@ class Solver:
     @np.errstate(all="ignore")
     def _refine(self, rhs: np.ndarray, rtol: float | None) -> np.ndarray:
         """Solves for columns of unit size, and corrects each by its true residual until that is small or stays."""
-        operator, scale = self.operator, self.operator.scale
-        aim = rtol or TOLERANCE
-        x, iterations = self._correction(rhs, aim, is_correction=False)
-        is_cheap = iterations <= 1 and not self.is_single
-        aim = rtol or (POLISHED if is_cheap else TOLERANCE)
-        sizes, rounding = np.full((2, rhs.shape[1]), np.inf)
-        active = np.arange(rhs.shape[1])
-        for turn in range(1, REFINEMENTS + 1):
-            chosen = _as_index(active)
-            residual = operator @ x[:, chosen]
-            np.subtract(rhs[:, chosen], residual, out=residual)
-            before, sizes[active] = sizes[active], operator.norms(residual, scale)
-            rounding[active] = sys.float_info.epsilon * operator.norms(x[:, chosen], 1 / scale)
-            log.debug(f"Residual {sizes.max():.1e} after {iterations} steps.")
-            goes_on = (np.maximum(aim, 5 * rounding[active]) < sizes[active]) & (sizes[active] < before / 2)
-            if turn == REFINEMENTS or not goes_on.any():
+        x, iterations = self._correction(rhs, rtol or TOLERANCE, is_correction=False)
+        residual, sizes, rounding = self._residual(rhs, x)
+        aims = self._aims(rtol, sizes, iterations)
+        active, before = np.arange(len(sizes)), np.full(len(sizes), np.inf)
+        for _ in range(REFINEMENTS):
+            goes_on = (np.maximum(aims, 5 * rounding) < sizes) & (sizes < before / 2)
+            if not goes_on.any():
                 break
-            active, residual = active[goes_on], residual[:, _as_index(np.flatnonzero(goes_on))]
-            correction, steps = self._correction(residual, min(0.1, 0.3 * aim / sizes[active].max()))
-            x[:, _as_index(active)] += correction
+            residual = residual[:, _as_index(np.flatnonzero(goes_on[active]))]
+            active, before = np.flatnonzero(goes_on), sizes.copy()
+            correction, steps = self._correction(residual, min(0.1, 0.3 * (aims / sizes)[active].min()))
+            chosen = _as_index(active)
+            x[:, chosen] += correction
             iterations += steps
-        doubtful = ~(sizes <= np.maximum(max(aim, TOLERANCE), np.minimum(100 * rounding, ROUNDING_LIMITS[0])))
+            residual, sizes[chosen], rounding[chosen] = self._residual(rhs[:, chosen], x[:, chosen])
+        doubtful = ~(sizes <= np.maximum(max(rtol or 0, TOLERANCE), np.minimum(100 * rounding, ROUNDING_LIMITS[0])))
         if doubtful.any():
             is_rounding = (sizes <= np.minimum(100 * rounding, ROUNDING_LIMITS[1]))[doubtful].all()
             if not (is_rounding and self._is_settled(rhs[:, doubtful], x[:, doubtful])):
                 raise Breakdown(f"the true residual stayed at {sizes.max():.1e}")
-        self.iterations, self.residual = max(self.iterations, iterations), max(self.residual, float(sizes.max()))
+        self.iterations = max(self.iterations, iterations)
+        self.residual = max(self.residual, float(sizes.max()))
         return x
+
+    def _residual(self, rhs: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The true residual, the size of each column, and the size that rounding x alone would give it."""
+        operator = self.operator
+        residual = operator @ x
+        np.subtract(rhs, residual, out=residual)
+        rounding = sys.float_info.epsilon * operator.norms(x, 1 / operator.scale)
+        return residual, operator.norms(residual, operator.scale), rounding
+
+    def _aims(self, rtol: float | None, first_sizes: np.ndarray, steps: int) -> np.ndarray:
+        """For each column, given the residuals and the steps of the first solution."""
+        assert self._inverse
+        aim = rtol or (POLISHED if steps <= 1 and not self.is_single else TOLERANCE)
+        if aim <= TOLERANCE or not self._inverse.contraction:
+            return np.full(len(first_sizes), aim)
+        # Rough factors leave more of the error than of the residual, and a loose aim must hold for both.
+        return np.clip(aim * first_sizes / self._inverse.contraction, TOLERANCE, aim)
 
     def _is_settled(self, rhs: np.ndarray, x: np.ndarray) -> bool:
         norms, weights = self.operator.norms, 1 / self.operator.scale

@@ -79,6 +79,16 @@ def test_single_precision_gives_way_where_a_small_residual_would_hide_a_wrong_so
     assert not caplog.text
 
 
+def test_a_loose_aim_holds_for_the_error_too():
+    """One pass in single precision meets the aim for the residual, but has the constant wrong."""
+    total, blocks, _ = lattice(5, shift=1e-5)
+    system, _ = share(SELF, total, blocks, None, None)
+    exact = 1 + np.random.default_rng(0).normal(size=(total, 2))
+    with factorise(system, options=SINGLE) as solver:
+        assert solver.solve(whole_matrix(total, blocks, None) @ exact, rtol=1e-5) == pytest.approx(exact, abs=1e-4)
+        assert solver.is_single
+
+
 def test_single_precision_is_for_large_fronts_and_few_columns():
     system, rhs, error = posed_in_space(SELF, n=10, width=10)
     ordering = Ordering()

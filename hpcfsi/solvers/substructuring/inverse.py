@@ -19,12 +19,14 @@ class Substructured:
 
     @np.errstate(all="ignore")
     def __init__(self, roles: Roles, plan: Plan, choices: Choices, is_single: bool, pause: Callable[[], None]) -> None:
-        self.operator, self.choices, self.is_single = roles.operator, choices, is_single
+        self.operator = roles.operator
+        self.choices = choices
         self.factors = Factors(roles, plan, np.dtype(np.float32 if is_single else float), choices.mumps, pause)
         self._fieldsplit: Fieldsplit | None = None
-        if is_single and not (contraction := self._contraction()) < WORST_CONTRACTION:
+        self.contraction = self._contraction() if is_single else 0.0
+        if not self.contraction < WORST_CONTRACTION:
             self.close()
-            raise Breakdown(f"a correction leaves {contraction:.1g} of the error")
+            raise Breakdown(f"a correction leaves {self.contraction:.1g} of the error")
 
     def _contraction(self) -> float:
         """How much of the error a correction leaves in the softest modes, which a random load excites most.
