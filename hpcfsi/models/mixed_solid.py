@@ -156,7 +156,8 @@ class SolidFields:
 
     def terms(self, jumps: Jumps) -> dict[str, np.ndarray]:
         """The estimator's squared cell terms "asymmetry", "strain" and "curl", without weights. Feeds `jumps`."""
-        return self._peers_terms(jumps) if self.solid.order == 1 else self._lifted_terms(jumps)
+        terms = self._peers_terms(jumps) if self.solid.order == 1 else self._lifted_terms(jumps)
+        return terms | {"curl": self.solid.law.anisotropy * terms["curl"]}
 
     def _lifted_terms(self, jumps: Jumps) -> dict[str, np.ndarray]:
         """How far the fields are from u* and its gradient. Gives u* to `jumps`."""

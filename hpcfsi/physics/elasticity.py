@@ -56,6 +56,11 @@ class Hooke:
         return float(np.linalg.norm(self._stiffness.reshape(self.dimension**2, -1), 2) - 2) / self.dimension
 
     @property
+    def anisotropy(self) -> float:
+        """About how much more energy an error of strain in any direction has than one of shear; 1 if isotropic."""
+        return 1.0 if self.is_isotropic else max(1.0, (self.stiffness_ratio + 2 / self.dimension) / 2)
+
+    @property
     def slowest_speed(self) -> float:
         """Of a wave in bulk, in m/s. For an orthotropic solid it is a lower bound."""
         return float(abs(self.shear_modulus) / self.density) ** 0.5
