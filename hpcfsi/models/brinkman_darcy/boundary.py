@@ -5,8 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from hpcfsi.errors import together
-from hpcfsi.fem.tensors import dot
-from hpcfsi.models.brinkman_darcy.domain import FlowDomain
+from hpcfsi.fem.mapping import FacetPoints
+from hpcfsi.fem.tensors import cross, dot
+from hpcfsi.models.brinkman_darcy.domain import FlowDomain, Zone
+from hpcfsi.models.brinkman_darcy.fields import gradient_of_data
 from partition.boundary import Facets
 
 
@@ -38,6 +40,24 @@ def flux_jump_detail(domain: FlowDomain) -> Iterator[tuple[Facets, np.ndarray]]:
         detail = family.multiplier.tabulate(reference) - family.face_pressure.tabulate(reference) @ family.projection
         for _, facets, points in domain.points_on(domain.interface & domain.brinkman[:, None]):
             yield facets, (problem.flux_jump(points.x, points.normal) * points.weights).T @ detail
+
+
+def outlet_velocities(domain: FlowDomain) -> Iterator[tuple[Zone, Facets, FacetPoints, np.ndarray]]:
+    """Along an outlet the flow follows Darcy's law, (f - grad p0) / a, as it does without vorticity. Local."""
+    for condition, zone, facets, points in domain.boundary_faces(domain.outlets):
+        pressure_gradient = gradient_of_data(domain, facets, condition.value(zone, points.normal, points.x))
+        yield zone, facets, points, (zone.force(points) - pressure_gradient) / zone.resistance
+
+
+def outlet_moments(domain: FlowDomain) -> np.ndarray:
+    """nu <n x u, z> on the outlets, as (cell, function of the vorticity)."""
+    element = domain.family.vorticity
+    moments = np.zeros((len(domain.mesh), len(element)))
+    with together(domain.mesh.comm):
+        for _, facets, points, velocity in outlet_velocities(domain):
+            turned = dot(points.inverse, cross(points.normal, velocity))
+            np.add.at(moments, facets.cells, points.moments(element.tabulate(points.reference), turned))
+    return domain.problem.viscosity * moments
 
 
 def interpolate_vorticity(domain: FlowDomain, cells: np.ndarray) -> np.ndarray:

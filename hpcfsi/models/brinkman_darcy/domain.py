@@ -15,6 +15,7 @@ from hpcfsi.models.brinkman_darcy.case import BrinkmanDarcyCase, FlowBoundary, P
 from hpcfsi.models.brinkman_darcy.elements import Family, curl, family
 from hpcfsi.models.steady import Function, SteadyDomain, gradient_of
 from partition.boundary import Facets
+from partition.communication import any_everywhere
 from partition.mesh import Mesh
 
 
@@ -138,7 +139,7 @@ class FlowDomain(SteadyDomain):
 
     @cached_property
     def resistance_across(self) -> np.ndarray:
-        return self._resistances[self.beyond]
+        return self._resistances[np.where(self.beyond < 0, self.material[:, None], self.beyond)]
 
     @cached_property
     def inner(self) -> np.ndarray:
@@ -154,6 +155,17 @@ class FlowDomain(SteadyDomain):
     @cached_property
     def open(self) -> np.ndarray:
         return np.array([*(condition.is_open for condition in self.problem.conditions), False])[self.condition]
+
+    @cached_property
+    def has_shear_layers(self) -> bool:
+        """Whether Brinkman regions of different permeability touch."""
+        jumps = self.inner & self.brinkman[:, None] & (self.resistance_across != self.resistance[:, None])
+        return any_everywhere(self.mesh.comm, jumps)
+
+    @cached_property
+    def outlets(self) -> np.ndarray:
+        """The open faces on which the vorticity is free, so that shear layers can pass through them."""
+        return self.open & self.brinkman[:, None] & (self.has_shear_layers and not self.problem.exact)
 
     @cached_property
     def basins(self) -> Parts:

@@ -8,17 +8,16 @@ from typing import Any
 import numpy as np
 
 from hpcfsi.errors import together
-from hpcfsi.fem.elements import discontinuous
 from hpcfsi.fem.fields import State
 from hpcfsi.fem.indicators import Estimate, Indicators
 from hpcfsi.fem.jumps import Jumps, facet_diameters
 from hpcfsi.fem.tensors import cross, dot
+from hpcfsi.models.brinkman_darcy.boundary import outlet_velocities
 from hpcfsi.models.brinkman_darcy.domain import FlowDomain
 from hpcfsi.models.brinkman_darcy.elements import curl
-from hpcfsi.models.brinkman_darcy.fields import Fields, along_faces
+from hpcfsi.models.brinkman_darcy.fields import Fields, gradient_of_data
 from hpcfsi.models.brinkman_darcy.norms import energies, relative_weights
 from partition import simplex
-from partition.boundary import Facets
 
 # By order: the true error over the root of the weighted terms, as measured on problems with known solutions.
 CALIBRATION = {1: 0.14, 2: 0.08}
@@ -62,7 +61,7 @@ def _cell_terms(domain: FlowDomain, state: State) -> Terms:
 
 
 def _jump_terms(domain: FlowDomain, state: State) -> Terms:
-    """[r x n] on the faces within a medium, and [u x n] and [w . n] on those within the Brinkman one."""
+    """[r x n] on the faces within a medium, and [u x n] and [w . n] within the Brinkman one and on its outlets."""
     mesh = domain.mesh
     r, u, w = Jumps(mesh, domain.everywhere), Jumps(mesh, domain.brinkman), Jumps(mesh, domain.brinkman)
     with together(mesh.comm):
@@ -73,7 +72,14 @@ def _jump_terms(domain: FlowDomain, state: State) -> Terms:
             if zone.brinkman:
                 u.add(points, cross(fields.u, points.normal))
                 w.add(points, dot(fields.w, points.normal))
-    return {"jump": r.squared_norms() * domain.inner, "jumpu": u.squared_norms(), "jumpw": w.squared_norms()}
+    terms = {"jump": r.squared_norms() * domain.inner, "jumpu": u.squared_norms(), "jumpw": w.squared_norms()}
+    with together(mesh.comm):
+        for zone, facets, points, velocity in outlet_velocities(domain):
+            fields, n = Fields(domain.problem, zone, state, points), points.normal
+            swirl = fields.w - zone.curl_of_force(points) / zone.resistance
+            terms["jumpu"][facets.cells, facets.sides] = points.squared_norm(cross(fields.u - velocity, n))
+            terms["jumpw"][facets.cells, facets.sides] = points.squared_norm(dot(swirl, n))
+    return terms
 
 
 def _interface_terms(domain: FlowDomain, state: State) -> Terms:
@@ -94,7 +100,7 @@ def _interface_terms(domain: FlowDomain, state: State) -> Terms:
             r, p, flux = fields.r, fields.p, dot(fields.u, n)
             if zone.brinkman and problem.exact:
                 jump = problem.pressure_jump(points.x)
-                r, p = r - _gradient_of_data(domain, facets, jump), p - jump
+                r, p = r - gradient_of_data(domain, facets, jump), p - jump
                 flux = flux - problem.flux_jump(points.x, n)
             multiplier, gradient = fields.multiplier(facets, rule.points)
             terms["tan"][here] = points.squared_norm(cross(r - gradient, n))
@@ -115,16 +121,10 @@ def _open_terms(domain: FlowDomain, state: State) -> Terms:
         for condition, zone, facets, points in domain.boundary_faces(domain.open):
             fields = Fields(domain.problem, zone, state, points)
             given = condition.value(zone, points.normal, points.x)
-            slip = cross(fields.r - _gradient_of_data(domain, facets, given), points.normal)
+            slip = cross(fields.r - gradient_of_data(domain, facets, given), points.normal)
             terms["open"][facets.cells, facets.sides] = points.squared_norm(slip)
             terms["openp"][facets.cells, facets.sides] = points.squared_norm(fields.p - given)
     return terms
-
-
-def _gradient_of_data(domain: FlowDomain, facets: Facets, values: np.ndarray) -> np.ndarray:
-    """Along the faces, from a close polynomial fit: a formula may have no value beside its boundary."""
-    (points, weights), element = domain.face_rule, discontinuous(2, domain.problem.data_degree // 2)
-    return along_faces(facets, element, (values - values[0]).T * weights @ element.tabulate(points), points)
 
 
 def _shape_term(domain: FlowDomain, energy: np.ndarray, relative: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from hpcfsi.fem.elements import Element, discontinuous
 from hpcfsi.fem.fields import State
 from hpcfsi.fem.mapping import Geometry, Points
 from hpcfsi.fem.tensors import dot, trace, transpose
-from hpcfsi.models.brinkman_darcy.domain import Problem, Zone
+from hpcfsi.models.brinkman_darcy.domain import FlowDomain, Problem, Zone
 from hpcfsi.models.brinkman_darcy.elements import curl, flux_gradient
 from partition.boundary import Facets
 
@@ -87,6 +87,12 @@ class Fields:
         element, coefficients = self.family.multiplier, self._coefficients("multiplier")
         coefficients = coefficients[np.arange(len(facets)), facets.sides]
         return element.evaluate(coefficients, reference), along_faces(facets, element, coefficients, reference)
+
+
+def gradient_of_data(domain: FlowDomain, facets: Facets, values: np.ndarray) -> np.ndarray:
+    """Along the faces, from a close polynomial fit: a formula may have no value beside its boundary."""
+    (points, weights), element = domain.face_rule, discontinuous(2, domain.problem.data_degree // 2)
+    return along_faces(facets, element, (values - values[0]).T * weights @ element.tabulate(points), points)
 
 
 def along_faces(facets: Facets, element: Element, coefficients: np.ndarray, reference: np.ndarray) -> np.ndarray:

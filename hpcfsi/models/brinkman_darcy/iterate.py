@@ -8,7 +8,14 @@ import numpy as np
 from hpcfsi.errors import together
 from hpcfsi.fem.fields import Field, State
 from hpcfsi.fem.system import Blocks, System
-from hpcfsi.models.brinkman_darcy.boundary import anchors, balanced, face_data, flux_jump_detail, interpolate_vorticity
+from hpcfsi.models.brinkman_darcy.boundary import (
+    anchors,
+    balanced,
+    face_data,
+    flux_jump_detail,
+    interpolate_vorticity,
+    outlet_moments,
+)
 from hpcfsi.models.brinkman_darcy.domain import FlowDomain
 from hpcfsi.models.brinkman_darcy.forms import Cells
 from hpcfsi.models.brinkman_darcy.unknowns import Unknowns
@@ -42,6 +49,8 @@ class Iterate:
             self.u[batch.cells] = batch.velocity(_joined(batch, self.w, self.faces))
         self.outflows = balanced(domain, outflows, self.u @ family.outflow.sum(axis=0))
         self.load = self.unknowns.assemble_multiplier(flux_jump_detail(domain))
+        if domain.has_shear_layers:
+            self.load -= self.unknowns.assemble(outlet_moments(domain), np.zeros(self.faces.shape))
         self.x = np.zeros(self.unknowns.numbering.size)
 
     def system(self) -> System:

@@ -11,6 +11,8 @@ from hpcfsi.models.brinkman_darcy.flows import refuse_unbalanced_inlets
 from hpcfsi.models.brinkman_darcy.unknowns import vorticity_coupling
 from partition.communication import any_everywhere, max_everywhere
 
+THIN = 50  # a cell's diameter over the thickness of a shear layer in it
+
 
 def check(case: BrinkmanDarcyCase, domain: FlowDomain) -> list[str]:
     """Refuses boundary conditions that cannot hold, and gives the notes for the run."""
@@ -32,11 +34,25 @@ def check(case: BrinkmanDarcyCase, domain: FlowDomain) -> list[str]:
     notes = []
     if domain.closed.any():
         notes.append("Where no boundary is open, the pressure is known up to a constant: its mean is set to zero.")
-    if vorticity_coupling(domain)[0] and case.solver.method != "direct":
+    if domain.has_shear_layers:
+        notes += _thin_layers(domain)
+    if domain.has_shear_layers and case.solver.method != "direct":
         notes.append("Brinkman regions of different permeability touch, so the direct solver is used.")
     if not domain.problem.conditions and all(zone.body_force == (0, 0, 0) for zone in domain.materials):
         notes.append("Nothing drives a flow: there is no inlet, open boundary or body force.")
     return notes
+
+
+def _thin_layers(domain: FlowDomain) -> list[str]:
+    sheared = (domain.inner & (domain.resistance_across < domain.resistance[:, None])).any(axis=1) & domain.brinkman
+    thickness = np.sqrt(domain.problem.viscosity / domain.resistance[sheared])
+    if max_everywhere(domain.mesh.comm, domain.mesh.diameters[sheared] / thickness) < THIN:
+        return []
+    return [
+        f"A Brinkman region has a shear layer only {-max_everywhere(domain.mesh.comm, -thickness):.2g} m thick, the "
+        "root of its permeability. The estimate falls slowly until the cells are about that small. If the shear does "
+        "not matter, make the region [[darcy]]."
+    ]
 
 
 def describe(case: BrinkmanDarcyCase, domain: FlowDomain) -> tuple[dict[str, str], list[str]]:

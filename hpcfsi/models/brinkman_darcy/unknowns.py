@@ -129,10 +129,11 @@ class Unknowns:
 
 
 def _free_vorticity(domain: FlowDomain) -> list[tuple[int, np.ndarray, int]]:
-    """For edges and faces: their dimension, which of each cell's lie within the Brinkman medium, and their unknowns."""
+    """For edges and faces: their dimension, which of each cell's have a free vorticity, and their unknowns."""
     (edges, index), layout, brinkman = domain.mesh.entities(1), domain.family.vorticity.layout, domain.brinkman[:, None]
-    on_rim = edges.collect(index, ((brinkman & ~domain.inner) @ HOLDS_EDGE).view(np.int8), np.maximum)[index] > 0
-    return [part for part in [(1, brinkman & ~on_rim, layout[1]), (2, brinkman & domain.inner, layout[2])] if part[2]]
+    free = domain.inner | domain.outlets
+    on_rim = edges.collect(index, ((brinkman & ~free) @ HOLDS_EDGE).view(np.int8), np.maximum)[index] > 0
+    return [part for part in [(1, brinkman & ~on_rim, layout[1]), (2, brinkman & free, layout[2])] if part[2]]
 
 
 def _in_order_of_cells(mesh: Mesh, dimension: int, chosen: np.ndarray) -> tuple[Entities, np.ndarray]:
@@ -151,7 +152,7 @@ def vorticity_coupling(domain: FlowDomain) -> tuple[bool, bool]:
     """
     comm, zones = domain.mesh.comm, domain.materials
     between = domain.inner & domain.brinkman[:, None]
-    coupled = any_everywhere(comm, between & (domain.resistance_across != domain.resistance[:, None]))
+    coupled = domain.has_shear_layers
     varying = any(zone.brinkman and callable(zone.body_force) for zone in zones)
     forces = [zone.body_force for zone in zones]
     kinds = np.array([forces.index(force) for force in forces])
