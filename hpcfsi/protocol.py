@@ -46,6 +46,7 @@ class Model(ABC):
     notes: list[str]  # what the user should be told before the run; the same on all ranks
     orders: Sequence[int] = ()  # those that a run may move between; none if the case has one
     modelling_error: str = ""  # why no bar can hold the answer, and the cure, in words that follow "because"
+    warnings: Sequence[str] = ()  # of what the case probably does not mean
 
     @abstractmethod
     def __init__(self, case: Any, comm: Communicator) -> None:
@@ -125,7 +126,10 @@ class Discretisation(ABC):
         return None
 
     def tables(self, solution: Solution) -> dict[str, Columns]:
-        """Further results, such as "far_field", each written as <name>.csv. The same on all ranks."""
+        """Further results, such as "far_field", each written as <name>.csv. The same on all ranks.
+
+        Unless "probes" is among them, that table is made by sampling.
+        """
         return {}
 
     # A model whose case may have `adapt.decibels` offers these four.

@@ -26,6 +26,11 @@ def outermost(mesh: Mesh, boundary: np.ndarray) -> np.ndarray:
 
 def is_enclosed(facets: Facets, x: np.ndarray) -> np.ndarray:
     """Whether the closed surface of these facets winds round each of the places (axis, place). Collective."""
+    return winding_numbers(facets, x) > 0.5
+
+
+def winding_numbers(facets: Facets, x: np.ndarray) -> np.ndarray:
+    """The share of the view from each of the places (axis, place) that the facets fill from within. Collective."""
     mesh = facets.mesh
     corners = mesh.positions[facets.vertices]
     outward = np.sign(np.linalg.det(corners - mesh.positions[mesh.cells[facets.cells, facets.sides], None]))
@@ -37,4 +42,4 @@ def is_enclosed(facets: Facets, x: np.ndarray) -> np.ndarray:
         cosines = sum((rays[..., a, :] * rays[..., b, :]).sum(axis=-1) for a, b in simplex.parts(len(x) - 1, 1))
         # The angle that an edge subtends, or half the solid angle of a triangle.
         turns[lot] = np.arctan2(np.linalg.det(rays), cosines + (len(x) - 2)) @ outward / (2 * np.pi)
-    return sum_everywhere(mesh.comm, turns) > 0.5
+    return sum_everywhere(mesh.comm, turns)

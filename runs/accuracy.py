@@ -7,8 +7,8 @@ import numpy as np
 from mpi4py import MPI
 
 from hpcfsi.models import create_model, load_case
-from hpcfsi.models.scattering.errors import errors
 from hpcfsi.models.scattering.examples import Exact
+from hpcfsi.models.scattering.mixed.errors import errors
 from hpcfsi.studies.adaptive.loop import steps
 from runs.series import Series
 from runs.tables.printing import EXAMPLES, show
@@ -47,7 +47,7 @@ def effectivities() -> None:
         for solid, ka in cases:
             series = Series(2, ka * 1480 / (2 * np.pi), [SOLIDS[solid], WATER], [1])
             _model, last, _ = cylinder(solid, series.frequency, adapt)
-            answer = last.discretisation.answer(last.solution.states[0])
+            answer = last.discretisation.fields(last.solution.states[0])
             ratios.append(errors(answer, Exact(series.displacement, series.pressure))["energy"] / last.estimate.total)
     show("True relative error over the estimate, on the last adapted mesh of a cylinder", columns)
 

@@ -59,7 +59,7 @@ def check(case: CaseSource, *, overrides: Overrides = (), comm: Communicator = M
             memory=discretisation.expected_memory() + RANK_MEMORY * comm.size,
             facts=general | {"extent": _extent(first)} | material_facts(model.case) | facts,
             notes=list(dict.fromkeys(model.notes + polygon_notes(first))),
-            warnings=slips + material_warnings(model.case) + warnings + refusals,
+            warnings=slips + material_warnings(model.case) + list(model.warnings) + warnings + refusals,
         )
 
 

@@ -56,7 +56,7 @@ def run(
         with stopwatch("mesh"):
             model = checked_model(case, overrides, comm, None if fresh else folder)
         logger.info(_heading(model))
-        for slip in likely_mistakes(model.case, model.first_mesh):
+        for slip in *likely_mistakes(model.case, model.first_mesh), *model.warnings:
             logger.warning(slip)
         model.notes += material_warnings(model.case)
         outcome = _study(model, folder, fresh=fresh, walltime=seconds, stopwatch=stopwatch)

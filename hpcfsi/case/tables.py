@@ -21,6 +21,7 @@ from hpcfsi.case.values import (
     Kind,
     Names,
     Number,
+    Positive,
     Vectors,
     Whole,
     listed,
@@ -162,6 +163,10 @@ class Output(Table):
         default=(),
         description="Angles from the x axis in the x-y plane, or how many to spread over the circle. "
         "In 3D an entry may be `[azimuth, elevation]`. Only for scattering.",
+    )
+    reference_pressure: Positive | None = Field(
+        default=None,
+        description="Of sound levels, in Pa. By default 1e-6; or 20e-6 with the material `air` and no liquid.",
     )
     fields: bool = Field(default=True, description="False skips solution.xdmf.")
     subdivision: Whole | None = Field(

@@ -1,5 +1,6 @@
 """Discrete solutions, kept cell by cell so that they depend neither on a numbering nor on the partition."""
 
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -18,12 +19,37 @@ class Field:
         return self.coefficients.take(np.searchsorted(self.cells, cells), axis=0)
 
 
+class Combination(Mapping[str, Field]):
+    """A weighted sum of several states' fields. Each is formed when it is first asked for."""
+
+    def __init__(self, terms: Sequence[Mapping[str, Field]], weights: np.ndarray) -> None:
+        self._terms = terms
+        self._weights = weights
+        self._formed: dict[str, Field] = {}
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._terms[0])
+
+    def __len__(self) -> int:
+        return len(self._terms[0])
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._terms[0]
+
+    def __getitem__(self, name: str) -> Field:
+        if name not in self._formed:
+            parts = zip(self._weights, self._terms, strict=True)
+            total = np.sum([weight * term[name].coefficients for weight, term in parts if weight], axis=0)
+            self._formed[name] = Field(self._terms[0][name].cells, total)
+        return self._formed[name]
+
+
 @dataclass(frozen=True, eq=False)
 class State:
     """The answer to one load: one frequency and incident direction, one static load, or one mode."""
 
     labels: dict[str, float]  # what tells it from the others, such as "frequency"; tables begin with these columns
-    fields: dict[str, Field]
+    fields: Mapping[str, Field]
     scalars: dict[str, float] = field(default_factory=dict)  # the same on all ranks
 
 

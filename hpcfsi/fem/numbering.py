@@ -1,6 +1,7 @@
 """Global numbers for unknowns, and vectors that are shared out by them."""
 
 import numpy as np
+from scipy import sparse
 
 from hpcfsi.fem.elements import Element
 from partition.communication import Communicator, Route
@@ -38,20 +39,23 @@ class Numbering:
         foreign = ~own & (numbers >= 0)
         return own, foreign, Route(self.comm, self.owners(numbers[foreign]))
 
-    def assemble(self, parts: list[tuple[np.ndarray, np.ndarray]], dtype: type = complex) -> np.ndarray:
-        """The vector that is the sum of all ranks' (numbers, values) of equal shapes."""
+    def assemble(
+        self, parts: list[tuple[np.ndarray, np.ndarray]], dtype: type = complex, columns: int | None = None
+    ) -> np.ndarray:
+        """The vector that is the sum of all ranks' (numbers, values); a block, if the values end in `columns`."""
+        width = () if columns is None else (columns,)
         numbers = np.concatenate([np.zeros(0, np.int64), *(numbers.ravel() for numbers, _ in parts)])
-        values = np.concatenate([np.zeros(0, dtype), *(values.ravel() for _, values in parts)])
+        values = np.concatenate([np.zeros((0, *width), dtype), *(own.reshape(-1, *width) for _, own in parts)])
         own, foreign, route = self._split(numbers)
-        vector: np.ndarray = np.zeros(self.size, dtype)
-        np.add.at(vector, numbers[own] - self.start, values[own])
-        np.add.at(vector, route.send(numbers[foreign]) - self.start, route.send(values[foreign]))
-        return vector
+        rows = np.concatenate([numbers[own], route.send(numbers[foreign])]) - self.start
+        values = np.concatenate([values[own], route.send(values[foreign])])
+        adding = sparse.csc_matrix((np.ones(len(rows)), rows, np.arange(len(rows) + 1)), (self.size, len(rows)))
+        return (adding @ values).astype(dtype, copy=False)
 
     def take(self, vector: np.ndarray, numbers: np.ndarray) -> np.ndarray:
-        """The entries with these numbers, whoever owns them."""
+        """The entries, or the rows of a block, with these numbers, whoever owns them."""
         own, foreign, route = self._split(numbers)
-        values = np.zeros(numbers.shape, vector.dtype)
+        values = np.zeros(numbers.shape + vector.shape[1:], vector.dtype)
         values[own] = vector[numbers[own] - self.start]
         values[foreign] = route.reply(vector[route.send(numbers[foreign]) - self.start])
         return values

@@ -46,8 +46,8 @@ class FacetFunctions:
 class Traces:
     """`rows` polynomials of degree order - 1 on each facet of the `chosen` cells. Construction is collective.
 
-    Masks (cell, facet) say where they are `fixed` at zero and, at order 1, where they are not free but the means of
-    a continuous `multiplier` on the doubled boundary mesh, which is walked backwards where `reverse`.
+    Masks (cell, facet[, row]) say where they are `fixed` at zero and, at order 1, where they are not free but the means
+    of a continuous `multiplier` on the doubled boundary mesh, which is walked backwards where `reverse`.
     Given `vertex_labels`, cells of one label also share one unknown at each vertex.
     A cell lists its unknowns by row, facet and function, and then those of its vertices.
     """
@@ -67,11 +67,17 @@ class Traces:
         self.functions = len(discontinuous(mesh.dimension - 1, order - 1))
         self.per_cell = (mesh.dimension + 1) * (rows * self.functions + (vertex_labels is not None))
         self.multiplier = chosen[:, None] & multiplier & (order == 1)
-        free = chosen[:, None] & ~fixed & ~self.multiplier
         facets, index = mesh.facets
+        free = (chosen[:, None] & ~self.multiplier)[..., None] & ~np.atleast_3d(fixed)
+        self._free_rows = np.broadcast_to(free, (*index.shape, rows))
         self._facet = np.full(index.shape, -1)
-        subset, self._facet[free] = facets.subset(index[free])
-        self.groups = [(subset, rows * self.functions)]  # to be given to a Numbering, whose numbers go to `bind`
+        self.groups: list[tuple[Entities, int]] = []  # to be given to a Numbering, whose numbers go to `bind`
+        counts = self._free_rows.sum(axis=2)
+        self._widths = range(rows, 0 if fixed.ndim == 3 else rows - 1, -1)
+        for width in self._widths:  # facets with as many free rows make a group
+            subset, places = facets.subset(index[counts == width])
+            self._facet[counts == width] = places + sum(len(earlier) for earlier, _ in self.groups)
+            self.groups.append((subset, width * self.functions))
 
         if order == 1:
             doubled = double(
@@ -96,8 +102,11 @@ class Traces:
     def bind(self, numbers: list[np.ndarray]) -> None:
         """Takes what a Numbering made of `groups`."""
         self._numbers = numbers
-        on_facets = np.vstack([numbers[0], np.full((1, numbers[0].shape[1]), -1)])  # the last row is for facet -1
-        self._on_facets = on_facets.reshape(-1, self.rows, self.functions)
+        on_facets = numbers[: len(self._widths)]
+        free = np.zeros((sum(map(len, on_facets)) + 1, self.rows), bool)  # the last is for facet -1
+        free[self._facet] = self._free_rows
+        self._on_facets = np.full((*free.shape, self.functions), -1)
+        self._on_facets[free] = np.concatenate([own.reshape(-1, self.functions) for own in on_facets])
 
     def on(self, facets: Facets) -> FacetFunctions:
         """The traces or multipliers on these facets, as polynomials of degree `order`."""
@@ -110,14 +119,14 @@ class Traces:
         coefficients = np.tile(np.diag([1.0, 0.0]), (len(facets), 1, 1))
         bound = self.multiplier[facets.cells, facets.sides]
         place = self._place[facets.cells[bound], facets.sides[bound]]
-        numbers[bound] = self._numbers[1][self._nodes[place]].swapaxes(1, 2)
+        numbers[bound] = self._numbers[len(self._widths)][self._nodes[place]].swapaxes(1, 2)
         coefficients[bound] = self._hats[place]
         return FacetFunctions(numbers, coefficients, element)
 
     def values(self, numbering: Numbering, vector: np.ndarray, facets: Facets) -> Field:
-        """A solution on these facets, kept by cell: (cell, facet, row, polynomial). Collective."""
+        """A solution on these facets, kept by cell: (cell, facet, row, polynomial[, column]). Collective."""
         functions = self.on(facets)
-        values = numbering.take(vector, functions.numbers) @ functions.coefficients
+        values = np.einsum("fri...,fip->frp...", numbering.take(vector, functions.numbers), functions.coefficients)
         cells, place = np.unique(facets.cells, return_inverse=True)
         coefficients = np.zeros((len(cells), self.mesh.dimension + 1, *values.shape[1:]), vector.dtype)
         coefficients[place, facets.sides] = values

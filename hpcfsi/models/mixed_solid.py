@@ -3,7 +3,7 @@
 At order 1 this is PEERS, whose rotation is continuous and so stays among the global unknowns.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import combinations
@@ -64,6 +64,7 @@ class MixedSolid:
         if self.force is not None:
             fine = self.load_points(geometry, cells)
             load = fine.moments(element.potential.tabulate(fine.reference), self.force(fine.x)) / mu
+            load = np.moveaxis(load, 1, -1) if load.ndim == 4 else load  # several forces at once
         inertia = self.inertia / mu * points.volume
         return eliminate(CellProblem(element, degree, compliance, inertia, asymmetry, load, mu))
 
@@ -88,7 +89,7 @@ class MixedSolid:
 class SolidFields:
     """The discrete fields of a batch of cells of one material."""
 
-    def __init__(self, solid: MixedSolid, geometry: Geometry, cells: np.ndarray, fields: dict) -> None:
+    def __init__(self, solid: MixedSolid, geometry: Geometry, cells: np.ndarray, fields: Mapping) -> None:
         """`fields[name][cells]` are the coefficients."""
         self.solid, self.geometry, self.cells = solid, geometry, cells
         self._stress, self._rotation, self._displacement = (fields[name][cells] for name in FIELDS)

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -46,7 +47,7 @@ class Probes:
         return Columns.joined(pieces)
 
 
-def probe_rows(labels: dict[str, float], x: np.ndarray, fields: dict[str, np.ndarray]) -> Columns:
+def probe_rows(labels: dict[str, Any], x: np.ndarray, fields: dict[str, np.ndarray]) -> Columns:
     """Of fields (component..., place) at x (axis, place). Local."""
     components = {key: part for name, values in fields.items() for key, part in _components(name, values).items()}
     return Columns(labels | dict(zip(AXES, [*x, 0.0], strict=False)) | components)

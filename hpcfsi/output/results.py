@@ -29,7 +29,9 @@ log = logging.getLogger("hpcfsi")
 
 def result_tables(discretisation: Discretisation, solution: Solution) -> dict[str, Columns]:
     """The probes and the model's own tables, but for those that are empty. The same on all ranks."""
-    tables = {"probes": probe_table(discretisation, solution), **discretisation.tables(solution)}
+    tables = discretisation.tables(solution)
+    if "probes" not in tables:
+        tables = {"probes": probe_table(discretisation, solution)} | tables
     return {name: rows for name, rows in tables.items() if rows}
 
 

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from hpcfsi.errors import InputError
 from hpcfsi.models import load_case, reference
+from hpcfsi.models.scattering.directions import directions_of
 from tests.parallel import ROOT
 
 TEXT = """\
@@ -51,7 +52,7 @@ def test_defaults_and_derived_values(path):
     assert case.mesh.files == (path.parent / "meshes" / "hull.msh",)
     assert (case.adapt.tolerance, case.adapt.max_steps, case.adapt.max_unknowns) == (0.01, 30, 2_000_000)
     assert (case.adapt.marking, case.adapt.norm, case.solver.method) == ("maximum", "energy", "schur")
-    assert case.excitation.directions == ((0.6, 0.8),)
+    assert directions_of(case, 2)[0].tolist() == [[0.6, 0.8]]
     assert case.material_regions == {"solid.0": ("Gehäuse",), "fluid.0": ("2", "water")}
     assert case.named_boundaries == {"boundary.0": ("mount",)}
 

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from hpcfsi.case import formulas
-from hpcfsi.case.tables import Boundary, Case, Fluid, Modes, Solid, Table
+from hpcfsi.case.tables import Boundary, Case, Discretisation, Fluid, Modes, Solid, Table
 from hpcfsi.case.values import (
     MAX_POINTS,
     Complex,
@@ -22,6 +22,7 @@ from hpcfsi.case.values import (
     Whole,
     listed,
 )
+from hpcfsi.physics.boundaries import CONDITIONS, Condition
 
 
 class Radiation(Table):
@@ -59,8 +60,8 @@ class Radiation(Table):
 class ScatteringBoundary(Boundary):
     """A condition on a boundary of the solid or of the fluid. Unnamed boundaries of the solid are free."""
 
-    type: Literal["free", "clamped", "traction", "pressure", "rigid", "pressure_release", "impedance", "velocity"] = (
-        Field(description="The first four are for solids, the last four for fluids.")
+    type: Literal[*CONDITIONS] = Field(  # type: ignore[valid-type]
+        description="The first five are for solids and the next four for fluids. The rest declare a plane, for both."
     )
     value: ValueOrVector | None = Field(
         default=None,
@@ -68,14 +69,22 @@ class ScatteringBoundary(Boundary):
         "or a `velocity` in m/s along the normal that points into the fluid.",
     )
 
+    @property
+    def condition(self) -> Condition:
+        return CONDITIONS[self.type]
+
     @model_validator(mode="after")
     def _value_of_the_type(self) -> Self:
-        if self.type not in ("traction", "pressure", "impedance", "velocity"):
+        if not self.condition.value:
             self.forbid(f'with type = "{self.type}"', "value")
             return self
         self.require(f'type = "{self.type}"', "value")
-        if isinstance(self.value, tuple) != (self.type == "traction"):
-            form = "a vector, such as [0, -1e3]" if self.type == "traction" else "one number or formula, not a list"
+        if isinstance(self.value, tuple) != (self.condition.value == "vector"):
+            form = (
+                "a vector, such as [0, -1e3]"
+                if self.condition.value == "vector"
+                else "one number or formula, not a list"
+            )
             raise ValueError(f'the value of type = "{self.type}" must be {form}')
         assert self.value is not None
         constant = self.type == "impedance" and formulas.is_constant(self.value) and not any(self.varying())
@@ -85,18 +94,56 @@ class ScatteringBoundary(Boundary):
 
 
 class Band(Table):
-    """Evenly spaced frequencies, both ends included."""
+    """A range of frequencies, both ends included."""
 
     start: Positive = Field(description="The first, in Hz.")
     stop: Positive = Field(description="The last, in Hz.")
-    count: Whole = Field(ge=1, le=MAX_POINTS, description="How many.")
+    count: Whole | None = Field(default=None, ge=1, le=MAX_POINTS, description="How many. Third octaves need none.")
+    spacing: Literal["linear", "log", "third_octave"] = Field(
+        default="linear", description="Equal steps, equal ratios, or the centres 1000 Hz times 10^(n / 10)."
+    )
 
     @model_validator(mode="after")
     def _ascending(self) -> Self:
+        if self.spacing == "third_octave":
+            if (count := len(self.values)) != (self.count or max(count, 1)):
+                raise ValueError(f"{count} third octaves lie from start to stop. Change those, and leave out count")
+            return self
+        self.require("a band", "count")
         if self.stop < self.start or (self.stop == self.start) != (self.count == 1):
             raise ValueError("stop must be greater than start, and count at least 2; or give one frequency as a number")
         return self
 
+    @property
+    def values(self) -> np.ndarray:
+        if self.spacing == "third_octave":
+            first, last = 10 * np.log10([self.start, self.stop])
+            # Bands go by rounded names, such as 63 and 160 Hz.
+            return 10 ** (np.arange(np.ceil(first - 0.1), np.floor(last + 0.1) + 1) / 10)
+        return (np.geomspace if self.spacing == "log" else np.linspace)(self.start, self.stop, self.count or 1)
+
+
+class Angles(Table):
+    """Evenly spaced angles from the x axis in the x-y plane; with `revolve`, from the z axis in the x-z plane."""
+
+    start: Number = Field(description="The first angle, in degrees.")
+    stop: Number = Field(description="The last, in degrees.")
+    count: Whole = Field(ge=1, le=10_000, description="How many.")
+    elevation: Number | None = Field(default=None, ge=-90, le=90, description="In 3D, above the x-y plane, in degrees.")
+
+    @model_validator(mode="after")
+    def _a_range(self) -> Self:
+        if (self.stop == self.start) != (self.count == 1):
+            raise ValueError("stop must differ from start, and count be at least 2; or both be equal, with count = 1")
+        return self
+
+
+Directions = Annotated[
+    Annotated[Vectors, Field(min_length=1, max_length=10_000), Unlisted, Tag("<list>")]
+    | Annotated[Angles, Tag("<band>")],
+    Discriminator(lambda value: "<band>" if isinstance(value, dict | Angles) else "<list>"),
+    Kind("vector, a list of them, or a table"),
+]
 
 Frequencies = Annotated[
     Annotated[
@@ -118,8 +165,8 @@ class Excitation(Table):
     type: Literal["plane_wave", "point_source", "none"] = Field(
         default="plane_wave", description="With `none`, only the loads on boundaries and bodies act."
     )
-    direction: Annotated[Vectors, Unlisted] | None = Field(
-        default=None, min_length=1, max_length=10_000, description="Where a plane wave travels to; of any length."
+    direction: Directions | None = Field(
+        default=None, description="Where a plane wave travels to: a vector of any length, several, or a range."
     )
     position: Vector | None = Field(default=None, description="Where a point source is, in m.")
     amplitude: Complex = Field(default=1.0, description="Of the incident pressure, in Pa.")
@@ -130,19 +177,14 @@ class Excitation(Table):
         needed = {"plane_wave": {"direction"}, "point_source": {"position"}, "none": set()}[self.type]
         self.forbid(f'with type = "{self.type}"', *{"direction", "position"} - needed)
         self.require(f'type = "{self.type}"', *needed)
-        if not all(np.linalg.norm(direction) > 0 for direction in self.direction or ()):
+        if isinstance(self.direction, tuple) and not all(any(direction) for direction in self.direction):
             raise ValueError("direction must not be zero")
         return self
 
     @property
-    def directions(self) -> tuple[tuple[float, ...], ...]:
-        """The unit vector of each plane wave."""
-        return tuple(tuple((np.array(vector) / np.linalg.norm(vector)).tolist()) for vector in self.direction or ())
-
-    @property
     def frequencies(self) -> tuple[float, ...]:
         if isinstance(band := self.frequency, Band):
-            return tuple(np.linspace(band.start, band.stop, band.count).tolist())
+            return tuple(band.values.tolist())
         return band
 
 
@@ -171,6 +213,15 @@ class Sweep(Table):
         return self
 
 
+class ScatteringDiscretisation(Discretisation):
+    """The finite elements."""
+
+    unknown: Literal["scattered", "total"] = Field(
+        default="scattered",
+        description="The pressure that is solved for. `total` loses weak echoes, and gives plain walls no images.",
+    )
+
+
 class ScatteringCase(Case):
     """Time-harmonic sound in fluids, coupled to elastic solids."""
 
@@ -181,6 +232,7 @@ class ScatteringCase(Case):
         default=None,
         description="An exact solution that supplies materials, frequency and loads on regions `solid`, `fluid`.",
     )
+    discretisation: ScatteringDiscretisation = ScatteringDiscretisation()
     solid: Several[Solid] = ()
     fluid: Several[Fluid] = ()
     radiation: Radiation = Radiation()
@@ -218,6 +270,13 @@ class ScatteringCase(Case):
         if self.radiation.harmonics is not None:
             return "exact"
         return self.radiation.type or ("pml" if self.modes else None)
+
+    @property
+    def is_driven(self) -> bool:
+        """Whether a load acts on a boundary or a body."""
+        return any(
+            [table.condition.is_load for table in self.boundary] + [s.body_force is not None for s in self.solid]
+        )
 
     @property
     def material_regions(self) -> dict[str, tuple[str, ...]]:

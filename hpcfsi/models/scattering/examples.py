@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from hpcfsi.models.corner import corner_singularity
-from hpcfsi.models.scattering.waves import PointSource, hankel
+from hpcfsi.physics.sources import PointSource, hankel
 
 ValueAndGradient = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 

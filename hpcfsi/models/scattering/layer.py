@@ -5,9 +5,12 @@ i strength (s / thickness)^2 / k. The shift is linear in each cell and continuou
 matching needs, and a wave that crosses the layer at right angles falls by exp(-strength).
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.spatial import cKDTree
 
+from hpcfsi.physics.mirrors import Mirror
 from partition import simplex
 from partition.boundary import Facets
 from partition.communication import gather_everywhere
@@ -17,10 +20,11 @@ DEFAULT_STRENGTH = 7.0
 
 
 class Layer:
-    def __init__(self, inner: Facets, outer: Facets, strength: float) -> None:
-        """Takes the layer's two boundaries on the first mesh. Collective."""
+    def __init__(self, inner: Facets, outer: Facets, strength: float, walls: Sequence[Mirror] = ()) -> None:
+        """Takes the layer's two boundaries on the first mesh, and the flat walls that cross it. Collective."""
         mesh = inner.mesh
         self.strength = strength
+        self.walls = walls
         self.facets = gather_everywhere(mesh.comm, mesh.positions[inner.vertices])
         self._tree = cKDTree(self.facets.mean(axis=1))
         # The median, because a wall that crosses the layer comes close to its inner boundary.
@@ -33,6 +37,9 @@ class Layer:
         offsets = self.offsets(mesh.positions[~outside]) / self.thickness
         shifts = np.zeros_like(mesh.positions)
         shifts[~outside] = self.strength * np.linalg.norm(offsets, axis=1, keepdims=True) * offsets
+        for wall in self.walls:  # which must stay in its own plane
+            on_wall = np.abs(wall.height(mesh.positions)) < 1e-3 * self.thickness
+            shifts[on_wall] -= np.outer(shifts[on_wall] @ wall.normal, wall.normal)
         return shifts
 
     def offsets(self, points: np.ndarray) -> np.ndarray:

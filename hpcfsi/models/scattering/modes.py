@@ -11,12 +11,13 @@ from hpcfsi.fem.connectivity import connected_parts
 from hpcfsi.fem.fields import Field, State
 from hpcfsi.fem.mapping import Points
 from hpcfsi.geometry import load_mesh
-from hpcfsi.models.scattering import modes_estimator, resolution
+from hpcfsi.models.bodies import Bodies
+from hpcfsi.models.scattering import resolution
 from hpcfsi.models.scattering.case import ScatteringCase
-from hpcfsi.models.scattering.layout import Layout
-from hpcfsi.models.scattering.modes_forms import ModeSpaces
-from hpcfsi.models.scattering.setting import Setting
-from hpcfsi.models.scattering.tone import Tone
+from hpcfsi.models.scattering.frequency import AtFrequency
+from hpcfsi.models.scattering.lagrange import mode_estimator
+from hpcfsi.models.scattering.lagrange.mode_forms import ModeSpaces
+from hpcfsi.models.scattering.problem import Problem
 from hpcfsi.physics.elasticity import von_mises
 from hpcfsi.solvers.eigenvalues import Pencil
 from hpcfsi.studies.modes import Modal, ModalDiscretisation, is_artificial, low_omega, omega_of
@@ -32,19 +33,22 @@ class ScatteringModes(Modal):
 
     def __init__(self, case: ScatteringCase, comm: Communicator) -> None:
         _refuse_what_modes_lack(case)
-        self.setting = setting = Setting(case, load_mesh(case, comm))
-        self.case, self.first_mesh, self.notes = setting.case, setting.mesh, setting.notes
-        spaces = ModeSpaces(setting, setting.mesh)
-        self.rigid = _unheld(spaces, spaces.solid) * 3 * (setting.dimension - 1)
-        self.idle = _unheld(spaces, spaces.fluid)
-        self.low = low_omega(setting.mesh, 1 / resolution.wavenumbers(spaces.tone)[: len(setting.materials)].max())
+        self.problem = problem = Problem(case, load_mesh(case, comm))
+        self.case, self.first_mesh, self.notes = problem.case, problem.mesh, problem.notes
+        self.warnings = problem.warnings
+        spaces = ModeSpaces(problem, problem.mesh, problem.order)
+        self.rigid = int(Bodies.of(problem.mesh, spaces.solid).free_motions(spaces.held).sum())
+        self.idle = _closed_pools(spaces)
+        self.low = low_omega(problem.mesh, 1 / np.abs(spaces.at.wavenumbers)[: len(problem.materials)].max())
 
     def media(self, mesh: Mesh) -> np.ndarray:
-        return Layout(self.setting, mesh).solid.astype(int)
+        return self.problem.domain(mesh).solid.astype(int)
 
     def prepare(self, mesh: Mesh) -> Mesh:
         near = self.case.modes.near if self.case.modes else 0
-        return super().prepare(resolution.resolve_waves(Tone(self.setting, near), mesh, self.notes) if near else mesh)
+        return super().prepare(
+            resolution.resolve_waves(AtFrequency(self.problem, near), mesh, self.notes) if near else mesh
+        )
 
     def refine(self, mesh: Mesh, marked: np.ndarray) -> Mesh:
         return refinement.bisect(mesh, marked, all_edges=mesh.dimension == 2)
@@ -57,8 +61,8 @@ class Eigenproblem(ModalDiscretisation):
     model: ScatteringModes
 
     def __init__(self, model: ScatteringModes, mesh: Mesh) -> None:
-        self.model, self.mesh, self.setting, self.order = model, mesh, model.setting, model.setting.order
-        self.spaces = ModeSpaces(self.setting, mesh)
+        self.model, self.mesh, self.problem, self.order = model, mesh, model.problem, model.problem.order
+        self.spaces = ModeSpaces(self.problem, mesh, self.order)
         self.geometry = self.spaces.geometry
 
     @property
@@ -96,10 +100,10 @@ class Eigenproblem(ModalDiscretisation):
         return pencil, {"u": u, "psi": psi}
 
     def error_energy(self, state: State) -> np.ndarray:
-        return modes_estimator.error_energy(self.spaces, state)
+        return mode_estimator.error_energy(self.spaces, state)
 
     def drift(self, state: State) -> complex:
-        return modes_estimator.drift(self.spaces, state)
+        return mode_estimator.drift(self.spaces, state)
 
     @property
     def is_passive(self) -> bool:
@@ -109,7 +113,7 @@ class Eigenproblem(ModalDiscretisation):
 
     def counts(self, state: State) -> bool:
         """The layer's own modes would take all the refinement, and mean nothing."""
-        return not (self.setting.layer and is_artificial(state))
+        return not (self.problem.outside.layer and is_artificial(state))
 
     def sample(self, state: State, points: Points) -> dict[str, np.ndarray]:
         spaces, cells = self.spaces, points.cells
@@ -118,16 +122,14 @@ class Eigenproblem(ModalDiscretisation):
         u = state.fields["u"][cells] + 0j
         gradient = points.gradient(spaces.element, u)
         stress = np.zeros((3, 3, *gradient.shape[2:]), complex)
-        for index, solid in enumerate(spaces.tone.solids):
+        for index, solid in enumerate(spaces.at.solids):
             own = spaces.material[cells] == index
-            stress[..., own] = solid.law.stress_in_space(gradient[..., own], points.x[..., own])
+            stress[..., own] = solid.stress_in_space(gradient[..., own], points.x[..., own])
         return {"displacement": points.value(spaces.element, u), "stress": stress, "von_mises": von_mises(stress)}
 
     def review(self) -> tuple[dict[str, str], list[str]]:
         facts = {"radiation": str(self.model.case.radiation.type), "rigid modes": str(self.model.rigid)}
-        found, warnings = (
-            resolution.review(Tone(self.setting, near), self.mesh) if (near := self.wanted.near) else ({}, [])
-        )
+        found, warnings = resolution.review(AtFrequency(self.problem, near)) if (near := self.wanted.near) else ({}, [])
         return found | facts, warnings
 
 
@@ -144,7 +146,7 @@ def _refuse_what_modes_lack(case: ScatteringCase) -> None:
         raise InputError("output.far_field is for a response, not for [modes]. Remove the key.")
 
 
-def _unheld(spaces: ModeSpaces, medium: np.ndarray) -> int:
-    """The number of connected parts of a medium whose field is nowhere fixed. Collective."""
-    labels, count = connected_parts(spaces.mesh, medium, through=0)
-    return count - len(np.unique(gather_everywhere(spaces.mesh.comm, labels[medium & spaces.fixed.any(axis=1)])))
+def _closed_pools(spaces: ModeSpaces) -> int:
+    """The number of connected parts of the fluid whose pressure is nowhere fixed. Collective."""
+    labels, count = connected_parts(spaces.mesh, spaces.fluid, through=0)
+    return count - len(np.unique(gather_everywhere(spaces.mesh.comm, labels[spaces.released.any(axis=1)])))

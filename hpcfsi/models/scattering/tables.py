@@ -1,58 +1,93 @@
-"""The rows of far_field.csv and power.csv. What takes an `Exterior` is collective."""
+"""The tables of one frequency, from its readings. Everything here is local."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from hpcfsi.columns import Columns
-from hpcfsi.models.scattering.exterior import Exterior
-from hpcfsi.models.scattering.tone import Load
-from hpcfsi.models.scattering.waves import PlaneWave
+from hpcfsi.models.scattering.frequency import AtFrequency
+from hpcfsi.output.probes import probe_rows
+from hpcfsi.physics.elasticity import von_mises
+from hpcfsi.physics.levels import decibels, sound_power_level, sound_pressure_level
+from hpcfsi.studies.sweep.rational import Readings
+
+PROBED = "pressure", "scattered_pressure", "displacement", "stress"
 
 
-def far_field_rows(exterior: Exterior) -> Columns:
-    setting = exterior.spaces.setting
-    directions = directions_of(setting.case.output.angles, setting.dimension)
-    return far_field_table(exterior.answer.load, exterior.far_field(directions)) if len(directions) else Columns()
+class Powers(NamedTuple):
+    """For each load, means over a period in W, or W/m in 2D."""
+
+    radiated: np.ndarray
+    net: np.ndarray
+    dissipated: np.ndarray
 
 
-def directions_of(angles: np.ndarray, dimension: int) -> np.ndarray:
-    """Unit vectors (direction, axis), from azimuths and elevations in degrees."""
-    azimuth, elevation = np.radians(angles.T)
-    directions = np.array([np.cos(azimuth) * np.cos(elevation), np.sin(azimuth) * np.cos(elevation), np.sin(elevation)])
-    return directions[:dimension].T
+def tabulate(
+    at: AtFrequency, probes: np.ndarray, readings: Readings, powers: Powers, bars: Readings
+) -> dict[str, Columns]:
+    """`probes` are the places (axis, probe). The columns of missing bars are blank."""
+    return {
+        "probes": _probes(at, probes, readings, bars) if probes.size else Columns(),
+        "far_field": _far_field(at, readings["far_field"], bars.get("far_field"))
+        if "far_field" in readings
+        else Columns(),
+        "power": _power(at, powers, readings.get("backscatter"), bars.get("backscatter")),
+    }
 
 
-def far_field_table(load: Load, amplitudes: np.ndarray) -> Columns:
-    setting = load.tone.setting
-    angles, strengths = setting.case.output.angles, _decibels(amplitudes / (getattr(load.source, "amplitude", 1) or 1))
-    places = dict(zip(("angle", "elevation")[: setting.dimension - 1], angles.T, strict=False))
-    return Columns(load.labels | places | {"amplitude": amplitudes + 0j, "target_strength": strengths})
+def _labels(at: AtFrequency) -> dict[str, np.ndarray]:
+    """Each as (load, 1)."""
+    labels = {"frequency": np.full(at.problem.load_count, at.frequency)} | at.problem.labels
+    return {name: values[:, None] for name, values in labels.items()}
 
 
-def power_row(exterior: Exterior) -> dict[str, Any]:
-    load = exterior.answer.load
-    back = way_back(load)
-    return power_figures(load, exterior.powers(), exterior.far_field(back) if len(back) else np.zeros(0))
+def _probes(at: AtFrequency, x: np.ndarray, readings: Readings, bars: Readings) -> Columns:
+    loads, count = at.problem.load_count, x.shape[1]
+    fields = {}
+    for kind in (kind for kind in PROBED if kind in readings):
+        fields[kind] = np.moveaxis(readings[kind].reshape(loads * count, *readings[kind].shape[2:]), 0, -1)
+        if kind == "scattered_pressure":
+            fields["sound_pressure_level"] = sound_pressure_level(fields["pressure"], at.problem.reference_pressure)
+        if kind == "stress":
+            fields["von_mises"] = von_mises(fields["stress"][:, :, None])[0]
+    for kind in ("pressure", "displacement", "stress"):
+        if kind in readings:
+            fields[f"{kind}_error"] = bars[kind].ravel() if kind in bars else np.full(loads * count, np.nan)
+    labels = {name: np.repeat(values, count) for name, values in _labels(at).items()}
+    return probe_rows(labels, np.tile(x, loads), fields)
 
 
-def way_back(load: Load) -> np.ndarray:
-    """The direction (1, axis) of the echo of a plane wave; none for other loads."""
-    wave, setting = load.incident, load.tone.setting
-    if isinstance(wave, PlaneWave) and wave.amplitude and setting.closed:
-        return -np.array([wave.direction])
-    return np.zeros((0, setting.dimension))
+def _far_field(at: AtFrequency, amplitudes: np.ndarray, bars: np.ndarray | None) -> Columns:
+    problem, excitation = at.problem, at.problem.case.excitation
+    is_lit = excitation is not None and excitation.type != "none"
+    incident = (excitation.amplitude if excitation and is_lit else 0) or 1
+    columns = {
+        **_labels(at),
+        **dict(zip(("angle", "elevation")[: problem.dimension - 1], problem.case.output.angles.T, strict=False)),
+        "amplitude": amplitudes,
+        "target_strength": decibels(amplitudes / incident),
+        "amplitude_error": bars,
+        "target_strength_error": _in_decibels(bars, amplitudes),
+    }
+    level = {} if is_lit else {"source_level": sound_pressure_level(amplitudes, problem.reference_pressure)}
+    return Columns(columns | level)
 
 
-def power_figures(load: Load, powers: dict[str, float], echo: np.ndarray) -> dict[str, Any]:
-    """`echo` is the far field along `way_back`."""
-    row, wave, tone = load.labels | powers, load.incident, load.tone
-    if len(echo) and isinstance(wave, PlaneWave) and tone.outer:
-        intensity = abs(wave.amplitude) ** 2 * tone.omega * wave.wavenumber.real / (2 * tone.outer.inertia)
-        row["scattering_cross_section"] = row["radiated_power"] / intensity
-        row["target_strength"] = float(_decibels(echo / wave.amplitude)[0])
-    return row
+def _power(at: AtFrequency, powers: Powers, echoes: np.ndarray | None, bars: np.ndarray | None) -> Columns:
+    radiated, excitation = np.maximum(powers.radiated, 0)[:, None], at.problem.case.excitation
+    columns: dict[str, np.ndarray | None] = {
+        **_labels(at),
+        "radiated_power": radiated,
+        "net_power": powers.net[:, None],
+        "dissipated_power": powers.dissipated[:, None],
+    }
+    if echoes is not None and excitation and at.outer:
+        intensity = abs(excitation.amplitude) ** 2 * np.real(1 / at.outer.impedance) / 2
+        columns["scattering_cross_section"] = radiated / intensity
+        columns["target_strength"] = decibels(echoes / excitation.amplitude)
+        columns["target_strength_error"] = _in_decibels(bars, echoes)
+    return Columns(columns | {"sound_power_level": sound_power_level(radiated)})
 
 
-def _decibels(ratio: np.ndarray) -> np.ndarray:
-    return 20 * np.log10(np.maximum(np.abs(ratio), 1e-300))
+def _in_decibels(bars: np.ndarray | None, values: np.ndarray) -> np.ndarray | None:
+    return None if bars is None else decibels(1 + bars / np.maximum(np.abs(values), 1e-300))

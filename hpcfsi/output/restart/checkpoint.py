@@ -123,7 +123,16 @@ def _description(reader: storage.Reader, path: Path) -> dict[str, Any]:
             "Upgrade hpcfsi, or start over with --fresh."
         )
     description = reader.json("description")
-    return description if version > 1 else description | {"started_with": 1, "chosen": []}
+    if version > 1:
+        return description
+    return description | {"case": upgraded(description["case"]), "started_with": 1, "chosen": []}
+
+
+def upgraded(case: dict[str, Any]) -> dict[str, Any]:
+    """A case of version 1, with the keys that now say what it then did."""
+    if case.get("model") != "scattering":
+        return case
+    return case | {"discretisation": case["discretisation"] | {"unknown": "total"}}
 
 
 def stored_description(folder: Path) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from typing import Any
 from hpcfsi.case.values import listed
 from hpcfsi.output.files import write_text
 from hpcfsi.output.folder import PARTS, SOLVES, case_file
-from hpcfsi.output.restart.checkpoint import VERSION, stored_description
+from hpcfsi.output.restart.checkpoint import VERSION, stored_description, upgraded
 
 LABEL = "case.json"  # beside the saved solves of a sweep
 DEFAULTS: dict[str, dict[str, Any]] = {
@@ -27,7 +27,7 @@ DEFAULTS: dict[str, dict[str, Any]] = {
     "sweep": {"tolerance": 1e-4},
 }
 # What that version chose from the mesh or from other keys. The stored case has the values.
-CHOSEN = {"mesh": ("outer_radius", "size"), "discretisation": ("order",), "radiation": ("type", "strength")}
+CHOSEN = {"mesh": ("outer_radius", "size"), "discretisation": ("order", "unknown"), "radiation": ("type", "strength")}
 ALWAYS_THERE = "discretisation", "adapt", "radiation", "sweep"
 # The keys of a sweep's case that went into the name of its solves' folder, in their order.
 SOLVED_KEYS = "model", "exact", "discretisation", "solid", "fluid", "radiation", "boundary", "excitation"
@@ -101,9 +101,10 @@ def _label(solves: Path) -> dict[str, Any]:
         cases.append(_in_full(tomllib.loads(case_file(folder).read_text("utf-8"))))
     for case in cases:
         known = {key: case[key] for key in SOLVED_KEYS if key in case}
+        known["discretisation"] = {k: v for k, v in case.get("discretisation", {}).items() if k != "unknown"}
         known |= {key: case.get("output", {}).get(key) for key in ("probes", "far_field")}
         if solves.name.endswith(f"-{zlib.crc32(repr(known).encode()):08x}"):
-            return {"case": case, "started_with": 1}
+            return {"case": upgraded(case), "started_with": 1}
     return {}
 
 

@@ -18,9 +18,9 @@ from hpcfsi.errors import Error
 from hpcfsi.fem.fields import Solution
 from hpcfsi.output.files import write_hdf5
 from hpcfsi.output.folder import PARTS, SOLVES
-from hpcfsi.output.probes import Probes
 from hpcfsi.output.restart.changes import case_changes
 from hpcfsi.output.restart.version_1 import label_solves, solved_case
+from hpcfsi.output.results import result_tables
 from hpcfsi.stopwatch import Stopwatch
 from hpcfsi.studies.adaptive.loop import balanced
 from hpcfsi.studies.sweep.protocol import Harmonic, HarmonicDiscretisation, Meter
@@ -48,7 +48,7 @@ class Bench:
 
     def __init__(self, discretisation: HarmonicDiscretisation, stopwatch: Stopwatch) -> None:
         self.discretisation, self.mesh, self.stopwatch = discretisation, discretisation.mesh, stopwatch
-        self.probes, self.sketcher = Probes(discretisation), Sketcher(self.mesh)
+        self.sketcher = Sketcher(self.mesh)
 
     @cached_property
     def meter(self) -> Meter:
@@ -67,7 +67,7 @@ class Bench:
         """Of the states of one frequency."""
         states, readings = solution.states, {}
         with self.stopwatch("tabulate"):
-            tables = {"probes": self.probes.table(states), **self.discretisation.tables(solution)}
+            tables = result_tables(self.discretisation, solution)
             if read:
                 factors = [1 / self.meter.carrier(state) for state in states]
                 readings = self.sketcher(states, factors) | self.meter.read(solution)

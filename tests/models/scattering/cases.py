@@ -4,8 +4,8 @@ import numpy as np
 from mpi4py import MPI
 
 from hpcfsi.models import create_model, load_case
-from hpcfsi.models.scattering.errors import errors
 from hpcfsi.models.scattering.examples import Exact
+from hpcfsi.models.scattering.mixed.errors import errors
 from hpcfsi.studies.adaptive.loop import steps
 from tests.parallel import EXAMPLES
 
@@ -52,7 +52,7 @@ def history(comm, case):
 
 def true_error(model, step, exact):
     """The relative error in energy, against anything that has a displacement and a pressure."""
-    answer = step.discretisation.answer(step.solution.states[0])
+    answer = step.discretisation.fields(step.solution.states[0])
     return errors(answer, Exact(exact.displacement, exact.pressure))["energy"]
 
 

@@ -25,7 +25,7 @@ class PlainForm:
         for cell, in_solid in enumerate(spaces.solid):
             (self.add_solid if in_solid else self.add_fluid)(cell)
         for facets, add in (
-            (spaces.wet_facets[0], self.add_interface),
+            (spaces.interface_facets[0], self.add_interface),
             (spaces.facets(spaces.radiating), self.add_outer),
         ):
             doubled = double(facets)
@@ -114,20 +114,20 @@ class PlainForm:
 
 def test_the_hybridised_form_equals_the_plain_one(tmp_path):
     _model, [step] = solved(example(3, max_steps=1) | {"mesh": geo(tmp_path, MESH), "solver": {"method": "direct"}})
-    answer = step.discretisation.answer(step.solution.states[0])
-    plain = PlainForm(answer.spaces, EXAMPLES["example3"])
+    fields = step.discretisation.fields(step.solution.states[0])
+    plain = PlainForm(fields.spaces, EXAMPLES["example3"])
     solution = plain.solve()
     assert len(solution) == step.row["unknowns"]
-    for cell, in_solid in enumerate(answer.spaces.solid):
-        points = answer.spaces.geometry.inside(np.array([cell]), 6)
+    for cell, in_solid in enumerate(fields.spaces.solid):
+        points = fields.spaces.geometry.inside(np.array([cell]), 6)
         if in_solid:
             names, tau, *_ = plain.solid_basis(cell)
             expected, found = (
                 np.einsum("f,fqij->ijq", solution[plain.numbers(names)], tau),
-                answer.solid(points.cells).stress(points),
+                fields.solids(points.cells)[0].stress(points),
             )
         else:
             edges, z, *_ = plain.basis(cell)
             expected = np.einsum("f,fqi->iq", solution[plain.numbers([("w", edge) for edge in edges])], z[:3])
-            found = answer.fluid(points.cells).gradient(points)
+            found = fields.fluid(points.cells).gradient(points)[0]
         assert found[..., 0] == pytest.approx(expected, abs=1e-9)

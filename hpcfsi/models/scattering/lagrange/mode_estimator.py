@@ -13,7 +13,7 @@ from hpcfsi.fem.jumps import Jumps, facet_diameters
 from hpcfsi.fem.lagrange_forms import hessian
 from hpcfsi.fem.mapping import FacetPoints
 from hpcfsi.fem.tensors import dot, squared, trace
-from hpcfsi.models.scattering.modes_forms import ModeSpaces, conormal
+from hpcfsi.models.scattering.lagrange.mode_forms import ModeSpaces, conormal
 from hpcfsi.studies.modes import omega_of
 from partition.communication import max_everywhere, sum_everywhere
 
@@ -21,7 +21,9 @@ from partition.communication import max_everywhere, sum_everywhere
 def error_energy(spaces: ModeSpaces, state: State) -> np.ndarray:
     """Collective."""
     residuals, mesh = _Residuals(spaces, state), spaces.mesh
-    on_facets = (residuals.solid() + residuals.fluid()) / 2 + residuals.boundaries() * ~spaces.fixed
+    on_facets = (residuals.solid() + residuals.fluid()) / 2 + residuals.boundaries() * ~(
+        spaces.released | spaces.held.any(axis=2)
+    )
     squares = mesh.diameters**2 * residuals.inside + (facet_diameters(mesh) * on_facets).sum(axis=1)
     return (0.28 * spaces.element.degree**-1.1) ** 2 * residuals.weights * squares
 
@@ -34,21 +36,21 @@ class _Residuals:
 
     def _traction(self, points: FacetPoints) -> np.ndarray:
         gradient = points.gradient(self.element, self.u[points.cells])
-        return dot(self.spaces.solid_of(points.cells).law.stress(gradient, points.x), points.normal)
+        return dot(self.spaces.solid_of(points.cells).stress(gradient, points.x), points.normal)
 
     def _flux(self, points: FacetPoints) -> np.ndarray:
         stretched = self.spaces.stretched(points)
         gradient = stretched.gradient(self.element, self.psi[points.cells] + 0j)
-        return dot(gradient, conormal(points, stretched)) / self.spaces.fluid_of(points.cells).inertia
+        return dot(gradient, conormal(points, stretched)) / self.spaces.fluid_of(points.cells).density
 
     def solid(self) -> np.ndarray:
         """Fills in the solid's cells, and gives the squared jumps."""
         spaces, element, jumps = self.spaces, self.element, Jumps(self.spaces.mesh, self.spaces.solid)
-        for cells in spaces.batches(spaces.solid):
+        for cells in spaces.lots(spaces.solid):
             solid, points = spaces.solid_of(cells), spaces.geometry.inside(cells, 2 * element.degree)
             second = hessian(points, element, self.u[cells])
-            divergence = solid.law.divergence(points.gradient(element, self.u[cells]), second, points.x)
-            inertia = self.omega**2 * solid.inertia * points.value(element, self.u[cells])
+            divergence = solid.divergence(points.gradient(element, self.u[cells]), second, points.x)
+            inertia = self.omega**2 * solid.density * points.value(element, self.u[cells])
             self.inside[cells] = points.squared_norm(divergence + inertia)
             self.weights[cells] = 1 / (2 * abs(solid.shear_modulus))
             around = spaces.geometry.around(cells, 2 * element.degree - 1)
@@ -57,15 +59,15 @@ class _Residuals:
 
     def fluid(self) -> np.ndarray:
         spaces, element, jumps = self.spaces, self.element, Jumps(self.spaces.mesh, self.spaces.fluid)
-        for cells in spaces.batches(spaces.fluid):
+        for cells in spaces.lots(spaces.fluid):
             fluid, real = spaces.fluid_of(cells), spaces.geometry.inside(cells, 2 * element.degree)
             points, psi = spaces.stretched(real), self.psi[cells] + 0j
             helmholtz = trace(hessian(points, element, psi)) + (self.omega * fluid.wavenumber) ** 2 * points.value(
                 element, psi
             )
             stretch = np.abs(points.volume / real.volume)
-            self.inside[cells] = real.squared_norm(stretch * helmholtz / fluid.inertia)
-            self.weights[cells] = fluid.inertia
+            self.inside[cells] = real.squared_norm(stretch * helmholtz / fluid.density)
+            self.weights[cells] = fluid.density
             around = spaces.geometry.around(cells, 2 * element.degree - 1)
             jumps.add(around, self._flux(around))
         return jumps.squared_norms()
@@ -75,7 +77,7 @@ class _Residuals:
         spaces, element, omega = self.spaces, self.element, self.omega
         squares, outer = np.zeros(spaces.mesh.cells.shape), spaces.facets(spaces.exterior)
         for medium, other in ("solid", self.psi), ("fluid", self.u):
-            side = spaces.sides[medium]
+            side = spaces.sides[medium == "fluid"]
             mortar, beyond = side.mortar, omega * side.value(element, other)
             for index in np.unique(spaces.material[mortar.facets.cells]):
                 own = spaces.material[mortar.facets.cells] == index
@@ -90,7 +92,7 @@ class _Residuals:
             if spaces.solid[facets.cells[0]]:
                 residual = self._traction(points)
             else:
-                factor = omega * spaces.tone.admittance(spaces, facets, points) / spaces.tone.inertias[index]
+                factor = omega * spaces.at.admittance(spaces, facets, points) / spaces.at.rho_omega_squared[index]
                 residual = self._flux(points) - factor * points.value(element, self.psi[facets.cells])
             squares[facets.cells, facets.sides] = points.squared_norm(residual)
         return squares
@@ -99,7 +101,7 @@ class _Residuals:
 def drift(spaces: ModeSpaces, state: State) -> complex:
     """x^T dT x for a relative change of the layer's strength, or of the radiating boundary's radius. Collective."""
     omega, psi, total, step = omega_of(state), state.fields["psi"], 0j, 1e-4
-    for cells in spaces.batches(spaces.layer):
+    for cells in spaces.lots(spaces.layer):
         for sign in 1, -1:
             stiffness, mass = spaces.fluid_matrices(cells, 1 + sign * step)
             total += sign / (2 * step) * np.einsum("ci,cij,cj", psi[cells], stiffness - omega**2 * mass, psi[cells])
@@ -120,5 +122,5 @@ def _radial_drift(spaces: ModeSpaces, state: State) -> complex:
     )
     value, gradient = points.value(spaces.element, psi), points.gradient(spaces.element, psi)
     along = dot(gradient, gradient) - dot(gradient, points.normal) ** 2
-    integrand = radius * along - 1j * omega_of(state) * spaces.tone.wavenumbers[material] * bending * value**2
-    return complex((points.integral(integrand) / spaces.tone.inertias[material]).sum())
+    integrand = radius * along - 1j * omega_of(state) * spaces.at.wavenumbers[material] * bending * value**2
+    return complex((points.integral(integrand) / spaces.at.rho_omega_squared[material]).sum())

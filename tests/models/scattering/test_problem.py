@@ -30,7 +30,6 @@ def source(x):
     ("case", "words"),
     [
         (body(STEEL, 100, 1, 3), "order = 1 exists only in 2D"),
-        (body(STEEL, 100, 5, 3), "too high for a 3D mesh"),
         (body(STEEL, 1e9), "Check the frequency"),
         (body(STEEL, 100, boundary={"name": "outer", "type": "clamped"}), "boundary.0.*free surface of the solid"),
         (body(STEEL, 100, boundary={"name": "interface", "type": "rigid"}), "boundary.0.*of the fluid"),
@@ -78,10 +77,10 @@ def test_a_source_in_a_closed_vessel_radiates_through_its_wall():
     _model, [step] = solved(case)
     figures = step.discretisation.figures(step.solution)
     # All that the source emits leaves: 2 Re(p) / (rho omega) for H0 + p, where p is what the vessel returns to it.
-    answer = step.discretisation.answer(step.solution.states[0])
-    found = locate(answer.spaces.geometry, np.array([[0.3], [0.0]]))
-    returned = answer.fluid(found.cells).lifted_pressure(answer.spaces.geometry.at(found.cells, found.reference[None]))
-    emitted = 2 * (1 + returned[0, 0].real) / (850 * 2 * np.pi * 100)
+    fields = step.discretisation.fields(step.solution.states[0])
+    found = locate(fields.spaces.geometry, np.array([[0.3], [0.0]]))
+    returned = fields.fluid(found.cells).lifted_pressure(fields.spaces.geometry.at(found.cells, found.reference[None]))
+    emitted = 2 * (1 + returned.item().real) / (850 * 2 * np.pi * 100)
     assert figures["radiated_power"] == figures["net_power"] == pytest.approx(emitted, rel=1e-3)
 
 

@@ -12,23 +12,20 @@ from functools import cached_property
 
 import numpy as np
 
-from hpcfsi.fem import lagrange_forms, quadrature
+from hpcfsi.fem import lagrange_forms
 from hpcfsi.fem.constraints import functions_on, number_free
 from hpcfsi.fem.elements import lagrange
 from hpcfsi.fem.fields import Field
 from hpcfsi.fem.mapping import FacetPoints, Geometry, Points
-from hpcfsi.fem.mortar import Mortar
 from hpcfsi.fem.numbering import Numbering, Space
-from hpcfsi.fem.sides import Side
 from hpcfsi.fem.system import Blocks
 from hpcfsi.fem.tensors import cofactors, dot, transpose
-from hpcfsi.models.mixed_solid import MixedSolid
-from hpcfsi.models.scattering.fluid import MixedFluid
-from hpcfsi.models.scattering.layout import Layout
-from hpcfsi.models.scattering.setting import Setting
-from hpcfsi.models.scattering.tone import Tone
+from hpcfsi.models.scattering.domain import AcousticDomain
+from hpcfsi.models.scattering.frequency import AtFrequency
+from hpcfsi.models.scattering.problem import Problem
+from hpcfsi.physics.elasticity import Hooke
+from hpcfsi.physics.fluids import AcousticFluid
 from partition import simplex
-from partition.boundary import Facets
 from partition.mesh import Mesh
 
 
@@ -41,34 +38,28 @@ class Stretched(Points):
         return self.determinant * np.sign(dot(real[0], cofactors(real)[0]))
 
 
-class ModeSpaces(Layout):
+class ModeSpaces(AcousticDomain):
     """Construction is collective, and so is the first use of each cached property."""
 
-    def __init__(self, setting: Setting, mesh: Mesh) -> None:
-        super().__init__(setting, mesh)
+    def __init__(self, problem: Problem, mesh: Mesh, order: int) -> None:
         # Maps of the element's own degree let it hold rigid motions exactly.
-        self.geometry, self.element = Geometry(mesh, setting.order), lagrange(mesh.dimension, setting.order)
-        # At omega = 1 a solid's inertia is its density, a fluid's too, and k = 1 / c.
-        self.tone = tone = Tone(setting, 1 / (2 * np.pi))
-        self.media: list[MixedSolid | MixedFluid] = [*tone.solids, *tone.fluids]
-        if setting.layer and tone.outer and setting.case.modes:
-            wavenumber = 2 * np.pi * setting.case.modes.near * tone.outer.wavenumber.real
-            self._shifts = setting.layer.shifts(mesh, self.layer) / wavenumber
-            self.media.append(tone.outer)
+        super().__init__(problem.case, Geometry(mesh, order), 2 * order + 2, (problem.body_count, problem.pool_count))
+        self.problem = problem
+        self.element = lagrange(mesh.dimension, order)
+        self.at = at = AtFrequency(problem, 1 / (2 * np.pi), order)  # at omega = 1, k = 1 / c
+        if problem.outside.layer and at.outer and problem.case.modes:
+            wavenumber = 2 * np.pi * problem.case.modes.near * at.outer.wavenumber.real
+            self._shifts = problem.outside.layer.shifts(mesh, self.layer) / wavenumber
 
-    def batches(self, chosen: np.ndarray) -> Iterator[np.ndarray]:
+    def lots(self, chosen: np.ndarray) -> Iterator[np.ndarray]:
         """The cells of a mask, in lots of one material. Local."""
-        for index in np.unique(self.material[chosen]):
-            size = (self.mesh.dimension * len(self.element)) ** 2 // 2
-            yield from self.geometry.batches(chosen & (self.material == index), size)
+        return self.batches(chosen, (self.mesh.dimension * len(self.element)) ** 2 // 2)
 
-    def solid_of(self, cells: np.ndarray) -> MixedSolid:
-        return self.tone.solids[self.material[cells[0]]]
+    def solid_of(self, cells: np.ndarray) -> Hooke:
+        return self.at.solids[self.material[cells[0]]]
 
-    def fluid_of(self, cells: np.ndarray) -> MixedFluid:
-        fluid = self.media[self.material[cells[0]]]
-        assert isinstance(fluid, MixedFluid)
-        return fluid
+    def fluid_of(self, cells: np.ndarray) -> AcousticFluid:
+        return self.at.fluid(self.material[cells[0]])
 
     def degree(self, cells: np.ndarray) -> int:
         return 2 * self.element.degree + 2 * bool(self.geometry.curved[cells[0]])
@@ -81,23 +72,13 @@ class ModeSpaces(Layout):
         nodes = points.nodes + 1j * strength * (weights @ self._shifts[self.mesh.cells[points.cells]]).swapaxes(1, 2)
         return Stretched(points.cells, points.element, nodes, points.reference, points.reference_weights)
 
-    def on(self, facets: Facets) -> FacetPoints:
-        return self.geometry.on(facets, *quadrature.rule(self.mesh.dimension - 1, 2 * self.element.degree + 2))
-
-    @cached_property
-    def sides(self) -> dict[str, Side]:
-        """The interface as the "solid" and the "fluid" see it."""
-        solid, fluid = self.facets(self.interface, self.solid), self.facets(self.interface, self.fluid)
-        pairs, degree = {"solid": (solid, fluid), "fluid": (fluid, solid)}, 2 * self.element.degree + 2
-        return {name: Side(Mortar(*pair, degree), pair[1], self.geometry) for name, pair in pairs.items()}
-
     @cached_property
     def numbered(self) -> tuple[Numbering, Field, Field]:
         """The numbering, and the numbers of u (cell, axis, function) and psi (cell, function); -1 where fixed."""
         spaces = []
-        for medium, width in (self.solid, self.mesh.dimension), (self.fluid, 1):
-            space = Space(self.mesh, self.element, np.flatnonzero(medium), width)
-            spaces.append((space, np.repeat(functions_on(self.element, self.fixed[medium, None]), width, axis=1)))
+        for medium, fixed in (self.solid, self.held.swapaxes(1, 2)), (self.fluid, self.released[:, None]):
+            space = Space(self.mesh, self.element, np.flatnonzero(medium), fixed.shape[1])
+            spaces.append((space, functions_on(self.element, fixed[medium])))
         numbering, (u, psi) = number_free(self.mesh.comm, spaces)
         return numbering, Field(spaces[0][0].cells, u), Field(spaces[1][0].cells, psi[:, 0])
 
@@ -105,28 +86,26 @@ class ModeSpaces(Layout):
         """Stiffness and mass. Local."""
         solid, degree, element = self.solid_of(cells), self.degree(cells), self.element
         points, mu = self.geometry.inside(cells, degree), solid.shear_modulus
-        stiffness = mu * lagrange_forms.elastic_stiffness(
-            points, element, degree, solid.law.relative.stiffness(points.x)
-        )
-        mass = lagrange_forms.mass(points, element, degree, solid.inertia)
+        stiffness = mu * lagrange_forms.elastic_stiffness(points, element, degree, solid.relative.stiffness(points.x))
+        mass = lagrange_forms.mass(points, element, degree, solid.density)
         return stiffness, lagrange_forms.for_each_component(mass, self.mesh.dimension)
 
     def fluid_matrices(self, cells: np.ndarray, strength: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
         """Stiffness and mass, with the layer's strength times a factor. Local."""
         fluid, degree = self.fluid_of(cells), self.degree(cells)
         points = self.stretched(self.geometry.inside(cells, degree), strength)
-        stiffness = lagrange_forms.laplacian(points, self.element, degree, 1 / fluid.inertia)
-        return stiffness, lagrange_forms.mass(points, self.element, degree, fluid.wavenumber**2 / fluid.inertia)
+        stiffness = lagrange_forms.laplacian(points, self.element, degree, 1 / fluid.density)
+        return stiffness, lagrange_forms.mass(points, self.element, degree, fluid.wavenumber**2 / fluid.density)
 
     def cell_blocks(self) -> tuple[list[Blocks], list[Blocks]]:
         """K and M, with blocks for each material."""
         stiffness, mass = [], []
         for index in np.unique(self.material):
-            in_solid = index < len(self.tone.solids)
+            in_solid = index < len(self.at.solids)
             numbers, kernel = (
                 (self.numbered[1], self.solid_matrices) if in_solid else (self.numbered[2], self.fluid_matrices)
             )
-            lots = list(self.batches(self.material == index))
+            lots = list(self.lots(self.material == index))
             cells, matrices = np.concatenate(lots), list(zip(*map(kernel, lots), strict=True))
             own, centres = numbers[cells].reshape(len(cells), -1), self.mesh.positions[self.mesh.cells[cells]].mean(1)
             stiffness.append(Blocks(own, np.concatenate(matrices[0]), centres))
@@ -135,7 +114,7 @@ class ModeSpaces(Layout):
 
     def facet_blocks(self) -> list[Blocks]:
         """D: the interface, and walls that absorb or radiate."""
-        (_, u, psi), side, element = self.numbered, self.sides["solid"], self.element
+        (_, u, psi), side, element = self.numbered, self.sides[0], self.element
         points, size = side.points, self.mesh.dimension * len(element)
         test = np.einsum("aqp,qpi->paiq", points.normal * points.weights, element.tabulate(points.reference))
         across = (test @ element.tabulate(side.beyond).swapaxes(0, 1)[:, None]).reshape(-1, size, len(element))
@@ -145,7 +124,7 @@ class ModeSpaces(Layout):
 
         facets = self.facets(self.exterior, self.fluid)
         walls = self.on(facets)
-        factor = -self.tone.admittance(self, facets, walls) / self.tone.inertias[self.material[facets.cells]]
+        factor = -self.at.admittance(self, facets, walls) / self.at.rho_omega_squared[self.material[facets.cells]]
         table, used = element.tabulate(walls.reference), factor.any(axis=0)
         absorption = np.einsum("qf,qfi,qfj->fij", factor * walls.weights, table, table, optimize=True)
         blocks = [

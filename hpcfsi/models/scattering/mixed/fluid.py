@@ -1,5 +1,6 @@
 """Acoustics in the pressure p and its gradient w, cell by cell."""
 
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,21 +9,32 @@ import numpy as np
 from hpcfsi.fem import hybrid
 from hpcfsi.fem.elements import discontinuous
 from hpcfsi.fem.elimination import CellProblem, Elimination, eliminate
-from hpcfsi.fem.mapping import Geometry, Points
+from hpcfsi.fem.fields import Field
+from hpcfsi.fem.mapping import FacetPoints, Geometry, Points
 from hpcfsi.fem.tensors import cofactors, dot, squared, transpose
+from hpcfsi.physics.fluids import AcousticFluid
 
 FIELDS = "pressure_gradient", "pressure"
 
 
 @dataclass(frozen=True, eq=False)
 class MixedFluid:
-    """One material: w = grad p, div w + k^2 p = 0. In a matched layer this holds in complex coordinates."""
+    """One material: w = grad p, div w + k^2 p = -load. In a matched layer this holds in complex coordinates."""
 
+    law: AcousticFluid
     dimension: int
     order: int
-    wavenumber: complex
-    inertia: float  # rho omega^2, by which its equations are divided to make the whole matrix symmetric
+    load: Callable[[Points], np.ndarray] | None = None  # gives (column, point, cell)
     shifts: np.ndarray | None = None  # the imaginary part of the coordinates of each vertex, in a matched layer
+
+    @property
+    def wavenumber(self) -> complex:
+        return self.law.wavenumber
+
+    @property
+    def rho_omega_squared(self) -> complex:
+        """What its equations are divided by, to make the whole matrix symmetric."""
+        return self.law.density * self.law.omega**2
 
     @property
     def element(self) -> hybrid.HybridElement:
@@ -36,12 +48,24 @@ class MixedFluid:
         jacobian = points.jacobian + 1j * (corners[:, 1:] - corners[:, :1])[:, :, None]
         return jacobian, dot(jacobian[0], cofactors(jacobian)[0]) * np.sign(points.determinant)
 
+    def area_ratio(self, geometry: Geometry, points: FacetPoints) -> np.ndarray:
+        """Of facets in those coordinates, over their true areas."""
+        across = dot(cofactors(self.map(geometry, points)[0]), dot(transpose(points.jacobian), points.normal))
+        ratio = np.sqrt(dot(across, across)) / points.volume
+        return np.where(ratio.real + ratio.imag < 0, -ratio, ratio)
+
     def condense(self, geometry: Geometry, cells: np.ndarray) -> Elimination:
         degree = hybrid.quadrature_degree(self.element, geometry, cells)
         jacobian, volume = self.map(geometry, geometry.inside(cells, degree))
         mass = dot(transpose(jacobian), jacobian) / volume
-        inertia = self.wavenumber**2 * volume
-        return eliminate(CellProblem(self.element, degree, mass[None, None], inertia, factor=1 / self.inertia))
+        load = None
+        if self.load:
+            fine = geometry.inside(cells, degree + 2)
+            load = fine.moments(self.element.potential.tabulate(fine.reference), self.load(fine)).swapaxes(1, 2)[
+                :, None
+            ]
+        inertia, factor = self.wavenumber**2 * volume, 1 / self.rho_omega_squared
+        return eliminate(CellProblem(self.element, degree, mass[None, None], inertia, load=load, factor=factor))
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
         """The shape of one cell's coefficients of each field."""
@@ -53,12 +77,13 @@ class MixedFluid:
 
 
 class FluidFields:
-    """The discrete fields of a batch of cells of one material."""
+    """The discrete fields of several states, in a batch of cells of one material. Values begin with their axis."""
 
-    def __init__(self, fluid: MixedFluid, geometry: Geometry, cells: np.ndarray, fields: dict) -> None:
-        """`fields[name][cells]` are the coefficients."""
+    def __init__(
+        self, fluid: MixedFluid, geometry: Geometry, cells: np.ndarray, states: Sequence[Mapping[str, Field]]
+    ) -> None:
         self.fluid, self.geometry, self.cells = fluid, geometry, cells
-        self._gradient, self._pressure = (fields[name][cells] for name in FIELDS)
+        self._gradient, self._pressure = (np.stack([own[name][cells] for own in states], 1) for name in FIELDS)
         self.degree = hybrid.quadrature_degree(fluid.element, geometry, cells)
 
     def gradient(self, points: Points) -> np.ndarray:
@@ -66,7 +91,7 @@ class FluidFields:
         if self.fluid.shifts is None:
             return points.flux(self.fluid.element.flux, self._gradient)
         jacobian, volume = self.fluid.map(self.geometry, points)
-        stretched = dot(jacobian, points.value(self.fluid.element.flux, self._gradient)) / volume
+        stretched = dot(points.value(self.fluid.element.flux, self._gradient), transpose(jacobian)) / volume
         return dot(dot(stretched, jacobian), points.inverse)
 
     def divergence(self, points: Points) -> np.ndarray:

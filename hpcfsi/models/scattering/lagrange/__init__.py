@@ -1,0 +1,1 @@
+"""Continuous Lagrange elements, for modes and for bodies of revolution."""

@@ -1,0 +1,259 @@
+"""The mixed scheme on one mesh: it solves, estimates and samples."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from hpcfsi import solvers
+from hpcfsi.fem.fields import Combination, Solution, State
+from hpcfsi.fem.indicators import Estimate
+from hpcfsi.fem.mapping import Points
+from hpcfsi.models.scattering.directions import FEW
+from hpcfsi.models.scattering.frequency import AtFrequency
+from hpcfsi.models.scattering.mixed import powers
+from hpcfsi.models.scattering.mixed.assembly import Assembly
+from hpcfsi.models.scattering.mixed.errors import errors
+from hpcfsi.models.scattering.mixed.estimator import Estimator
+from hpcfsi.models.scattering.mixed.exterior import Exterior
+from hpcfsi.models.scattering.mixed.fields import Eliminations, MixedFields
+from hpcfsi.models.scattering.mixed.low_frequency import SoftMotions
+from hpcfsi.models.scattering.mixed.spaces import Spaces
+from hpcfsi.models.scattering.problem import Problem
+from hpcfsi.models.scattering.scheme import Scheme
+from hpcfsi.models.scattering.sweep import ScatteringMeter, carriers
+from hpcfsi.models.scattering.tables import PROBED, Powers
+from hpcfsi.models.scattering.walls import on_mirrors
+from hpcfsi.output.sampling import Sampler
+from hpcfsi.physics.levels import sound_pressure_level
+from hpcfsi.stopwatch import Stopwatch
+from hpcfsi.studies.adaptive.step import by_frequency
+from hpcfsi.studies.sweep.protocol import Harmonic
+from hpcfsi.studies.sweep.rational import Readings
+from partition.communication import sum_everywhere
+from partition.mesh import Mesh
+
+MIXTURES = 2  # of many directions, for the estimate
+
+
+@dataclass(frozen=True, eq=False)
+class Block(State):
+    """The solved loads of one frequency, to be sampled at once. Each field then begins with an axis of states."""
+
+    states: Sequence[State] = field(default_factory=list)
+
+
+class MixedScheme(Scheme):
+    """Of more than a few directions a solution holds the traces of those that span all, and then a few mixtures."""
+
+    def __init__(self, model: Harmonic, problem: Problem, mesh: Mesh, order: int) -> None:
+        super().__init__(model, problem, mesh, order)
+        self.spaces = Spaces(problem, mesh, order)
+        self.geometry = self.spaces.geometry
+        self.ordering = solvers.Ordering()
+        self._eliminations = Eliminations()
+        self._exterior: Exterior | None = None
+
+    @property
+    def unknowns(self) -> int:
+        return self.spaces.unknowns
+
+    @cached_property
+    def basis(self) -> np.ndarray:
+        """The loads that are solved. Collective."""
+        if self.problem.load_count <= FEW or not self.has_own_echo:
+            return np.arange(self.problem.load_count)
+        top = self.at(max(self.problem.frequencies))
+        return self.mesh.comm.bcast(top.span().basis(top.source) if self.mesh.comm.rank == 0 else None)
+
+    @cached_property
+    def mixing(self) -> np.ndarray | None:
+        """Random combinations (mixture, solved load). Each adds up to 1, and so has the loads that all share."""
+        if self.problem.load_count <= FEW or not self.has_own_echo:
+            return None
+        count = len(self.basis)
+        weights = np.exp(2j * np.pi * np.random.default_rng(0).random((MIXTURES, count))) / count**0.5
+        return weights + (1 - weights.sum(axis=1, keepdims=True)) / count
+
+    def expected_memory(self) -> float:
+        spaces, at, loads = self.spaces, self.at(max(self.problem.frequencies)), len(self.basis)
+        counts = sum_everywhere(self.mesh.comm, np.bincount(spaces.material, minlength=len(at.materials)))
+        numbering, fluid, solid = spaces.numbered
+        entries, own, is_complex = 0, 0, False
+        for index, (medium, count) in enumerate(zip(spaces.media(at, at.source), counts.tolist(), strict=True)):
+            traces = (solid if index < len(at.solids) else fluid).per_cell
+            fields = sum(int(np.prod(shape)) for shape in medium.shapes().values())
+            damped = count > 0 and (index == spaces.layer_material or at.materials[index].is_damped)
+            kept = fields * loads if self.mixing is None else 2 * traces * loads + fields * MIXTURES
+            entries += count * traces**2
+            own += count * (8 * (1 + damped) * traces * (traces + fields) + 32 * kept + 400)
+            is_complex |= damped
+        method = self.problem.case.solver.method
+        return own + solvers.expected_memory(
+            numbering.total, entries, self.mesh.dimension, is_complex, method, columns=loads, ranks=self.mesh.comm.size
+        )
+
+    def solve_at(self, frequency: float, stopwatch: Stopwatch) -> Solution:
+        """One factorisation, for all incident directions."""
+        at, settings = self.at(frequency), self.model.case.solver
+        with stopwatch("assemble"):
+            assembly = Assembly(self.spaces, at, at.source[self.basis])
+            soft, system, right_sides = SoftMotions(assembly), assembly.system(), assembly.right_sides()
+            system = replace(system, blocks=system.blocks + soft.springs)
+        with stopwatch("solve"):
+            columns = len(self.basis) + soft.count
+            with solvers.factorise(
+                system, settings.method, settings.options, ordering=self.ordering, columns=columns
+            ) as solver:
+                solved = soft.solve(lambda block: solver.solve(block, rtol=self._residual(at)), right_sides)
+                iterations = solver.iterations
+            fields = assembly.fields(solved, self.mixing)
+        states = [State(at.labels(load), own) for load, own in zip(self.basis, fields, strict=False)]
+        states += [State({"frequency": frequency}, own, {"mixture": n}) for n, own in enumerate(fields[len(states) :])]
+        return Solution(self.mesh, states, self.unknowns, iterations)
+
+    def _residual(self, at: AtFrequency) -> float | None:
+        """At a low frequency the echo's monopole is k a times weaker than the field that it comes with."""
+        size = abs(at.wavenumbers[-1]) * self.problem.outside.body_radius
+        return max(1e-6 * size, 1e-13) if 0 < size < 1e-2 else None
+
+    def fields(self, state: State) -> MixedFields:
+        """Local."""
+        at, states = self.at(state.labels["frequency"]), state.states if isinstance(state, Block) else [state]
+        if "mixture" in state.scalars and self.mixing is not None:
+            source = replace(at.source[self.basis], mixing=self.mixing[[int(state.scalars["mixture"])]])
+        else:
+            source = at.source[at.loads_of(states)]
+        return MixedFields(self.spaces, at, states, source, self._eliminations)
+
+    def _block(self, solution: Solution) -> Block:
+        states = [state for state in solution.states if "mixture" not in state.scalars]
+        return Block({"frequency": states[0].labels["frequency"]}, {}, states=states)
+
+    def _weights(self, at: AtFrequency, solved: np.ndarray) -> np.ndarray:
+        """Every load as a combination (load, solved load)."""
+        return np.eye(len(solved)) if len(solved) == self.problem.load_count else at.span().weights(at.source, solved)
+
+    def _weights_of(self, solution: Solution) -> np.ndarray:
+        block = self._block(solution)
+        at = self.at(block.labels["frequency"])
+        return self._weights(at, at.loads_of(block.states))
+
+    def states(self, solution: Solution) -> Sequence[State]:
+        every: list[State] = []
+        for part in by_frequency(solution).values():
+            block = self._block(part)
+            if len(block.states) == self.problem.load_count:
+                every += block.states
+                continue
+            at, fields = self.at(block.labels["frequency"]), [state.fields for state in block.states]
+            every += [State(at.labels(j), Combination(fields, row)) for j, row in enumerate(self._weights_of(part))]
+        return every
+
+    def meter(self) -> ScatteringMeter:
+        return ScatteringMeter(self)
+
+    def estimate(self, solution: Solution) -> Estimate:
+        """Of several states, the worst total and each cell's worst indicator."""
+        states = [state for state in solution.states if "mixture" in state.scalars] or solution.states
+        return Estimate.worst_of([Estimator(self.fields(state)).estimate() for state in states])
+
+    def errors(self, solution: Solution) -> dict[str, float]:
+        if self.problem.exact is None:
+            return {}
+        found = errors(self.fields(solution.states[0]), self.problem.exact)
+        totals = {norm: found.pop(norm) for norm in ("paper", "energy")}
+        return {"error": totals[self.model.case.adapt.norm]} | {f"error_{name}": own for name, own in found.items()}
+
+    @property
+    def artificial_cells(self) -> np.ndarray:
+        return self.spaces.layer
+
+    def sample(self, state: State, points: Points) -> dict[str, np.ndarray]:
+        return self._presented(state, self.fields(state).sample(points))
+
+    def reaches_beyond(self, x: np.ndarray) -> np.ndarray:
+        return self.problem.outside.is_beyond(self.spaces, x)
+
+    def sample_beyond(self, state: State, x: np.ndarray) -> dict[str, np.ndarray]:
+        if not self.problem.outside.closed:
+            return {}
+        exterior, beyond = self.exterior(state), self.reaches_beyond(x)
+        scattered = np.full((len(exterior.fields.states), x.shape[1]), complex(np.nan, np.nan))
+        scattered[:, beyond] = exterior.scattered_at(x[:, beyond])
+        incident = exterior.fields.source(x)[0] * self.problem.source_is_outer
+        return self._presented(state, {"pressure": scattered + incident, "scattered_pressure": scattered})
+
+    def _presented(self, state: State, fields: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        if isinstance(state, Block):
+            return {name: values for name, values in fields.items() if name in PROBED}
+        fields = {name: values[0] for name, values in fields.items()}
+        if "pressure" in fields:
+            fields["sound_pressure_level"] = sound_pressure_level(fields["pressure"], self.problem.reference_pressure)
+        return fields
+
+    def exterior(self, state: State) -> Exterior:
+        """The last one is kept, since all results of a solve need it."""
+        states = list(state.states) if isinstance(state, Block) else [state]
+        if self._exterior is None or list(self._exterior.fields.states) != states:
+            self._exterior = Exterior(self.fields(state))
+        return self._exterior
+
+    @property
+    def body_facets(self) -> np.ndarray | None:
+        spaces, outer = self.spaces, self.problem.outside.fluid
+        if outer is None or not self.problem.outside.closed:
+            return None
+        own = spaces.material == spaces.solid_count + outer
+        edge = own[:, None] & (spaces.beyond != spaces.material[:, None]) & ~spaces.rim
+        return edge & ~on_mirrors(spaces, self.problem.outside.mirrors)
+
+    def far_field(self, state: State, directions: np.ndarray) -> np.ndarray | None:
+        if not self.problem.outside.closed:
+            return None
+        return np.where(self.is_shadowed(directions), np.nan, self.exterior(state).far_field(directions)[0])
+
+    def amplitudes(self, solution: Solution, directions: np.ndarray) -> np.ndarray:
+        return self._weights_of(solution) @ self.exterior(self._block(solution)).far_field(directions)
+
+    def backscatter(self, solution: Solution) -> np.ndarray:
+        echoes = self.exterior(self._block(solution)).far_field(-self.problem.directions)
+        return (self._weights_of(solution) * echoes.T).sum(axis=1)
+
+    def probe(self, solution: Solution, x: np.ndarray) -> Readings:
+        weights, fields = self._weights_of(solution), Sampler(self).at(self._block(solution), x)
+        return {name: np.tensordot(weights, np.moveaxis(values, -1, 1), 1) for name, values in fields.items()}
+
+    def powers(self, solution: Solution) -> Powers:
+        exterior, weights = self.exterior(self._block(solution)), self._weights_of(solution)
+        forms = *powers.through_rim(exterior), powers.dissipated(exterior.fields)
+        return Powers(*(_for_each_load(weights, form) for form in forms))
+
+    def power_readings(self, solution: Solution) -> Readings:
+        """Of the solved loads."""
+        exterior = self.exterior(self._block(solution))
+        fields, readings = exterior.fields, powers.rim_readings(exterior)
+        if self._is_damped and (self.problem.case.is_driven or self.problem.source_pool is not None):
+            readings["work"] = powers.work(fields)
+        phases = carriers(fields.at)[fields.at.loads_of(fields.states)]
+        return {name: (values.T / phases).T for name, values in readings.items()}
+
+    @cached_property
+    def _is_damped(self) -> bool:
+        return any(self.at(frequency).is_damped for frequency in self.problem.case.sample_frequencies)
+
+    def powers_from(self, at: AtFrequency, readings: Readings) -> Powers:
+        """What is put in and does not leave is dissipated."""
+        weights = self._weights(at, self.basis) * carriers(at)[self.basis]
+        radiated = net = supplied = np.zeros(len(weights))
+        if "rim_flux" in readings:
+            forms = np.einsum("ifkp,jfkp->kij", readings["rim_pressure"].conj(), readings["rim_flux"], optimize=True)
+            radiated, net = (_for_each_load(weights, powers.imaginary_part(form)) / (2 * at.omega) for form in forms)
+        if "work" in readings:
+            supplied = at.omega / 2 * (weights @ readings["work"][:, 0]).imag
+        return Powers(radiated, net, np.maximum(supplied - net, 0.0) * self._is_damped)
+
+
+def _for_each_load(weights: np.ndarray, form: np.ndarray) -> np.ndarray:
+    return ((weights.conj() @ form) * weights).sum(axis=1).real

@@ -1,0 +1,140 @@
+"""What lies outside the mesh of a scattering case, and the condition that stands for it."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hpcfsi.errors import InputError
+from hpcfsi.geometry import curve_onto, fit_round
+from hpcfsi.models.scattering.case import ScatteringCase
+from hpcfsi.models.scattering.domain import RADIATING, AcousticDomain
+from hpcfsi.models.scattering.layer import DEFAULT_STRENGTH, Layer
+from hpcfsi.models.scattering.walls import Walls, find_walls, on_mirrors, widest_end
+from hpcfsi.physics.mirrors import Mirror, corner, images
+from hpcfsi.physics.radiation import Sphere
+from partition.communication import any_everywhere, gather_everywhere
+from partition.mesh import Mesh
+from partition.surfaces import outermost, winding_numbers
+
+
+class Outside:
+    """Construction is collective, and every rank gets the same but for `mesh`."""
+
+    def __init__(self, case: ScatteringCase, mesh: Mesh, lay: Callable[[Mesh], AcousticDomain]) -> None:
+        self.case = case
+        self.notes: list[str] = []
+        self.type = case.radiation.type
+        self.sphere: Sphere | None = None  # under the exact condition
+        self.layer: Layer | None = None
+
+        domain = lay(mesh)
+        surface = outermost(mesh, domain.exterior)
+        self.mesh = mesh.with_boundary(RADIATING, self._radiating(domain, surface))  # at last with the rim curved
+        domain = lay(self.mesh)
+        at_rim = np.unique(gather_everywhere(mesh.comm, domain.material[domain.rim.any(axis=1)])) - domain.solid_count
+        self.fluid = int(at_rim[0]) if len(at_rim) == 1 and at_rim[0] >= 0 else None  # the one fluid at the rim
+        all_round = not any_everywhere(mesh.comm, (surface != domain.radiating) & ~domain.layer[:, None])
+        with_images = case.discretisation.unknown == "scattered" and not (case.exact or case.modes)
+        self.walls = Walls() if all_round and not case.boundary else find_walls(domain, with_images)
+        bounded_by_mirrors = bool(self.walls.planes) and self.walls.guides is None
+        # Whether the rim and its images enclose everything, as the far field needs.
+        self.closed = self.fluid is not None and (all_round or bounded_by_mirrors)
+        self.has_named_walls = any_everywhere(mesh.comm, surface & (domain.condition >= 0))
+
+        # The vertices of all that disturbs the outer fluid.
+        outer = domain.material == domain.solid_count + (self.fluid or 0)
+        edge = outer[:, None] & (domain.beyond != domain.material[:, None]) & ~domain.rim
+        self.body = domain.corners(edge & ~on_mirrors(domain, self.mirrors))
+        rim = domain.corners(domain.rim)
+        self.rim_centre = corner(self.mirrors, _middle(rim))
+        self.rim_width = float(np.linalg.norm(np.ptp(rim, axis=0))) if len(rim) else 0.0
+
+        self.widest_end = widest_end(domain) if self.walls.guides is not None else None
+
+        if self.type == "pml":
+            self._set_up_layer(domain)
+        elif not len(at_rim):
+            self.type = "none"
+        else:
+            self._round_off(domain)
+
+    @property
+    def mirrors(self) -> tuple[Mirror, ...]:
+        return self.walls.mirrors
+
+    @property
+    def copies(self) -> int:
+        """Of the mesh, in the whole model."""
+        return 2 ** sum(mirror.kind == "symmetry" for mirror in self.mirrors)
+
+    @property
+    def body_radius(self) -> float:
+        """Of a ball that holds the body and its images."""
+        centre = corner(self.mirrors, _middle(self.body))
+        return float(np.linalg.norm(self.body - centre, axis=1).max(initial=0))
+
+    def is_beyond(self, domain: AcousticDomain, x: np.ndarray) -> np.ndarray:
+        """Which places (axis, place) are in the fluid beyond the rim. Collective."""
+        if not self.closed:
+            return np.zeros(x.shape[1], bool)
+        places, rim = images(self.mirrors, x.T, are_places=True)[0], domain.facets(domain.rim)
+        turns = winding_numbers(rim, places.reshape(-1, len(x)).T).reshape(places.shape[:2]).sum(axis=0)
+        behind = [mirror.height(x.T) > 1e-9 * self.rim_width for mirror in self.mirrors if mirror.kind != "symmetry"]
+        return (turns < 0.5) & ~np.any(behind, axis=0)
+
+    def _radiating(self, domain: AcousticDomain, surface: np.ndarray) -> np.ndarray:
+        mesh, radiation = domain.mesh, self.case.radiation
+        unnamed = domain.exterior & domain.fluid[:, None] & (domain.condition < 0)
+        radiating = unnamed & (mesh.on_boundary(radiation.boundary) if radiation.boundary else surface)
+        if radiation.type in ("pml", "none"):
+            radiating[:] = False
+        elif not any_everywhere(mesh.comm, radiating) and (radiation.type or radiation.boundary):
+            raise InputError(
+                "radiation: no outer boundary of the fluid is left for sound to leave through"
+                + (f" on {', '.join(radiation.boundary)}" if radiation.boundary else "")
+                + '. Name one that has no [[boundary]] of its own, or set radiation.type = "none".'
+            )
+        if any_everywhere(mesh.comm, walls := unnamed & ~radiating & ~domain.layer[:, None]):
+            self.notes.append(f"Walls of the fluid that have no [[boundary]] are rigid, as {domain.where(walls)}.")
+        return radiating
+
+    def _set_up_layer(self, domain: AcousticDomain) -> None:
+        if self.fluid is None:
+            raise InputError(
+                "radiation.region: the matched layer must border one fluid and no solid. "
+                "Put a ring of that fluid between the body and the layer."
+            )
+        inner, outer = domain.facets(domain.rim), domain.facets(domain.exterior, domain.layer)
+        if not any_everywhere(domain.mesh.comm, len(outer)):
+            raise InputError(
+                "radiation.region: the matched layer is inside the fluid. It must be the outermost region."
+            )
+        self.layer = Layer(inner, outer, self.case.radiation.strength or DEFAULT_STRENGTH, self.walls.planes)
+
+    def _round_off(self, domain: AcousticDomain) -> None:
+        case = self.case
+        shape = fit_round(self.mesh, domain.radiating, ellipse=bool(case.exact)) if self.closed else None
+        if shape and np.linalg.norm(corner(self.mirrors, shape.centre) - shape.centre) > 1e-3 * shape.radius:
+            shape = None
+        if shape is None and self.type == "exact":
+            raise InputError(
+                f'radiation.type = "exact" needs an outer boundary that is a whole {self.round_name} in one fluid, or '
+                "the part of one between planes through its centre, and this is not. Mesh one, or use "
+                '"pml" with a layer, or accept "first_order".'
+            )
+        self.type = self.type or ("first_order" if shape is None or case.modes else "exact")
+        if shape is None:
+            return
+        if self.type == "exact":
+            reach = np.linalg.norm(self.body - shape.centre, axis=1).max(initial=1e-3 * shape.radius)
+            self.sphere = Sphere(np.array(shape.centre), shape.radius, float(reach), self.mirrors)
+        self.mesh = curve_onto(self.mesh, domain.radiating, shape.project)
+
+    @property
+    def round_name(self) -> str:
+        return "circle" if self.mesh.dimension == 2 else "sphere"
+
+
+def _middle(points: np.ndarray) -> np.ndarray:
+    """Of the box round them."""
+    return (points.min(axis=0) + points.max(axis=0)) / 2 if len(points) else np.zeros(points.shape[1])

@@ -1,0 +1,159 @@
+"""What the mixed scheme and the Lagrange one share: all results follow from their readings.
+
+Readings are complex arrays (load, value, component...) by kind, linear in the solution and the same on all ranks:
+
+    far_field     F at the angles of the case; NaN behind a real plane
+    backscatter   F straight back at the source of a plane wave
+    pattern       F in the directions of `pattern_rule`, which no one asks for, wherever there is a far field
+    pressure, scattered_pressure, displacement, stress      at the probes; NaN where there is none
+"""
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from hpcfsi.columns import Columns, joined_by_name
+from hpcfsi.fem.fields import Solution, State
+from hpcfsi.models.scattering import resolution
+from hpcfsi.models.scattering.directions import unit_vectors
+from hpcfsi.models.scattering.frequency import AtFrequency
+from hpcfsi.models.scattering.problem import Problem
+from hpcfsi.models.scattering.tables import Powers, tabulate
+from hpcfsi.output.probes import places_of
+from hpcfsi.physics.radiation import all_directions
+from hpcfsi.physics.sources import runs_along
+from hpcfsi.stopwatch import Stopwatch
+from hpcfsi.studies.adaptive.step import by_frequency
+from hpcfsi.studies.sweep.protocol import Harmonic, HarmonicDiscretisation
+from hpcfsi.studies.sweep.rational import Readings
+from partition.mesh import Mesh
+
+
+class Scheme(HarmonicDiscretisation):
+    """Everything is collective unless it says otherwise. A `solution` is that of one frequency."""
+
+    def __init__(self, model: Harmonic, problem: Problem, mesh: Mesh, order: int) -> None:
+        self.model = model
+        self.problem = problem
+        self.mesh = mesh
+        self.order = order
+        self._readings: WeakKeyDictionary[State, Readings] = WeakKeyDictionary()
+        self._powers: WeakKeyDictionary[State, Powers] = WeakKeyDictionary()
+
+    @abstractmethod
+    def amplitudes(self, solution: Solution, directions: np.ndarray) -> np.ndarray:
+        """F (load, direction), for unit vectors (direction, axis)."""
+
+    @abstractmethod
+    def backscatter(self, solution: Solution) -> np.ndarray:
+        """F (load,) against the direction of each plane wave."""
+
+    @abstractmethod
+    def probe(self, solution: Solution, x: np.ndarray) -> Readings:
+        """The readings at places (axis, place)."""
+
+    @abstractmethod
+    def powers(self, solution: Solution) -> Powers:
+        """Of the meshed part."""
+
+    @abstractmethod
+    def power_readings(self, solution: Solution) -> Readings:
+        """For a fast sweep: arrays that are linear in the solution and smooth in the frequency."""
+
+    @abstractmethod
+    def powers_from(self, at: AtFrequency, readings: Readings) -> Powers:
+        """What `powers` would give, from those. Local."""
+
+    def at(self, frequency: float) -> AtFrequency:
+        return AtFrequency(self.problem, frequency, self.order)
+
+    @cached_property
+    def directions(self) -> dict[str, np.ndarray]:
+        """Those (direction, axis) of the readings "far_field" and "pattern", if there are such."""
+        asked = unit_vectors(self.problem.case.output.angles, self.problem.dimension)
+        found = {"far_field": asked, "pattern": self.pattern_rule[0]} if self.problem.outside.closed else {}
+        return {kind: directions for kind, directions in found.items() if len(directions)}
+
+    @cached_property
+    def pattern_rule(self) -> tuple[np.ndarray, np.ndarray]:
+        """Directions all round and their weights, enough for the highest frequency."""
+        top = self.at(max(self.problem.frequencies))
+        bandwidth = 1.05 * abs(top.wavenumbers[-1]) * self.problem.outside.body_radius
+        return all_directions(self.problem.dimension, bandwidth)
+
+    def solve(self, stopwatch: Stopwatch) -> Solution:
+        results = [self.solve_at(frequency, stopwatch) for frequency in dict.fromkeys(self.problem.frequencies)]
+        states = [state for result in results for state in result.states]
+        return Solution(self.mesh, states, results[0].unknowns, max(result.iterations for result in results))
+
+    def readings(self, solution: Solution) -> Readings:
+        """They are kept for as long as the solution is."""
+        if (key := solution.states[0]) not in self._readings:
+            probes = places_of(self.model)
+            self._readings[key] = self._far_readings(solution) | (self.probe(solution, probes) if probes.size else {})
+        return self._readings[key]
+
+    def _far_readings(self, solution: Solution) -> Readings:
+        problem = self.problem
+        readings = {kind: self.amplitudes(solution, directions) for kind, directions in self.directions.items()}
+        if (
+            problem.outside.closed
+            and len(problem.directions)
+            and problem.case.excitation
+            and problem.case.excitation.amplitude
+        ):
+            readings["backscatter"] = self.backscatter(solution)[:, None]
+        if "far_field" in readings:
+            readings["far_field"][:, self.is_shadowed(self.directions["far_field"])] = complex(np.nan, np.nan)
+        return readings
+
+    def is_shadowed(self, directions: np.ndarray) -> np.ndarray:
+        """Which of them point behind a real plane. Local."""
+        shadowed, waves = np.zeros(len(directions), bool), self.problem.directions
+        for mirror in self.problem.outside.mirrors:
+            # A plain wall that every wave runs along may be the cut of a half model.
+            is_cut = mirror.kind == "wall" and len(waves) and runs_along(mirror, waves).all()
+            if mirror.kind != "symmetry" and not is_cut:
+                shadowed |= mirror.height(directions, are_places=False) > 1e-9
+        return shadowed
+
+    def tabulate(
+        self, frequency: float, readings: Readings, powers: Powers, bars: Readings | None = None
+    ) -> dict[str, Columns]:
+        """`bars` are real arrays (load, value) by kind. Local."""
+        at, outside = self.at(frequency), self.problem.outside
+        powers = Powers(*(outside.copies * power for power in powers))
+        if "pattern" in readings and at.outer and not at.outer.is_damped and self.has_own_echo:
+            squares = np.abs(readings["pattern"]) ** 2 @ self.pattern_rule[1]
+            share = outside.copies / 2 ** len(outside.mirrors)
+            powers = powers._replace(radiated=share * squares / (2 * at.outer.impedance.real))
+            if not at.source.amplitudes.any() or not self.problem.source_is_outer:
+                powers = powers._replace(net=powers.radiated)
+        if self.has_own_echo and self.problem.source_pool is None and not self.problem.case.is_driven:
+            # The flux through the rim is a small difference of large terms, and it can only be what is lost.
+            powers = powers._replace(net=0.0 - powers.dissipated)
+        return tabulate(at, places_of(self.model), readings, powers, bars or {})
+
+    @property
+    def has_own_echo(self) -> bool:
+        """Whether the scattered field is the unknown."""
+        return self.problem.case.discretisation.unknown == "scattered" and not self.problem.exact
+
+    def tables(self, solution: Solution) -> dict[str, Columns]:
+        """Of any number of frequencies."""
+        return joined_by_name(self.tables_at(part) for part in by_frequency(solution).values())
+
+    def tables_at(self, solution: Solution, bars: Readings | None = None) -> dict[str, Columns]:
+        if (key := solution.states[0]) not in self._powers:
+            self._powers[key] = self.powers(solution)
+        return self.tabulate(key.labels["frequency"], self.readings(solution), self._powers[key], bars)
+
+    def figures(self, solution: Solution) -> dict[str, Any]:
+        row = self.tables(solution)["power"].rows()[0] if len(solution.states) == self.problem.load_count == 1 else {}
+        return {"radiation": self.problem.case.radiation.type} | row
+
+    def review(self) -> tuple[dict[str, str], list[str]]:
+        return resolution.review(self.at(max(self.problem.frequencies)))
