@@ -36,7 +36,7 @@ def expected_memory(
     real_length = entries * (0.5 + 0.25 * np.log2(cells) if dimension == 2 else 0.75 * np.cbrt(cells))
     length = real_length * (1 + is_complex)
     flops = length * (1 + is_complex) * np.sqrt(real_length) * (0.05 if dimension == 2 else 0.17)
-    skeleton = 1 + 0.3 * np.log2(ranks) * (dimension == 3)
+    skeleton = 1 + min(0.3 * np.log2(ranks), 1.2) * (dimension == 3)  # the workspace of MUMPS, whose share grows
     width = 4 if suits_single(flops, length, dimension, columns, ranks) else 8
     return float(FIXED + vectors + width * length * skeleton)
 

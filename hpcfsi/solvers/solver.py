@@ -18,7 +18,7 @@ from hpcfsi.solvers.ordering import Ordering
 from hpcfsi.solvers.substructuring.inverse import Substructured
 from hpcfsi.solvers.substructuring.plan import Plan
 from hpcfsi.solvers.substructuring.roles import Roles
-from partition.communication import any_everywhere, sum_everywhere
+from partition.communication import any_everywhere
 
 log = logging.getLogger("hpcfsi")
 
@@ -83,10 +83,11 @@ class Solver:
         if not roles.is_possible:
             return None
         plan = Plan.of(roles, self.ordering, only_patches=bool(self.choices.mumps))
-        comm, dimension = self.operator.comm, self.operator.system.dimension
-        flops, length = sum_everywhere(comm, [plan.flops.sum(), plan.factor_length])
-        is_suited = suits_single(flops, length, dimension, self.columns, comm.size)
-        self.is_single = is_suited if precision == "auto" else precision == "single"
+        self.is_single = precision == "single"
+        if precision == "auto":
+            whole = Plan(roles, self.ordering.tree(self.operator), only_patches=False) if self.choices.mumps else plan
+            comm, dimension = self.operator.comm, self.operator.system.dimension
+            self.is_single = suits_single(*whole.work(comm, dimension), dimension, self.columns, comm.size)
         self.pause()
         return Substructured(roles, plan, self.choices, self.is_single, self.pause)
 

@@ -8,6 +8,7 @@ from hpcfsi.kernels import library
 from hpcfsi.solvers.operator import Part
 from hpcfsi.solvers.ordering import Ordering, Tree, table_of
 from hpcfsi.solvers.substructuring.roles import Roles, affordable
+from partition.communication import Communicator, sum_everywhere
 
 # The columns of a table of fronts, which fronts.h describes.
 SIZE, PIVOTS, ROWS, IS_ROOT, IS_COMPLEX, COLUMNS = 0, 1, 2, 5, 6, 10
@@ -83,6 +84,12 @@ class Plan:
         sizes = fronts[:, SIZE].astype(float)
         self.flops = (sizes**3 - (sizes - pivots) ** 3) / 3 * (1 + 3 * fronts[:, IS_COMPLEX])  # of each front
         self.largest = int(sizes.max())
+
+    def work(self, comm: Communicator, dimension: int) -> tuple[float, float]:
+        """The flops and the length of the factors on all ranks, with a fit for the skeleton in 3D. Collective."""
+        flops, length, kept = sum_everywhere(comm, [self.flops.sum(), self.factor_length, len(self.skeleton_slots)])
+        cut = kept / comm.size ** (1 / 3) * (dimension == 3)
+        return flops + 0.1 * cut**3, length + 0.25 * cut**2
 
 
 def _meet(table: np.ndarray, nodes: np.ndarray, tree: Tree, slot_count: int) -> tuple[np.ndarray, np.ndarray]:
