@@ -104,7 +104,7 @@ def _best_ranks(comm: Communicator, parts: np.ndarray, ranks_beyond: np.ndarray)
 def _match_trees(gains: np.ndarray) -> np.ndarray:
     """The rank for each part with most gain (part, rank), among those that keep pairs, pairs of pairs, ... together.
 
-    Scotch numbers its parts by recursive halving, and solvers merge ranks in that order, so neighbours must stay close.
+    Scotch numbers its parts by recursive halving, and neighbours that stay close share a node.
     """
     count = len(gains)
     size = 1 << (count - 1).bit_length()

@@ -1,6 +1,8 @@
 """The default solver's own parts. Corrections would hide a fault in the factors, so these tests count them."""
 
+import gc
 import logging
+import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -180,3 +182,24 @@ def test_a_pause_comes_between_the_steps_and_may_end_the_work(monkeypatch):
 
     with pytest.raises(TimeoutError):
         factorise(system, pause=stop)
+
+
+@pytest.mark.parametrize("options", [{}, {"ksp_type": "fgmres"}])
+def test_the_rows_of_a_low_rank_term_may_be_complex_and_its_factors_real(options):
+    total, blocks, term = lattice(5, columns=6)
+    for each in replace(term, rows=term.rows * (1 + 2j)), replace(term, factors=term.factors.real):
+        with factorise(share(SELF, total, blocks, each, None)[0], options=options) as solver:
+            assert solver.solve(whole_matrix(total, blocks, each) @ np.full(total, 1j)) == pytest.approx(1j, abs=1e-9)
+            assert solver.iterations == 1
+
+
+def test_closing_frees_the_factors_at_once():
+    system, rhs, _ = posed_in_space(SELF, n=5, columns=3)
+    gc.disable()
+    try:
+        with factorise(system, options=SINGLE) as solver:
+            solver.solve(rhs)
+            factors = weakref.ref(solver._inverse.factors.interior.factors)
+        assert factors() is None
+    finally:
+        gc.enable()

@@ -1,4 +1,4 @@
-"""Substructuring merges ranks in pairs and pairs of pairs, so balancing must keep parts together in that way."""
+"""Neighbouring ranks share a node, so balancing must keep pairs of parts together, and pairs of pairs."""
 
 import numpy as np
 from hypothesis import given
