@@ -68,7 +68,7 @@ class Element:
 
 def _combine(table: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
     """(row, ..., cell), from a table (..., function) and coefficients (cell, row, function)."""
-    values = multiply(table.reshape(-1, table.shape[-1]), coefficients.transpose(1, 2, 0))
+    values = multiply(table.reshape(-1, table.shape[-1]), np.ascontiguousarray(coefficients.transpose(1, 2, 0)))
     return values.reshape(len(values), *table.shape[:-1], len(coefficients))
 
 

@@ -9,7 +9,7 @@ from hpcfsi.fem import quadrature
 from hpcfsi.fem.elements import Element, discontinuous, lagrange, raviart_thomas
 from hpcfsi.fem.forms import form
 from hpcfsi.fem.mapping import Geometry, Points
-from hpcfsi.fem.tensors import dot, solve, transpose
+from hpcfsi.fem.tensors import dot, solve_definite, transpose
 from partition import simplex
 
 
@@ -83,7 +83,7 @@ def potential_mass(element: HybridElement, volume: np.ndarray, degree: int) -> n
     """From the volume ratio at `Geometry.inside(cells, degree)`; (cell, 1, 1) for multiples of the identity."""
     if len(volume) == 1:
         return volume.T[:, :, None]
-    return form(element.potential, element.potential, degree)(volume)
+    return form(element.potential, element.potential, degree)(volume, symmetric=True)
 
 
 def quadrature_degree(element: HybridElement, geometry: Geometry, cells: np.ndarray) -> int:
@@ -98,9 +98,9 @@ def lift(points: Points, degree: int, order: int, gradient: np.ndarray, potentia
     """
     element = discontinuous(points.element.dimension, order)
     metric = dot(points.inverse, transpose(points.inverse)) * points.volume
-    stiffness = form(element, element, degree, 1, 1)(metric)[:, 1:, 1:]
+    stiffness = form(element, element, degree, 1, 1)(metric, symmetric=True)[:, 1:, 1:]
     moments = points.moments(element.tabulate(points.reference, 1), dot(gradient, transpose(points.inverse)))
-    solved = solve(stiffness, moments.reshape(len(moments), -1, len(element))[..., 1:].swapaxes(1, 2))
+    solved = solve_definite(stiffness, moments.reshape(len(moments), -1, len(element))[..., 1:].swapaxes(1, 2))
     means = points.moments(element.tabulate(points.reference), np.ones(1))
     total = np.moveaxis(points.integral(potential), -1, 0).reshape(len(moments), 1, -1)
     constant = (total - means[:, None, 1:] @ solved) / means[:, :1, None]

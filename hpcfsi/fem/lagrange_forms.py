@@ -15,12 +15,12 @@ Coefficient = complex | np.ndarray
 
 def mass(points: Points, element: Element, degree: int, density: Coefficient = 1.0) -> np.ndarray:
     """(density u, v), as (cell, function, function)."""
-    return form(element, element, degree)(density * points.volume)
+    return form(element, element, degree)(density * points.volume, symmetric=True)
 
 
 def laplacian(points: Points, element: Element, degree: int, conductivity: Coefficient = 1.0) -> np.ndarray:
     """(conductivity grad u, grad v), as (cell, function, function)."""
-    return form(element, element, degree, 1, 1)(_metric(points) * (conductivity * points.volume))
+    return form(element, element, degree, 1, 1)(_metric(points) * (conductivity * points.volume), symmetric=True)
 
 
 def elastic_stiffness(points: Points, element: Element, degree: int, stiffness: np.ndarray) -> np.ndarray:

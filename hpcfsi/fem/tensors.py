@@ -100,6 +100,14 @@ def invert_definite(matrices: np.ndarray) -> np.ndarray:
     return inverses
 
 
+def solve_definite(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Solves with real, symmetric and definite matrices (cell, i, j), for right sides (cell, i, column)."""
+    solutions = np.array(right, order="C")
+    parts = solutions.view(float)
+    library("elimination").solve_definite(*parts.shape, np.array(matrices, order="C"), parts)
+    return solutions
+
+
 def solve(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Solves for right sides (cell or 1, i, column), in real arithmetic where the matrices are real."""
     if np.iscomplexobj(right) and not np.iscomplexobj(matrices):

@@ -17,9 +17,20 @@ KERNEL void invert_definite(integer cells, int size, scalar *matrices, scalar *w
     }
 }
 
+// Puts the solutions in place of the right sides, and spoils the definite symmetric matrices.
+KERNEL void solve_definite(integer cells, int size, int columns, scalar *matrices, scalar *right_sides) {
+    for (integer cell = 0; cell < cells; cell++) {
+        Matrix a = matrix(matrices, cell, size, size), b = matrix(right_sides, cell, size, columns);
+        factorise(a);
+        solve_triangle('N', a, b);
+        divide_by_pivots(a, b, b);
+        solve_triangle('T', a, b);
+    }
+}
+
 // products = G^T A^-1 G and solved = A^-1 G, for definite A (size, size) and G (size, given). It spoils both.
-KERNEL void solve_definite(integer cells, int size, int given, scalar *masses, scalar *couplings, scalar *products,
-                           scalar *solutions) {
+KERNEL void lowest_products(integer cells, int size, int given, scalar *masses, scalar *couplings, scalar *products,
+                            scalar *solutions) {
     for (integer cell = 0; cell < cells; cell++) {
         Matrix a = matrix(masses, cell, size, size), g = matrix(couplings, cell, size, given);
         Matrix solved = matrix(solutions, cell, size, given);

@@ -26,7 +26,7 @@ def eliminate(problem: CellProblem) -> Elimination:
     products = np.empty((cells, given, given), dtype)
     flux_maps = np.empty((cells, size, given), dtype)
     masses = np.ascontiguousarray(mass.swapaxes(2, 3), dtype)
-    library("elimination", dtype).solve_definite(cells, size, given, masses, couplings, products, flux_maps)
+    library("elimination", dtype).lowest_products(cells, size, given, masses, couplings, products, flux_maps)
     solved = eliminate_potentials(problem, products, np.arange(given, dtype=np.intc))
     maps, loaded = solved.maps, solved.loaded
 
