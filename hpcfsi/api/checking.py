@@ -8,15 +8,18 @@ from mpi4py import MPI
 
 from hpcfsi.api.failures import failing_together
 from hpcfsi.api.running import CaseSource, checked_model, messages
+from hpcfsi.case.tables import Case
 from hpcfsi.errors import InputError
 from hpcfsi.geometry.checks.advice import likely_mistakes, polygon_notes
 from hpcfsi.geometry.checks.names import labels
 from hpcfsi.models import Overrides
 from hpcfsi.physics.review import material_facts, material_warnings
 from hpcfsi.studies.adaptive.loop import balanced
+from partition import simplex
 from partition.communication import Communicator, max_everywhere
 from partition.mesh import Mesh
 
+MOST_PARTS = 40
 RANK_MEMORY = 130e6  # bytes that the libraries take in each rank
 
 
@@ -57,7 +60,7 @@ def check(case: CaseSource, *, overrides: Overrides = (), comm: Communicator = M
             cells=mesh.total_cells,
             unknowns=unknowns,
             memory=discretisation.expected_memory() + RANK_MEMORY * comm.size,
-            facts=general | {"extent": _extent(first)} | material_facts(model.case) | facts,
+            facts=general | _sizes(model.case, first) | material_facts(model.case) | facts,
             notes=list(dict.fromkeys(model.notes + polygon_notes(first))),
             warnings=slips + material_warnings(model.case) + list(model.warnings) + warnings + refusals,
         )
@@ -74,6 +77,20 @@ def _facet_tags(mesh: Mesh) -> np.ndarray:
     return facets.collect(index, mesh.facet_tags, np.maximum)[facets.owned]
 
 
-def _extent(mesh: Mesh) -> str:
-    widths = (max_everywhere(mesh.comm, axis) + max_everywhere(mesh.comm, -axis) for axis in mesh.positions.T)
-    return " x ".join(f"{width:.4g}" for width in widths) + " m"
+def _sizes(case: Case, mesh: Mesh) -> dict[str, str]:
+    """Of the mesh, and of each part of a body, so that a wrong unit is seen at once."""
+    sizes = {"extent": _extent(mesh, np.ones(len(mesh), bool))}
+    if case.mesh.body:
+        regions = {name: tags for name, tags in mesh.atlas.regions.items() if name not in ("fluid", "layer", "body")}
+        for name in list(labels(regions))[:MOST_PARTS]:
+            sizes[f"size of {'part ' * name.isdecimal()}{name}"] = _extent(mesh, mesh.in_region([name]))
+    return sizes
+
+
+def _extent(mesh: Mesh, cells: np.ndarray) -> str:
+    curved = cells & (mesh.patches >= 0)
+    inside = simplex.barycentric(simplex.lattice(mesh.dimension, 4)) @ mesh.points[mesh.cells[curved]]
+    bulges = mesh.atlas.curvature.bend(mesh.patches[curved], inside).reshape(-1, mesh.dimension)
+    points = np.vstack([mesh.positions[np.unique(mesh.cells[cells])], bulges])
+    widths = (max_everywhere(mesh.comm, axis) + max_everywhere(mesh.comm, -axis) for axis in points.T)
+    return " x ".join(f"{width:.3g}" for width in widths) + " m"

@@ -40,14 +40,16 @@ def _parser() -> ArgumentParser:
         subparser.set_defaults(action=action)
         return subparser
 
-    init = command(commands.init, "init", "list the shipped examples, or write one here to edit")
+    init = command(commands.init, "init", "write a case here to edit: an example, or one for your CAD file")
     check = command(commands.check, "check", "read a case and its mesh and warn of mistakes; solve nothing")
     run = command(commands.run, "run", "solve a case, alone or under mpiexec or srun; resumes by itself")
     status = command(commands.status, "status", "say where a run stands")
     report = command(commands.report, "report", "write a run's plots and tables as one HTML page")
     command(commands.doctor, "doctor", "check MPI, PETSc, MUMPS, SLEPc, HDF5 and Gmsh, and say how to mend them")
 
-    init.add_argument("name", metavar="NAME", nargs="?", help="the example to write")
+    init.add_argument(
+        "name", metavar="NAME", nargs="?", help="an example, or a body such as hull.step; none lists the examples"
+    )
     for subparser in check, run:
         subparser.add_argument("case", metavar="CASE", help="a TOML case file")
         subparser.add_argument(

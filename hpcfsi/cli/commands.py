@@ -12,6 +12,8 @@ import hpcfsi
 from hpcfsi.api.diagnosis import require_complex_petsc
 from hpcfsi.api.failures import STOPPED, failing_together
 from hpcfsi.api.launcher import is_speaker, launched_rank, spare_the_network
+from hpcfsi.api.shipped import is_body
+from hpcfsi.errors import together
 from hpcfsi.output.status import describe
 
 MOST_GROUPS = 40
@@ -49,7 +51,16 @@ def check(options: Namespace) -> int:
 
 def init(options: Namespace) -> int:
     if not options.name:
-        _say(_aligned(hpcfsi.examples()) + "\n\nTo write one here: hpcfsi init NAME")
+        _say(_aligned(hpcfsi.examples()))
+        _say("\nTo write one here: hpcfsi init NAME\nFor a body of your own: hpcfsi init hull.step")
+    elif is_body(options.name):
+        with _started():
+            from mpi4py import MPI
+
+            with together(MPI.COMM_WORLD):
+                if is_speaker():
+                    path = hpcfsi.init(options.name)[0]
+                    _say(f"Wrote {path}. Fill in the materials and the wave. Next: hpcfsi check {path}")
     elif is_speaker():
         paths = hpcfsi.init(options.name)
         _say(f"Wrote {' and '.join(map(str, paths))}. Next: hpcfsi run {paths[0]}")

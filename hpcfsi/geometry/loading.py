@@ -12,11 +12,13 @@ from hpcfsi.case.tables import Case, Sizing
 from hpcfsi.errors import InputError
 from hpcfsi.geometry.building.arrays import made_on_root
 from hpcfsi.geometry.building.elements import Listing, join, to_mesh
+from hpcfsi.geometry.cad.meshing import mesh_body, mesh_script
 from hpcfsi.geometry.checks.advice import POLYGON
 from hpcfsi.geometry.checks.cells import refuse_flat, refuse_folds, refuse_tangled
 from hpcfsi.geometry.checks.names import check_names, refuse_missing, with_aliases
 from hpcfsi.geometry.checks.seams import refuse_contacts, sew
 from hpcfsi.geometry.readers.files import read_listing
+from hpcfsi.geometry.readers.gmsh.staging import SCRIPT_SUFFIXES
 from hpcfsi.geometry.shapes.round import cheapest_outer_radius, make_shape, region_radii
 from partition.communication import Communicator
 from partition.mesh import Mesh
@@ -30,7 +32,8 @@ def load_mesh(case: Case, comm: Communicator, sizing: Sizing | None = None) -> M
     `sizing`, or else the case's own, decides the sizes that the user has left out. `with_mesh_choices` records them.
     """
     case = _sized(case, sizing)
-    mesh = made_on_root(comm, lambda: _shape(case) if case.mesh.shape else _from_files(case))
+    make = _shape if case.mesh.shape else _body if case.mesh.body else _from_files
+    mesh = made_on_root(comm, lambda: make(case))
     case.check_dimension(mesh.dimension)
     return mesh
 
@@ -45,8 +48,7 @@ def with_mesh_choices(case: AnyCase, mesh: Mesh, sizing: Sizing | None = None) -
 def _sized(case: AnyCase, sizing: Sizing | None) -> AnyCase:
     table = case.mesh
     sizing = sizing or table.sizing
-    is_script = [path.suffix.lower() for path in table.files] == [".geo"]
-    is_open = table.body or is_script or (table.shape and not table.size)
+    is_open = table.body or _is_script(case) or (table.shape and not table.size)
     if not (sizing and is_open):
         chosen: dict[str, object] = dict(table.shape_defaults)
     elif not table.radius or table.outer_radius:
@@ -93,26 +95,45 @@ def _shape(case: Case) -> Mesh:
         return mesh if case.mesh.matching else sew(mesh, _solid(case, mesh))
 
 
+def _body(case: Case) -> Mesh:
+    with _about(case.mesh.body):
+        mesh, follows_geometry = mesh_body(case)
+        return _checked(with_mesh_choices(case, mesh), mesh, follows_geometry)
+
+
 def _from_files(case: Case) -> Mesh:
     table = case.mesh
     if not table.files:
         raise InputError(f"mesh.divisions makes no mesh for {case.model}. Give mesh.file or mesh.shape.")
+    if table.sizing and _is_script(case):
+        with _about(table.files[0]):
+            if (sized := mesh_script(case)) is not None:
+                return _checked(case, sized, follows_geometry=True)
     listings = []
     for path in table.files:
         with _about(path):
             listing = read_listing(path, table.region_array)
             listings.append(_named(listing, path.stem) if len(table.files) > 1 else listing)
     with _about(" and ".join(map(str, table.files))):
-        mesh = with_aliases(case, to_mesh(reduce(join, listings), table.factor))
+        mesh = to_mesh(reduce(join, listings), table.factor)
         follows_geometry = all(listing.follows_geometry for listing in listings)
         del listing, listings
-        check_names(case, mesh)
-        refuse_flat(mesh)
-        refuse_folds(mesh)
-        refuse_tangled(mesh)
-        solid = _solid(case, mesh)
-        mesh = mesh if table.matching else sew(mesh, solid)
-        refuse_contacts(mesh, solid, mesh.on_boundary(_boundary_names(case)))
+        return _checked(case, mesh, follows_geometry)
+
+
+def _is_script(case: Case) -> bool:
+    return len(case.mesh.files) == 1 and case.mesh.files[0].suffix.lower() in SCRIPT_SUFFIXES
+
+
+def _checked(case: Case, mesh: Mesh, follows_geometry: bool) -> Mesh:
+    mesh = with_aliases(case, mesh)
+    check_names(case, mesh)
+    refuse_flat(mesh)
+    refuse_folds(mesh)
+    refuse_tangled(mesh)
+    solid = _solid(case, mesh)
+    mesh = mesh if case.mesh.matching else sew(mesh, solid)
+    refuse_contacts(mesh, solid, mesh.on_boundary(_boundary_names(case)))
     if (mesh.patches < 0).all() and not follows_geometry:
         return replace(mesh, atlas=replace(mesh.atlas, attachments={POLYGON: np.ones(1)}))
     return mesh

@@ -25,11 +25,12 @@ def load(*arguments, comm=MPI.COMM_SELF, **mesh):
     return load_mesh(make_case(*arguments, **mesh), comm)
 
 
-def volume(mesh, *regions):
+def volume(mesh, *regions, weight=lambda x: 1):
     """Of the curved cells."""
     geometry = Geometry(mesh, mesh.atlas.curvature.degree)
     degree = min(12, mesh.dimension * geometry.degree)
-    return sum(geometry.inside(cells, degree).weights.sum() for cells in geometry.batches(mesh.in_region(regions), 999))
+    batches = (geometry.inside(cells, degree) for cells in geometry.batches(mesh.in_region(regions), 999))
+    return sum((points.weights * weight(points.x)).sum() for points in batches)
 
 
 def exterior(mesh):

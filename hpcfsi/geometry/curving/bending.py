@@ -133,3 +133,9 @@ def determinants(matrices: np.ndarray) -> np.ndarray:
     if matrices.shape[-1] == 2:
         return matrices[..., 0, 0] * matrices[..., 1, 1] - matrices[..., 0, 1] * matrices[..., 1, 0]
     return np.einsum("...a,...a", matrices[..., 0, :], np.cross(matrices[..., 1, :], matrices[..., 2, :]))
+
+
+def cofactors(matrices: np.ndarray) -> np.ndarray:
+    if matrices.shape[-1] == 2:
+        return matrices[..., ::-1, ::-1] * [[1, -1], [-1, 1]]
+    return np.cross(np.roll(matrices, -1, axis=-2), np.roll(matrices, -2, axis=-2))

@@ -5,7 +5,7 @@ Boundaries and interfaces stay as they are, so the domain does not change.
 
 import numpy as np
 
-from hpcfsi.geometry.curving.bending import Bend, bend, determinants, least_jacobians, slopes
+from hpcfsi.geometry.curving.bending import Bend, bend, cofactors, determinants, least_jacobians, slopes
 from hpcfsi.geometry.curving.caps import fixed_parts
 from partition import simplex
 from partition.entities import accumulate, find_parts
@@ -48,11 +48,9 @@ def _best_bend(mesh: Mesh, edges: np.ndarray) -> Bend:
     def penalty(relative: np.ndarray) -> tuple[float, np.ndarray]:
         shifts = np.vstack([relative.reshape(-1, dimension) * lengths, np.zeros(dimension)])
         jacobians = start + (bubbles @ shifts[found]).reshape(start.shape)
-        cofactors = _cofactors(jacobians)
-        shortfall = np.maximum(0, GOOD - np.einsum("csa,csa->cs", jacobians[:, :, 0], cofactors[:, :, 0]) / volumes)
-        pulls = bubbles.T @ (cofactors * (-3 * shortfall**2 / volumes)[..., None, None]).reshape(
-            len(cells), -1, dimension
-        )
+        minors = cofactors(jacobians)
+        shortfall = np.maximum(0, GOOD - np.einsum("csa,csa->cs", jacobians[:, :, 0], minors[:, :, 0]) / volumes)
+        pulls = bubbles.T @ (minors * (-3 * shortfall**2 / volumes)[..., None, None]).reshape(len(cells), -1, dimension)
         gradient = accumulate(found[found >= 0], pulls[found >= 0], len(edges)) * lengths
         return (shortfall**3).sum() + relative @ relative, gradient.ravel() + 2 * relative
 
@@ -68,9 +66,3 @@ def _bubble_slopes(samples: np.ndarray) -> np.ndarray:
     return 4 * (weights[..., first] * gradients[:, second] + weights[..., second] * gradients[:, first]).reshape(
         -1, len(first)
     )
-
-
-def _cofactors(matrices: np.ndarray) -> np.ndarray:
-    if matrices.shape[-1] == 2:
-        return matrices[..., ::-1, ::-1] * [[1, -1], [-1, 1]]
-    return np.cross(np.roll(matrices, -1, axis=-2), np.roll(matrices, -2, axis=-2))

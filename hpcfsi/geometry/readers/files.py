@@ -42,7 +42,7 @@ def read_listing(path: Path, region_array: str | None = None) -> Listing:
     """What a mesh file holds. The messages of its errors follow its name."""
     suffix = path.suffix.lower()
     try:
-        _refuse_absent(path)
+        refuse_absent(path)
         with path.open("rb") as file:
             start = file.read(200)
         if suffix == ".msh" or "$MeshFormat" in decode(start):
@@ -61,7 +61,7 @@ def read_listing(path: Path, region_array: str | None = None) -> Listing:
     )
 
 
-def _refuse_absent(path: Path) -> None:
+def refuse_absent(path: Path) -> None:
     if not path.exists():
         beside = [file.name for file in path.parent.glob("*") if file.suffix.lower() in _SUFFIXES]
         raise InputError(f"There is no such file.{nearest(path.name, beside)} Paths are relative to the case file.")

@@ -52,7 +52,7 @@ def refine(per_circle: int, spots: list[list[float]]) -> None:
         gmsh.model.mesh.setSizeCallback(size)
 
 
-def open_script(path: str) -> int:
+def open_script(path: str, least_dimension: int = 2) -> int:
     """Runs a script, and gives the dimension of what it wants meshed."""
     os.chdir(Path(path).parent)
     gmsh.open(path)
@@ -61,7 +61,7 @@ def open_script(path: str) -> int:
     set_options(Mesh_ElementOrder=1, Mesh_HighOrderOptimize=0, Mesh_NbPartitions=0)
     grouped = [dimension for dimension, _ in gmsh.model.getPhysicalGroups()]
     dimension = max(grouped) if max(grouped, default=0) >= 2 else gmsh.model.getDimension()
-    if dimension < 2:
+    if dimension < least_dimension:
         raise ValueError("it defines no surface or volume")
     return dimension
 

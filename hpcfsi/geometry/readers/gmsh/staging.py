@@ -32,6 +32,7 @@ class StagedScript:
         self._copied: set[Path] = set()
         self._circle: Path | None = None
         self.meshes_itself = False
+        self.is_structured = False  # whether it counts out its own cells
         self.path = self._stage(script.resolve(), ())
 
     def explained(self, problem: str) -> str:
@@ -71,6 +72,7 @@ class StagedScript:
                 f"{script.name} runs another program, with {call[0]}. Mesh it with Gmsh, and name the .msh file."
             )
         self.meshes_itself |= bool(re.search(r"\bMesh\s+[123]\s*;", commands))
+        self.is_structured |= is_named and bool(re.search(r"\b(?:Transfinite|Recombine|Layers)\b", commands))
         copy.unlink(missing_ok=True)  # the link, through which the original would be overwritten
         copy.write_text(re.sub(r"\bExit\b\s*\d*\s*;", "Abort;", text) + "\n", "utf-8")
         if re.search(r"\b(?:Include|Merge)\b", commands):  # what is left of these has a computed path

@@ -1,0 +1,1 @@
+"""First meshes made from geometry alone: a body in its fluid, and scripts that set no sizes."""

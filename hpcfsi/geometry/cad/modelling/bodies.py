@@ -1,0 +1,294 @@
+"""Opening a body: its parts and their names, healed and glued to each other."""
+
+import re
+from dataclasses import dataclass, field
+from math import pi
+from typing import Any
+
+import gmsh
+import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import cKDTree
+
+from hpcfsi.geometry.cad.modelling import entities as model
+from hpcfsi.geometry.cad.modelling.entities import Fault
+from hpcfsi.geometry.cad.modelling.shells import Shell, connected, fill, is_on_axis, nest, open_ends
+from hpcfsi.geometry.cad.modelling.survey import Survey
+from hpcfsi.geometry.cad.modelling.tips import draw_rings, tips_within
+from hpcfsi.geometry.readers.gmsh.mesher import set_options
+
+# As parts of the body's size: gaps that gluing closes; edges that healing removes; and gaps that sewing tries in turn.
+TOUCHING, SLIVER, SEAMS = 1e-6, 1e-4, (1e-6, 1e-5, 1e-4, 1e-3)
+# What CAD programs call a shape that has no name.
+UNNAMED = re.compile(r"Shapes|Open CASCADE.*|COMPOUND|COMPSOLID|SOLID|SHELL|FACE|NONE|=>.*|\d*")
+
+
+@dataclass(eq=False)
+class Body:
+    dimension: int
+    parts: dict[int, list[str]]  # the names of each cell entity; none if the user's own cells are kept
+    boundaries: dict[str, list[int]] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    is_meshed: bool = False  # whether its faces are a mesh that must stay as it is
+    tips: dict[int, int] = field(default_factory=dict)  # the faces at the tips of cones, and the apex of each
+
+    def survey(self) -> Survey:
+        return Survey(self.dimension, [] if self.is_meshed else model.tags(self.dimension - 1), self.tips)
+
+    def free_faces(self, revolve: bool) -> list[int]:
+        """The faces that do not lie between two parts, nor on the axis."""
+        side = self.dimension - 1
+        faces = [face for face in model.tags(side) if len(model.above(side, face)) < 2]
+        return [face for face in faces if not (revolve and side == 1 and is_on_axis(face))]
+
+    def shells(self, survey: Survey, revolve: bool, caution: float) -> list[Shell]:
+        shells = connected(self.dimension, self.free_faces(revolve))
+        if len(shells) > 1:
+            survey.mesh_without_crossing(caution)
+            nest(self.dimension, shells)
+        return shells
+
+
+def from_cad(task: dict[str, Any]) -> Body:
+    """A STEP, IGES or BREP file."""
+    body = _imported(task)
+    if body.dimension == 3 and body.parts and _has_slivers() and not _heal(body):
+        gmsh.clear()
+        body = _imported(task)
+    return _completed(body, task)
+
+
+def from_script(task: dict[str, Any]) -> Body:
+    """The script that Gmsh has open."""
+    return _completed(as_named(_dimension(task["revolve"])), task)
+
+
+def as_named(dimension: int) -> Body:
+    """The open script's model, with its physical groups taken out of it. Where there are some, the rest is dropped."""
+    parts = _groups(dimension) or {tag: [str(tag)] for tag in model.tags(dimension)}
+    boundaries: dict[str, list[int]] = {}
+    for face, names in _groups(dimension - 1).items():
+        for name in names:
+            boundaries.setdefault(name, []).append(face)
+    for name in {gmsh.model.getPhysicalName(*group) for group in gmsh.model.getPhysicalGroups()}:
+        gmsh.model.removePhysicalName(name)
+    gmsh.model.removePhysicalGroups()
+    if unnamed := [(dimension, tag) for tag in model.tags(dimension) if tag not in parts]:
+        kernel = model.kernel_of(dimension)
+        kernel.remove(unnamed, recursive=True)
+        kernel.synchronize()
+    return Body(dimension, parts, boundaries)
+
+
+def from_skin(task: dict[str, Any]) -> Body:
+    """Facets that stay as they are: of a closed surface, or round cells that the user has made."""
+    with np.load(task["path"]) as arrays:
+        points, facets = arrays["points"], arrays["facets"]
+    if facets.shape[1] == 2:
+        for number in np.unique(facets).tolist():
+            gmsh.model.geo.addPoint(*points[number], tag=number + 1)
+        for start, end in (facets + 1).tolist():
+            gmsh.model.geo.mesh.setTransfiniteCurve(gmsh.model.geo.addLine(start, end), 2)
+        gmsh.model.geo.synchronize()
+        gmsh.model.mesh.generate(1)
+        return Body(2, {}, is_meshed=True)
+    links = coo_matrix((np.ones(facets.size), (facets[:, 0].repeat(3), facets.ravel())), (len(points),) * 2)
+    pieces = connected_components(links, directed=False)[1][facets[:, 0]]
+    for piece in pieces[np.sort(np.unique(pieces, return_index=True)[1])]:
+        face, used = gmsh.model.addDiscreteEntity(2), np.unique(facets[pieces == piece])
+        gmsh.model.mesh.addNodes(2, face, used + 1, points[used].ravel())
+        gmsh.model.mesh.addElementsByType(face, 2, [], facets[pieces == piece].ravel() + 1)
+    body = Body(3, {}, is_meshed=True)
+    if not task["has_cells"]:
+        _fill_shells(body, task)
+    return body
+
+
+def _groups(dimension: int) -> dict[int, list[str]]:
+    """The names and numbers of the physical groups that each entity is in."""
+    found: dict[int, list[str]] = {}
+    for _, number in gmsh.model.getPhysicalGroups(dimension):
+        name = gmsh.model.getPhysicalName(dimension, number)
+        for tag in gmsh.model.getEntitiesForPhysicalGroup(dimension, number).tolist():
+            found.setdefault(abs(tag), []).extend([name, str(number)] if name else [str(number)])
+    return dict(sorted(found.items()))
+
+
+def _imported(task: dict[str, Any]) -> Body:
+    try:
+        gmsh.model.occ.importShapes(task["path"], highestDimOnly=False, format=task["format"])
+    except Exception:  # Gmsh raises nothing narrower
+        raise Fault(f"OpenCASCADE cannot read it as {task['format'].upper()}. Export it again, as STEP.") from None
+    gmsh.model.occ.synchronize()
+    dimension = _dimension(task["revolve"])
+    parts = {
+        tag: [*_name(dimension, tag, task["solids_named"]), str(number)]
+        for number, tag in enumerate(model.tags(dimension), 1)
+    }
+    return Body(dimension, parts)
+
+
+def _name(dimension: int, tag: int, solids: list[dict[str, Any]]) -> list[str]:
+    """That of the file's product, which Gmsh reads; or the solid's own, which is told by its vertices and faces."""
+    words = [word.strip() for word in gmsh.model.getEntityName(dimension, tag).split("/")]
+    names = [word for word in words if not UNNAMED.fullmatch(word)][-1:]
+    if solids and (ends := gmsh.model.getBoundary([(dimension, tag)], False, False, recursive=True)):
+        points = np.array([gmsh.model.getValue(*point, []) for point in ends])
+        slack, faces = SLIVER * model.diagonal([(dimension, tag)]), len(model.below(dimension, tag))
+        alike = [solid for solid in solids if cKDTree(points).query(solid["vertices"])[0].max() < slack]
+        own = [solid["name"] for solid in alike if len(alike) == 1 or solid["faces"] == faces]
+        names += own if len(own) == 1 and own != names and not UNNAMED.fullmatch(own[0]) else []
+    return names
+
+
+def _dimension(revolve: bool) -> int:
+    """Of the model, which is moved into the plane z = 0 if it is flat."""
+    if gmsh.model.getDimension() < 1:
+        raise Fault("It holds no solids, surfaces or curves. Export the body again, as solids.")
+    low, high = model.box(gmsh.model.getEntities(gmsh.model.getDimension()))
+    flat = high - low <= 1e-6 * (high - low).max() + 3e-7
+    if model.tags(3) or not flat.any():
+        return 3
+    occ = gmsh.model.occ
+    shapes = occ.getEntities(gmsh.model.getDimension())
+    if flat[2] and abs(low[2] + high[2]) > 1e-6 * (high - low).max() and shapes:
+        occ.translate(shapes, 0, 0, -(low[2] + high[2]) / 2)
+    elif not flat[2] and revolve and flat[1] and shapes:
+        occ.translate(shapes, 0, -(low[1] + high[1]) / 2, 0)
+        occ.rotate(shapes, 0, 0, 0, 1, 0, 0, -pi / 2)
+    elif not flat[2]:
+        raise Fault("It is flat, {size}, but not in the x-y plane. Rotate a 2D body into that plane.", size=high - low)
+    occ.synchronize()
+    return 2
+
+
+def _completed(body: Body, task: dict[str, Any]) -> Body:
+    """With parts wherever closed skins have none, nothing that belongs to no part, and no face twice."""
+    if not body.parts:
+        _sew(body, task["revolve"], task["folder"])
+        _fill_shells(body, task)
+    for dimension in range(body.dimension - 1, 0, -1):
+        loose = [(dimension, tag) for tag in model.tags(dimension) if not model.above(dimension, tag)]
+        if loose and dimension == 2:
+            body.warnings.append(f"{len(loose)} of its surfaces belong to no solid, and are left out.")
+        model.kernel_of(dimension).remove(loose, recursive=True)
+        model.kernel_of(dimension).synchronize()
+    glue(body)
+    return body
+
+
+def _has_slivers() -> bool:
+    lengths = [gmsh.model.occ.getMass(1, curve) for curve in model.tags(1) if not model.is_degenerate(curve)]
+    return min(lengths, default=np.inf) < SLIVER * model.diagonal([(-1, -1)])
+
+
+def _heal(body: Body) -> bool:
+    """Removes tiny edges and faces. False if that has spoilt a part."""
+    occ, healed = gmsh.model.occ, {}
+    tolerance = SLIVER * model.diagonal([(-1, -1)])
+    for tag, names in body.parts.items():
+        before = occ.getMass(3, tag)
+        try:
+            shapes = occ.healShapes([(3, tag)], tolerance, sewFaces=False, makeSolids=False)
+        except Exception:
+            return False
+        solids = [new for dimension, new in shapes if dimension == 3]
+        if len(solids) != 1 or abs(occ.getMass(3, solids[0]) - before) > 1e-3 * before:
+            return False
+        healed[solids[0]] = names
+    occ.synchronize()
+    body.parts = healed
+    return model.tags(3) == sorted(healed) and not _open_edges()
+
+
+def _open_edges() -> list[int]:
+    lone = [curve for curve in model.tags(1) if len(model.above(1, curve)) == 1]
+    return [curve for curve in lone if not (model.is_degenerate(curve) or model.is_seam(curve))]
+
+
+def _sew(body: Body, revolve: bool, scratch: str) -> None:
+    """Joins loose faces along their rims, until they close."""
+    occ, extent = gmsh.model.occ, model.diagonal([(-1, -1)])
+
+    def gaps() -> list[int]:
+        if body.dimension == 3:
+            return _open_edges()
+        ends = open_ends([curve for curve in model.tags(1) if not (revolve and is_on_axis(curve))])
+        return [end for end in ends if not (revolve and abs(gmsh.model.getValue(0, end, [])[0]) < TOUCHING * extent)]
+
+    is_closed = not gaps()
+    for tolerance in SEAMS if occ.getEntities(body.dimension - 1) else ():
+        if not gaps():
+            break
+        if body.dimension == 3:
+            occ.healShapes([], tolerance * extent, False, False, False, sewFaces=True, makeSolids=False)
+        else:
+            set_options(Geometry_ToleranceBoolean=tolerance * extent)
+            occ.removeAllDuplicates()
+        occ.synchronize()
+    if left := gaps():
+        raise Fault(
+            "It has no solid, and its skin is open at {place}. Close the gap or give the sheet a thickness, and "
+            "export it as a solid.",
+            model.somewhere_on(body.dimension - 2, left[0]),
+        )
+    if body.dimension == 3 and not is_closed:
+        _restore_poles(scratch)
+
+
+def _restore_poles(scratch: str) -> None:
+    """Sewing loses the edges at poles and tips, which the mesher needs. OpenCASCADE's STEP reader puts them back."""
+    occ = gmsh.model.occ
+    for shell in connected(3, model.tags(2)):
+        occ.addVolume([occ.addSurfaceLoop(shell.faces)])
+    occ.synchronize()
+    gmsh.write(f"{scratch}/sewn.step")
+    gmsh.clear()
+    occ.importShapes(f"{scratch}/sewn.step")
+    occ.remove(occ.getEntities(3))
+    occ.synchronize()
+
+
+def _fill_shells(body: Body, task: dict[str, Any]) -> None:
+    """From the outside in, skins alternately begin a part and a hollow."""
+    shells = body.shells(body.survey(), task["revolve"] and body.dimension == 2, task["rules"]["caution"])
+    for number, shell in enumerate((shell for shell in shells if shell.depth % 2 == 0), 1):
+        body.parts[fill(body.dimension, shell, as_part=True)] = [str(number)]
+
+
+def glue(body: Body) -> None:
+    """Gives parts that touch one face between them. A part that lies wholly within another is cut out of it."""
+    if len(body.parts) > 1 and gmsh.model.occ.getEntities(body.dimension):
+        _fragment(body, [])
+
+
+def ring_tips(body: Body) -> None:
+    if body.dimension == 3 and (arcs := draw_rings()):
+        body.tips = tips_within(_fragment(body, arcs))
+
+
+def _fragment(body: Body, curves: list[int]) -> set[int]:
+    """Cuts the parts by each other and by these curves, and gives what has become of the curves."""
+    occ, dimension = gmsh.model.occ, body.dimension
+    faces = sorted({face for faces in body.boundaries.values() for face in faces} & set(model.tags(dimension - 1)))
+    shapes = [(dimension, tag) for tag in body.parts] + [(dimension - 1, face) for face in faces]
+    set_options(Geometry_ToleranceBoolean=TOUCHING * model.diagonal([(-1, -1)]))
+    try:
+        images = [{tag for _, tag in image} for image in occ.fragment(shapes, [(1, curve) for curve in curves])[1]]
+    except Exception:
+        raise Fault("Its parts cannot be glued to each other. Unite them in the CAD program, or part them.") from None
+    occ.synchronize()
+    pieces = list(zip(images, body.parts.values(), strict=False))
+    body.parts = {}
+    for tag in sorted({tag for image, _ in pieces for tag in image}):
+        holders = [(image, names) for image, names in pieces if tag in image]
+        inmost = [names for image, names in holders if not any(other < image for other, _ in holders)]
+        body.parts[tag] = list(dict.fromkeys(name for names in inmost for name in names))
+        if len(inmost) < len(holders):
+            body.warnings.append(f"The part {inmost[0][0]} lies within another, and is cut out of that one.")
+    new = dict(zip(faces, images[len(pieces) :], strict=False))
+    body.boundaries = {
+        name: sorted({tag for face in old for tag in new.get(face, ())}) for name, old in body.boundaries.items()
+    }
+    return {tag for image in images[len(shapes) :] for tag in image}

@@ -1,0 +1,105 @@
+"""The size of cells as a function of place, and meshing with it."""
+
+from collections.abc import Callable
+from math import inf, pi
+
+import gmsh
+import numpy as np
+from scipy.spatial import cKDTree
+
+from hpcfsi.geometry.cad.modelling.entities import (
+    Entity,
+    corners_of,
+    is_discrete,
+    longest_edges,
+    tags,
+)
+from hpcfsi.geometry.cad.modelling.tips import fan_out, straighten_ribs
+from hpcfsi.geometry.readers.gmsh.mesher import set_options
+
+GROWTH = {2: 0.6, 3: 1.2}  # of the size, with the distance from a seed; steep, as suits a high order
+SLACK = 1.25  # a mesh asks for a little more than its own size beside it, or each round would shrink the next
+
+
+class SizeField:
+    """The least of three sizes: an entity's own `cap`; that which its curvature asks for, but not below its `floor`;
+    and sqrt(size^2 + (growth distance)^2) for each seed, which is a distance in four dimensions.
+    """
+
+    # Told of each entity as work on it begins, and None when all is done, so that a crash or a hang has a place.
+    watch: Callable[[Entity | None], None] = staticmethod(lambda entity: None)
+
+    def __init__(self, dimension: int, per_radian: float, largest: float = inf) -> None:
+        self.dimension = dimension
+        self.per_radian = per_radian
+        self.largest = largest
+        self.caps: dict[Entity, float] = {}
+        self.floors: dict[Entity, float] = {}
+        self.tips: dict[int, int] = {}
+        self._seeds = np.zeros((0, 4))
+
+    def seed(self, points: np.ndarray, sizes: np.ndarray | float) -> None:
+        new = np.c_[GROWTH[self.dimension] * points, np.broadcast_to(sizes, len(points))]
+        self._seeds = np.vstack([self._seeds, new[new[:, 3] < self.largest]])
+
+    def seed_elements(self, corners: np.ndarray, sizes: np.ndarray) -> None:
+        """Seeds all over segments or triangles, as densely as their sizes (element, corner) need."""
+        small = sizes.min(axis=1) < self.largest
+        corners, sizes = corners[small], sizes[small]
+        lengths = longest_edges(corners)
+        sizes = np.minimum(sizes, np.maximum(sizes.min(axis=1), 2 * lengths)[:, None])
+        pieces = np.clip(np.ceil(1.5 * lengths / sizes.min(axis=1)), 1, 40).astype(int)
+        for count in np.unique(pieces):
+            steps = np.indices((count + 1,) * (corners.shape[1] - 1)).reshape(corners.shape[1] - 1, -1).T
+            steps = steps[steps.sum(axis=1) <= count]
+            weights = np.c_[steps, count - steps.sum(axis=1)] / count
+            self.seed((weights @ corners[pieces == count]).reshape(-1, 3), (sizes[pieces == count] @ weights.T).ravel())
+
+    def mesh_skin(self) -> None:
+        """Meshes the faces anew. Curves are meshed twice, so that each feels the small cells of its neighbours."""
+        seeds = self._seeds
+        straighten_ribs(self.tips)
+        if self.dimension == 3:
+            self._generate(1, anew=True)
+            self._seed_from_mesh(1)
+        self._generate(self.dimension - 1, anew=True)
+        fan_out(self.tips)
+        self._seeds = seeds
+
+    def mesh_cells(self) -> None:
+        """Fills the meshed skin with cells that grow away from it."""
+        self._seed_from_mesh(self.dimension - 1)
+        self._generate(self.dimension, anew=False)
+
+    def _seed_from_mesh(self, dimension: int) -> None:
+        for tag in tags(dimension):
+            corners = corners_of(dimension, [tag])
+            if len(corners) > 1 or self.dimension == 2:  # one short edge is no reason for small cells all round it
+                sizes = longest_edges(corners) * (SLACK if dimension == 1 else 1)
+                self.seed(corners.mean(axis=1)[sizes > 0], sizes[sizes > 0])
+
+    def _generate(self, dimension: int, anew: bool) -> None:
+        if anew:
+            for entities in ([e for e in gmsh.model.getEntities(d) if not is_discrete(*e)] for d in (3, 2, 1)):
+                if entities:
+                    gmsh.model.mesh.clear(entities)
+        set_options(Mesh_MeshSizeFromCurvature=round(2 * pi * self.per_radian), Mesh_MeshSizeExtendFromBoundary=0)
+        set_options(Mesh_LcIntegrationPrecision=1e-4, Mesh_MinimumCirclePoints=6, Mesh_RecombineAll=0)
+        tree = cKDTree(self._seeds) if len(self._seeds) else None
+        growth, current = GROWTH[self.dimension], (-1, -1)
+
+        def size(dimension: int, tag: int, x: float, y: float, z: float, by_curvature: float) -> float:
+            nonlocal current
+            entity = dimension, tag
+            if dimension and entity != current:
+                current = entity
+                self.watch(entity)
+            found = min(self.caps.get(entity, self.largest), max(by_curvature, self.floors.get(entity, 0.0)))
+            if tree is None:
+                return found
+            return min(found, tree.query((growth * x, growth * y, growth * z, 0), distance_upper_bound=found)[0])
+
+        gmsh.model.mesh.setSizeCallback(size)
+        gmsh.model.mesh.generate(dimension)
+        gmsh.model.mesh.removeSizeCallback()
+        self.watch(None)
