@@ -3,11 +3,12 @@
 import numpy as np
 from mpi4py import MPI
 
+import hpcfsi
 from hpcfsi.models import create_model, load_case
 from hpcfsi.models.scattering.examples import Exact
 from hpcfsi.models.scattering.mixed.errors import errors
 from hpcfsi.studies.adaptive.loop import steps
-from tests.parallel import EXAMPLES
+from tests.parallel import EXAMPLES, on_ranks
 
 WATER = {"region": "fluid", "density": 1000, "sound_speed": 1480}
 OIL = {"region": "cavity", "density": 850, "sound_speed": 1250}
@@ -79,3 +80,17 @@ def geo(folder, text):
     """The [mesh] table of a Gmsh script."""
     (folder / "model.geo").write_text('SetFactory("OpenCASCADE");\n' + text)
     return {"file": str(folder / "model.geo")}
+
+
+def run(case, comm=MPI.COMM_SELF, **overrides):
+    """Through the public API. An override's key has two underscores for each dot."""
+    return hpcfsi.run(case, overrides={key.replace("__", "."): value for key, value in overrides.items()}, comm=comm)
+
+
+def tables(comm, case):
+    """For `on_ranks`."""
+    return {name: dict(table) for name, table in run(case, comm).tables.items()}
+
+
+def tables_on(ranks, case):
+    return on_ranks(ranks, tables, case) if ranks > 1 else tables(MPI.COMM_SELF, case)

@@ -223,7 +223,14 @@ class MixedScheme(Scheme):
 
     def probe(self, solution: Solution, x: np.ndarray) -> Readings:
         weights, fields = self._weights_of(solution), Sampler(self).at(self._block(solution), x)
-        return {name: np.tensordot(weights, np.moveaxis(values, -1, 1), 1) for name, values in fields.items()}
+        readings = {name: np.tensordot(weights, np.moveaxis(values, -1, 1), 1) for name, values in fields.items()}
+        if "pressure" in fields and len(weights) > len(
+            weights.T
+        ):  # the solved waves span the others only near the body
+            lit = (fields["pressure"] != fields["scattered_pressure"]).any(axis=0)
+            incident = self.at(solution.states[0].labels["frequency"]).incident(x)
+            readings["pressure"] = readings["scattered_pressure"] + lit * incident
+        return readings
 
     def powers(self, solution: Solution) -> Powers:
         exterior, weights = self.exterior(self._block(solution)), self._weights_of(solution)
