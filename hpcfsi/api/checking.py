@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from mpi4py import MPI
@@ -9,10 +10,11 @@ from mpi4py import MPI
 from hpcfsi.api.failures import failing_together
 from hpcfsi.api.running import CaseSource, checked_model, messages
 from hpcfsi.case.tables import Case
-from hpcfsi.errors import InputError
+from hpcfsi.errors import InputError, on_root
 from hpcfsi.geometry.checks.advice import likely_mistakes, polygon_notes
 from hpcfsi.geometry.checks.names import labels
 from hpcfsi.models import Overrides
+from hpcfsi.output.forecast import field_bytes, lack_of_room, table_bytes
 from hpcfsi.physics.review import material_facts, material_warnings
 from hpcfsi.studies.adaptive.loop import balanced
 from partition import simplex
@@ -35,10 +37,16 @@ class Review:
     facts: dict[str, str]
     notes: list[str]
     warnings: list[str]
+    output: float = 0.0  # bytes on the disk
 
 
-def check(case: CaseSource, *, overrides: Overrides = (), comm: Communicator = MPI.COMM_WORLD) -> Review:
-    """Reads a case and its mesh, raises an InputError if either is faulty, and warns of likely mistakes. Collective."""
+def check(
+    case: CaseSource, *, overrides: Overrides = (), out: str | Path | None = None, comm: Communicator = MPI.COMM_WORLD
+) -> Review:
+    """Reads a case and its mesh, raises an InputError if either is faulty, and warns of likely mistakes. Collective.
+
+    One of those is too little room for the output, on the disk of the folder `out` or else of the current one.
+    """
     with failing_together(comm), messages(comm, verbose=False):
         model = checked_model(case, overrides, comm)
         first, limit, refusals = model.first_mesh, model.case.adapt.max_unknowns, []
@@ -54,7 +62,10 @@ def check(case: CaseSource, *, overrides: Overrides = (), comm: Communicator = M
         # A model may have given the same advice already, with more detail.
         slips = [slip for slip in likely_mistakes(model.case, first) if slip.split(". ")[-1] not in " ".join(warnings)]
         general = {"model": f"{model.case.model}, {mesh.dimension}D, order {model.case.discretisation.order}"}
+        output = table_bytes(model.case) + field_bytes(discretisation)
+        warnings = warnings + on_root(comm, lambda: lack_of_room(Path(out or "."), output))
         return Review(
+            output=output,
             regions=_count(first, first.atlas.regions, first.cell_tags),
             boundaries=_count(first, first.atlas.boundaries, _facet_tags(first)),
             cells=mesh.total_cells,

@@ -18,6 +18,7 @@ from hpcfsi.errors import Error, InputError, on_root
 from hpcfsi.geometry.checks.advice import likely_mistakes
 from hpcfsi.models import Overrides, create_model, load_case
 from hpcfsi.output.conventions import TIME_CONVENTION
+from hpcfsi.output.forecast import lack_of_room, table_bytes
 from hpcfsi.output.hearing import hearing
 from hpcfsi.output.probes import refuse_stray_probes
 from hpcfsi.output.results import result_tables
@@ -59,6 +60,8 @@ def run(
         for slip in *likely_mistakes(model.case, model.first_mesh), *model.warnings:
             logger.warning(slip)
         model.notes += material_warnings(model.case)
+        for warning in on_root(comm, lambda: lack_of_room(folder, table_bytes(model.case)) if folder else []):
+            logger.warning(warning)
         outcome = _study(model, folder, fresh=fresh, walltime=seconds, stopwatch=stopwatch)
         record = _record(model, outcome, folder)
         if folder and outcome.last:

@@ -281,6 +281,12 @@ class Case(Table):
         return ()
 
     @property
+    def state_count(self) -> int:
+        """The loads at each frequency, or the modes."""
+        modes = getattr(self, "modes", None)
+        return modes.count if modes else 1
+
+    @property
     def sample_frequencies(self) -> list[float]:
         """A few dozen of them in ascending order, with both ends, for checks."""
         band = sorted(self.frequencies)

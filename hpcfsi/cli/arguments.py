@@ -59,7 +59,9 @@ def _parser() -> ArgumentParser:
             default=[],
             help="override a key of the case, as in adapt.tolerance=1e-3; repeatable",
         )
-    run.add_argument("--out", metavar="DIR", help="the output folder (default: results/<name of the case file>)")
+        subparser.add_argument(
+            "--out", metavar="DIR", help="the output folder (default: results/<name of the case file>)"
+        )
     run.add_argument("--fresh", action="store_true", help="move the folder's results aside and start over")
     run.add_argument("--walltime", metavar="TIME", help="stop, resumably, within this time, as in 11:50:00 or 45m")
     run.epilog = "PETSc options follow --, as in: hpcfsi run hull.toml -- -ksp_monitor"

@@ -14,13 +14,13 @@ from hpcfsi.api.failures import STOPPED, failing_together
 from hpcfsi.api.launcher import is_speaker, launched_rank, spare_the_network
 from hpcfsi.api.shipped import is_body
 from hpcfsi.errors import together
-from hpcfsi.output.status import describe
+from hpcfsi.output.status import describe, in_bytes
 
 MOST_GROUPS = 40
 
 
 def run(options: Namespace) -> int:
-    out = options.out or Path("results") / Path(options.case).stem
+    out = _folder(options)
     signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGUSR1])  # it would kill a rank that is still starting
     with _started(options.petsc):
         from hpcfsi.studies.stopping import listening
@@ -35,12 +35,16 @@ def run(options: Namespace) -> int:
 
 def check(options: Namespace) -> int:
     with _started():
-        review = hpcfsi.check(options.case, overrides=options.set)
-    memory = f"{review.memory / 1e9:.1f} GB" if review.memory >= 1e9 else f"{review.memory / 1e6:.0f} MB"
+        review = hpcfsi.check(options.case, overrides=options.set, out=_folder(options))
     _say(_aligned(review.facts))
     _say("\nRegions\n" + _groups(review.regions, "cells"))
     _say("\nBoundaries\n" + _groups(review.boundaries, "facets"))
-    sizes = {"cells": f"{review.cells:,}", "unknowns": f"{review.unknowns:,}", "expected memory": memory}
+    sizes = {
+        "cells": f"{review.cells:,}",
+        "unknowns": f"{review.unknowns:,}",
+        "expected memory": in_bytes(review.memory),
+        "expected output": in_bytes(review.output),
+    }
     _say("\nFirst solve\n" + textwrap.indent(_aligned(sizes), "  ") + "\n")
     for line in [f"Note: {note}" for note in review.notes] + [f"Warning: {text}" for text in review.warnings]:
         _say(line)
@@ -106,6 +110,10 @@ def _started(petsc_options: list[str] | None = None) -> Iterator[None]:
         petsc4py.init([sys.argv[0], "-no_signal_handler", *(petsc_options or [])])
         require_complex_petsc()
         yield
+
+
+def _folder(options: Namespace) -> Path:
+    return Path(options.out or Path("results") / Path(options.case).stem)
 
 
 def _say(text: str) -> None:

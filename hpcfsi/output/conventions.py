@@ -13,6 +13,7 @@ UNITS: dict[str, str | tuple[str, str]] = {
     "x|y|z": "m",
     "seconds": "s",
     "displacement": "m",
+    "sound_power_level": ("dB re 1 pW/m", "dB re 1 pW"),
     ".*_level|target_strength|transmission_loss|directivity.*|decibels": "dB",
     "amplitude": ("Pa m^0.5", "Pa m"),
     ".*_amplitude|.*pressure": "Pa",
@@ -36,6 +37,8 @@ class Units:
         name = re.sub("(_[xyz]{1,2})?(_re|_im|_error)?$", "", column, count=1)
         if name in self.fields:
             return self.fields[name]
+        if name == "source_level" and "sound_pressure_level" in self.fields:
+            return f"{self.fields['sound_pressure_level']} at 1 m"
         unit = next((unit for pattern, unit in UNITS.items() if re.fullmatch(pattern, name)), "")
         if isinstance(unit, str):
             return unit
@@ -46,6 +49,8 @@ def conventions(units: Units, tables: Mapping[str, Iterable[str]], is_complex: b
     lines = ["Units are SI, frequencies are in Hz and angles in degrees."]
     if is_complex:
         lines += [TIME_CONVENTION, "The signal at time t is <name>_re cos(omega t) + <name>_im sin(omega t)."]
+    if level := units.fields.get("sound_pressure_level"):
+        lines += [f"Levels of pressure are of the root mean square, |p| / sqrt(2), in {level}."]
     lines += ["A field is blank in probes.csv, and NaN in solution.xdmf, where it does not exist.", ""]
     columns = [re.sub("_(re|im)$", "", column) for name in tables if name != "probes" for column in tables[name]]
     named = dict(units.fields) | {column: unit for column in columns if (unit := units.of(column))}

@@ -35,3 +35,9 @@ def describe(summary: dict[str, Any]) -> str:
         lines["time spent"] = f"{sum(summary['timings'].values()):.1f} s"
         lines["updated"] = summary["updated"]
     return "\n".join(f"{name:<11}{text}" for name, text in lines.items())
+
+
+def in_bytes(size: float) -> str:
+    if size >= 1e9:
+        return f"{size / 1e9:,.1f} GB"
+    return f"{size / 1e6:.{0 if size >= 1e7 else 1}f} MB"

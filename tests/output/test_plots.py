@@ -104,6 +104,6 @@ def test_the_map_has_the_frequency_across_and_the_aspect_upwards():
 def test_a_source_shows_its_directivity_and_its_level_with_a_bar():
     far_field = {"frequency": 1e3, "angle": np.arange(0, 360.0, 5), "amplitude": 2j, "amplitude_error": 0.02}
     html = unescape(report(far_field=far_field | {"target_strength": 6.0, "source_level": 97.0}))
-    assert "97.000 ± 0.088 dB" in html
+    assert "97.000 ± 0.087 dB" in html
     assert "Directivity: source level" in html
     assert "Target strength" not in html

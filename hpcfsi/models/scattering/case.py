@@ -262,6 +262,12 @@ class ScatteringCase(Case):
         return self.excitation.frequencies if self.excitation else ()
 
     @property
+    def state_count(self) -> int:
+        if not (self.excitation and (directions := self.excitation.direction)):
+            return super().state_count
+        return directions.count if isinstance(directions, Angles) else len(directions)
+
+    @property
     def has_waves(self) -> bool:
         return self.excitation is not None
 

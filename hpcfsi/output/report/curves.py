@@ -106,7 +106,7 @@ def bars_of(table: Columns, column: str) -> np.ndarray | None:
     if f"{amplitude}_error" not in table:
         return None
     with np.errstate(divide="ignore", invalid="ignore"):
-        return -20 * np.log10(1 - np.minimum(table[f"{amplitude}_error"] / np.abs(table[str(amplitude)]), 1))
+        return 20 * np.log10(1 + table[f"{amplitude}_error"] / np.abs(table[str(amplitude)]))
 
 
 def pattern_plots(tables: dict[str, Plotted], units: Units) -> list[str]:

@@ -106,9 +106,9 @@ def _whereabouts(window: Window) -> str:
 
     (across, up), (rows, columns), corner = window.axes, window.shape, window.corner
     parts = [
-        f"{'xyz'[across]} → {shown(corner[across])} to {shown(corner[across] + columns * window.pixel)}",
-        f"{'xyz'[up]} ↑ {shown(corner[up] - rows * window.pixel)} to {shown(corner[up])}",
-        *(f"{'xyz'[axis]} = {shown(corner[axis])}" for axis in range(len(corner)) if axis not in window.axes),
+        f"{window.names[across]} → {shown(corner[across])} to {shown(corner[across] + columns * window.pixel)}",
+        f"{window.names[up]} ↑ {shown(corner[up] - rows * window.pixel)} to {shown(corner[up])}",
+        *(f"{window.names[axis]} = {shown(corner[axis])}" for axis in range(len(corner)) if axis not in window.axes),
     ]
     return ", ".join(parts) + " m"
 

@@ -21,15 +21,16 @@ class Window:
     corner: np.ndarray  # the point at its top left
     pixel: float
     shape: tuple[int, int]  # rows, columns
+    names: str = "xyz"  # of the axes
 
     @classmethod
-    def on(cls, box: np.ndarray, axes: tuple[int, int], through: np.ndarray, pixels: int) -> "Window":
+    def on(cls, box: np.ndarray, axes: tuple[int, int], through: np.ndarray, pixels: int, names: str) -> "Window":
         """The section of a box (low or high, axis) through a point, with about `pixels` along each side."""
         width, height = (box[1] - box[0])[list(axes)]
         pixel = max(np.sqrt(width * height), max(width, height) / 2) / pixels
         corner = through.copy()
         corner[list(axes)] = box[0, axes[0]], box[1, axes[1]]
-        return cls(axes, corner, pixel, (max(1, round(height / pixel)), max(1, round(width / pixel))))
+        return cls(axes, corner, pixel, (max(1, round(height / pixel)), max(1, round(width / pixel))), names)
 
     @property
     def x(self) -> np.ndarray:
@@ -74,12 +75,13 @@ def rasters(
         small = len(kind.media) == 1 and sizes[kind.media[0]] < 0.6
         views.setdefault(kind.media[0] if small else None, {})[name] = kind
     planes = [(0, 1)] if mesh.dimension == 2 else [(0, 1), (0, 2), (1, 2)]
+    names = "xz" if sampler.is_revolved else "xyz"
     chosen = {index: every[index] for index in states}
     found = [
         _raster(sampler, window, medium, indicators, chosen, shown)
         for medium, shown in views.items()
         for axes in planes
-        for window in [Window.on(whole if medium is None else boxes[medium], axes, through, pixels)]
+        for window in [Window.on(whole if medium is None else boxes[medium], axes, through, pixels, names)]
     ]
     return [raster for raster in found if raster]
 
@@ -90,6 +92,8 @@ def _box(sampler: Sampler, chosen: np.ndarray) -> np.ndarray:
     used[mesh.cells[chosen]] = True
     axes = mesh.positions[used].T
     box = np.array([[-max_everywhere(mesh.comm, -axis), max_everywhere(mesh.comm, axis)] for axis in axes]).T
+    if sampler.is_revolved:  # both halves of a plane through the axis
+        box[0, 0] = -box[1, 0]
     return box + np.array([[-0.02], [0.02]]) * (box[1] - box[0])  # curved cells reach beyond their vertices
 
 
@@ -101,7 +105,11 @@ def _raster(
     states: dict[int, State],
     kinds: dict[str, FieldKind],
 ) -> Raster | None:
-    location = locate(sampler.geometry, window.x, None if medium is None else sampler.media == medium)
+    x = window.x
+    azimuths = np.pi * (x[0] < 0)
+    if sampler.is_revolved:
+        x[0] = np.abs(x[0])
+    location = locate(sampler.geometry, x, None if medium is None else sampler.media == medium)
     inside = location.misses[location.indices] == 0  # the pixels just beside a cell would make the outline ragged
     location = Location(location.misses, location.indices[inside], location.cells[inside], location.reference[inside])
     pieces: list[tuple[object, np.ndarray, np.ndarray]] = [
@@ -112,7 +120,7 @@ def _raster(
     for pixels, points in sampler.batches(location):
         pieces.append(("edges", pixels, _edge_distances(points, window)))
         for index, state in states.items() if sampler.media[points.cells[0]] in wanted else ():
-            fields = sampler.sample(state, points)
+            fields = sampler.sample(state, points, azimuths[pixels] if sampler.is_revolved else None)
             for name in kinds.keys() & fields.keys():
                 for aspect, values in _aspects(fields[name], kinds[name]).items():
                     pieces.append(((index, name, aspect), pixels, values))

@@ -6,13 +6,14 @@ import numpy as np
 
 from hpcfsi.fem.fields import State
 from hpcfsi.output.paraview.subdivision import pattern
-from hpcfsi.output.sampling import Sampler
+from hpcfsi.output.sampling import Sampler, in_space
 from partition import simplex
 from partition.boundary import Facets
 from partition.communication import max_everywhere
 from partition.entities import accumulate, unique_rows
 
 MOST_TRIANGLES = 24_000
+AZIMUTHS = 48
 BALLOON_SPAN = 40.0  # dB from the centre to the highest lobe
 COLOURED_BY = "von_mises", "pressure", "displacement"
 
@@ -59,10 +60,11 @@ def _body(sampler: Sampler, state: State, index: int) -> Surface | None:
     names = [name for name in COLOURED_BY if name in kinds and set(media) <= set(kinds[name].media)]
     if not (count and names):
         return None
+    cut = _rings if sampler.is_revolved else _patches
     pieces = [
         piece
         for medium in np.unique(sampler.media[facets.cells])
-        for piece in _patches(sampler, state, facets[sampler.media[facets.cells] == medium], names[0], count)
+        for piece in cut(sampler, state, facets[sampler.media[facets.cells] == medium], names[0], count)
     ]
     surface = _joined(pieces, names[0], index)
     extent = max(max_everywhere(mesh.comm, x) + max_everywhere(mesh.comm, -x) for x in surface.points.T)
@@ -88,6 +90,17 @@ def _patches(sampler: Sampler, state: State, facets: Facets, name: str, total: i
         values = _size(sampler.sample(state, points)[name])
         patches.append((points.x.T.reshape(-1, 3), triangles.reshape(-1, 3), values.T.ravel()))
     return patches
+
+
+def _rings(sampler: Sampler, state: State, facets: Facets, name: str, total: int) -> list[Patch]:
+    """Edges of one medium of a half-section, turned round the axis. Local."""
+    count = int(np.clip(MOST_TRIANGLES // (3 * AZIMUTHS * total), 1, 8)) + 1
+    points = sampler.geometry.on(facets, np.linspace(0, 1, count)[:, None], np.ones(count))
+    azimuths = 2 * np.pi * np.arange(AZIMUTHS) / AZIMUTHS
+    x = np.array([in_space(points.x, azimuth) for azimuth in azimuths])  # (azimuth, axis, point, edge)
+    values = np.array([_size(sampler.sample(state, points, azimuth)[name]) for azimuth in azimuths])
+    triangles = _band_triangles(count, AZIMUTHS) + count * AZIMUTHS * np.arange(len(facets))[:, None, None]
+    return [(x.transpose(3, 2, 0, 1).reshape(-1, 3), triangles.reshape(-1, 3), values.T.ravel())]
 
 
 def _size(values: np.ndarray) -> np.ndarray:

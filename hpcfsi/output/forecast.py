@@ -1,0 +1,56 @@
+"""How much a run will write, and whether its disk has the room. The figures are rough: to within a factor of two."""
+
+import shutil
+from contextlib import suppress
+from math import factorial
+from pathlib import Path
+
+from hpcfsi.case.tables import Case
+from hpcfsi.output.folder import run_files
+from hpcfsi.output.results import MOST_STATES
+from hpcfsi.output.status import in_bytes
+from hpcfsi.protocol import Discretisation
+
+# Bytes of a row: in its CSV file and results.h5 together, and in a sweep's saved solve.
+FAR_FIELD_ROW = 130, 70
+PROBE_ROW = 400, 250
+SAVED_SOLVE = 25_000  # beside its rows
+FAST_SOLVES = 60
+PILOTS = 6
+
+
+def table_bytes(case: Case) -> float:
+    """With a sweep's saved solves. Local."""
+    frequencies = max(len(case.frequencies), 1)
+    is_each = getattr(getattr(case, "sweep", None), "method", None) == "each"
+    solves = 0 if frequencies == 1 else frequencies if is_each else min(frequencies, FAST_SOLVES)
+    rows = {FAR_FIELD_ROW: len(case.output.angles), PROBE_ROW: len(case.output.probes) + 0.5}
+    size = sum(count * (frequencies * written + solves * saved) for (written, saved), count in rows.items())
+    return case.state_count * size * (1.4 if case.adapt.decibels else 1) + solves * SAVED_SOLVE
+
+
+def field_bytes(discretisation: Discretisation) -> float:
+    """Of two checkpoints and the files for ParaView, on this mesh. Collective."""
+    case, mesh, order = discretisation.model.case, discretisation.mesh, discretisation.order
+    dimension, parts = mesh.dimension, 2 if case.model == "scattering" else 1
+    states = case.state_count * min(max(len(case.frequencies), 1), PILOTS)
+    shown = min(states, MOST_STATES)
+    checkpoints = 2 * (100 * mesh.total_cells + 16 * parts * states * discretisation.unknowns)
+    small_cells = mesh.total_cells * (case.output.subdivision or max(order, 2)) ** dimension
+    nodes = 1.2 * small_cells / factorial(dimension)
+    signals = 180 if parts == 2 and shown == 1 else 0
+    grids = 48 * small_cells + nodes * (48 + signals + 75 * parts * shown)
+    return checkpoints + grids * case.output.fields
+
+
+def lack_of_room(folder: Path, needed: float) -> list[str]:
+    """A warning, if the folder's disk cannot take so many bytes in place of what a run left there. Local."""
+    with suppress(OSError, StopIteration):
+        place = next(path for path in (folder.resolve(), *folder.resolve().parents) if path.exists())
+        free = shutil.disk_usage(place).free
+        if needed > free + sum(path.stat().st_size for path in run_files(folder)):
+            return [
+                f"The output will take about {in_bytes(needed)}, but the disk of {folder} has only {in_bytes(free)} "
+                "free. Choose another folder with --out, or ask for fewer frequencies, directions, angles or probes."
+            ]
+    return []
