@@ -10,7 +10,7 @@ from hpcfsi.errors import InputError
 from hpcfsi.fem.connectivity import connected_parts
 from hpcfsi.fem.fields import Field, State
 from hpcfsi.fem.mapping import Points
-from hpcfsi.geometry import load_mesh
+from hpcfsi.geometry import load_mesh, with_mesh_choices
 from hpcfsi.models.bodies import Bodies
 from hpcfsi.models.scattering import resolution
 from hpcfsi.models.scattering.case import ScatteringCase
@@ -33,7 +33,8 @@ class ScatteringModes(Modal):
 
     def __init__(self, case: ScatteringCase, comm: Communicator) -> None:
         _refuse_what_modes_lack(case)
-        self.problem = problem = Problem(case, load_mesh(case, comm))
+        mesh = load_mesh(case, comm)
+        self.problem = problem = Problem(with_mesh_choices(case, mesh), mesh)
         self.case, self.first_mesh, self.notes = problem.case, problem.mesh, problem.notes
         self.warnings = problem.warnings
         spaces = ModeSpaces(problem, problem.mesh, problem.order)

@@ -70,6 +70,17 @@ def test_a_part_within_another_is_cut_out_and_one_within_a_hollow_floats(tmp_pat
     assert "core lies within another" in caplog.text
 
 
+def test_a_sliver_is_healed(tmp_path):
+    def nicked():
+        occ.addBox(0, 0, 0, 10, 10, 10)
+        occ.synchronize()
+        occ.chamfer([1], [1], [1], [1e-4])
+
+    mesh = meshed(body=save(nicked, tmp_path / "nicked.step"))
+    assert volume(mesh, "solid") == pytest.approx(1e-6, rel=1e-4)
+    assert mesh.edge_lengths.min() > 1e-4
+
+
 BAR = """Point(1) = {0, 0, 0}; Point(2) = {0.8, 0.6, 0}; Point(3) = {0.77, 0.64, 0}; Point(4) = {-0.03, 0.04, 0};
 Line(1) = {1, 2}; Line(2) = {2, 3}; Line(3) = {3, 4}; Line(4) = {4, 1}; Curve Loop(1) = {1:4}; Plane Surface(1) = {1};
 Physical Surface("bar") = {1}; Physical Curve("end") = {2};"""
@@ -134,6 +145,12 @@ def open_box():
     occ.remove([(2, 6)])
 
 
+def crossed_prism():
+    corners = [occ.addPoint(x, y, 0) for x, y in [(0, 0), (20, 10), (20, 0), (0, 14)]]
+    loop = occ.addCurveLoop([occ.addLine(a, b) for a, b in zip(corners, np.roll(corners, -1), strict=True)])
+    occ.extrude([(2, occ.addPlaneSurface([loop]))], 0, 0, 5)
+
+
 @pytest.mark.parametrize(
     ("draw", "suffix", "keys", "message"),
     [
@@ -142,6 +159,7 @@ def open_box():
         (cube(), "step", {"filled": True}, "no closed hollow"),
         (cube(), "step", {"revolve": True}, r"not a body of revolution about the z axis, as at \("),
         (lambda: occ.addDisk(0, 0, 0, 5, 5), "step", {"revolve": True}, r"x >= 0, but it reaches \(-0.00"),
+        (crossed_prism, "brep", {"scale": 1e-3}, r"cannot mesh it near \(.*\) m.*faces that cross"),
     ],
 )
 def test_what_is_refused_has_a_place_and_a_cure(draw, suffix, keys, message, tmp_path):

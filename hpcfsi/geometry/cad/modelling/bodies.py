@@ -13,13 +13,12 @@ from scipy.spatial import cKDTree
 
 from hpcfsi.geometry.cad.modelling import entities as model
 from hpcfsi.geometry.cad.modelling.entities import Fault
-from hpcfsi.geometry.cad.modelling.shells import Shell, connected, fill, is_on_axis, nest, open_ends
+from hpcfsi.geometry.cad.modelling.healing import SLIVER, TOUCHING, heal, sew, with_slivers
+from hpcfsi.geometry.cad.modelling.shells import Shell, connected, fill, is_on_axis, nest
 from hpcfsi.geometry.cad.modelling.survey import Survey
 from hpcfsi.geometry.cad.modelling.tips import draw_rings, tips_within
 from hpcfsi.geometry.readers.gmsh.mesher import set_options
 
-# As parts of the body's size: gaps that gluing closes; edges that healing removes; and gaps that sewing tries in turn.
-TOUCHING, SLIVER, SEAMS = 1e-6, 1e-4, (1e-6, 1e-5, 1e-4, 1e-3)
 # What CAD programs call a shape that has no name.
 UNNAMED = re.compile(r"Shapes|Open CASCADE.*|COMPOUND|COMPSOLID|SOLID|SHELL|FACE|NONE|=>.*|\d*")
 
@@ -53,9 +52,12 @@ class Body:
 def from_cad(task: dict[str, Any]) -> Body:
     """A STEP, IGES or BREP file."""
     body = _imported(task)
-    if body.dimension == 3 and body.parts and _has_slivers() and not _heal(body):
-        gmsh.clear()
-        body = _imported(task)
+    if body.dimension == 3 and (faulty := with_slivers()):
+        if healed := heal(faulty, task["folder"]):
+            body.parts = {healed[tag]: names for tag, names in body.parts.items()}
+        else:
+            gmsh.clear()
+            body = _imported(task)
     return _completed(body, task)
 
 
@@ -166,7 +168,7 @@ def _dimension(revolve: bool) -> int:
 def _completed(body: Body, task: dict[str, Any]) -> Body:
     """With parts wherever closed skins have none, nothing that belongs to no part, and no face twice."""
     if not body.parts:
-        _sew(body, task["revolve"], task["folder"])
+        sew(body.dimension, task["revolve"], task["folder"])
         _fill_shells(body, task)
     for dimension in range(body.dimension - 1, 0, -1):
         loose = [(dimension, tag) for tag in model.tags(dimension) if not model.above(dimension, tag)]
@@ -176,78 +178,6 @@ def _completed(body: Body, task: dict[str, Any]) -> Body:
         model.kernel_of(dimension).synchronize()
     glue(body)
     return body
-
-
-def _has_slivers() -> bool:
-    lengths = [gmsh.model.occ.getMass(1, curve) for curve in model.tags(1) if not model.is_degenerate(curve)]
-    return min(lengths, default=np.inf) < SLIVER * model.diagonal([(-1, -1)])
-
-
-def _heal(body: Body) -> bool:
-    """Removes tiny edges and faces. False if that has spoilt a part."""
-    occ, healed = gmsh.model.occ, {}
-    tolerance = SLIVER * model.diagonal([(-1, -1)])
-    for tag, names in body.parts.items():
-        before = occ.getMass(3, tag)
-        try:
-            shapes = occ.healShapes([(3, tag)], tolerance, sewFaces=False, makeSolids=False)
-        except Exception:
-            return False
-        solids = [new for dimension, new in shapes if dimension == 3]
-        if len(solids) != 1 or abs(occ.getMass(3, solids[0]) - before) > 1e-3 * before:
-            return False
-        healed[solids[0]] = names
-    occ.synchronize()
-    body.parts = healed
-    return model.tags(3) == sorted(healed) and not _open_edges()
-
-
-def _open_edges() -> list[int]:
-    lone = [curve for curve in model.tags(1) if len(model.above(1, curve)) == 1]
-    return [curve for curve in lone if not (model.is_degenerate(curve) or model.is_seam(curve))]
-
-
-def _sew(body: Body, revolve: bool, scratch: str) -> None:
-    """Joins loose faces along their rims, until they close."""
-    occ, extent = gmsh.model.occ, model.diagonal([(-1, -1)])
-
-    def gaps() -> list[int]:
-        if body.dimension == 3:
-            return _open_edges()
-        ends = open_ends([curve for curve in model.tags(1) if not (revolve and is_on_axis(curve))])
-        return [end for end in ends if not (revolve and abs(gmsh.model.getValue(0, end, [])[0]) < TOUCHING * extent)]
-
-    is_closed = not gaps()
-    for tolerance in SEAMS if occ.getEntities(body.dimension - 1) else ():
-        if not gaps():
-            break
-        if body.dimension == 3:
-            occ.healShapes([], tolerance * extent, False, False, False, sewFaces=True, makeSolids=False)
-        else:
-            set_options(Geometry_ToleranceBoolean=tolerance * extent)
-            occ.removeAllDuplicates()
-        occ.synchronize()
-    if left := gaps():
-        raise Fault(
-            "It has no solid, and its skin is open at {place}. Close the gap or give the sheet a thickness, and "
-            "export it as a solid.",
-            model.somewhere_on(body.dimension - 2, left[0]),
-        )
-    if body.dimension == 3 and not is_closed:
-        _restore_poles(scratch)
-
-
-def _restore_poles(scratch: str) -> None:
-    """Sewing loses the edges at poles and tips, which the mesher needs. OpenCASCADE's STEP reader puts them back."""
-    occ = gmsh.model.occ
-    for shell in connected(3, model.tags(2)):
-        occ.addVolume([occ.addSurfaceLoop(shell.faces)])
-    occ.synchronize()
-    gmsh.write(f"{scratch}/sewn.step")
-    gmsh.clear()
-    occ.importShapes(f"{scratch}/sewn.step")
-    occ.remove(occ.getEntities(3))
-    occ.synchronize()
 
 
 def _fill_shells(body: Body, task: dict[str, Any]) -> None:

@@ -1,6 +1,6 @@
 """The size of cells as a function of place, and meshing with it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from math import inf, pi
 
 import gmsh
@@ -63,6 +63,7 @@ class SizeField:
             self._generate(1, anew=True)
             self._seed_from_mesh(1)
         self._generate(self.dimension - 1, anew=True)
+        self.refuse_empty(self.dimension - 1, tags(self.dimension - 1))
         fan_out(self.tips)
         self._seeds = seeds
 
@@ -70,6 +71,13 @@ class SizeField:
         """Fills the meshed skin with cells that grow away from it."""
         self._seed_from_mesh(self.dimension - 1)
         self._generate(self.dimension, anew=False)
+
+    def refuse_empty(self, dimension: int, entities: Iterable[int]) -> None:
+        """Gmsh gives up on some without a word."""
+        for tag in entities:
+            if not len(gmsh.model.mesh.getElementTypes(dimension, tag)):
+                self.watch((dimension, tag))
+                raise ValueError("it has left a gap in the mesh, as it does where faces or their rims intersect")
 
     def _seed_from_mesh(self, dimension: int) -> None:
         for tag in tags(dimension):
@@ -85,6 +93,9 @@ class SizeField:
                     gmsh.model.mesh.clear(entities)
         set_options(Mesh_MeshSizeFromCurvature=round(2 * pi * self.per_radian), Mesh_MeshSizeExtendFromBoundary=0)
         set_options(Mesh_LcIntegrationPrecision=1e-4, Mesh_MinimumCirclePoints=6, Mesh_RecombineAll=0)
+        set_options(Mesh_Algorithm=6, Mesh_MaxRetries=4)
+        # Netgen's optimiser removes the flat cells along curved faces, which would tangle.
+        set_options(Mesh_Algorithm3D=1, Mesh_OptimizeNetgen=1)
         tree = cKDTree(self._seeds) if len(self._seeds) else None
         growth, current = GROWTH[self.dimension], (-1, -1)
 

@@ -17,7 +17,7 @@ from hpcfsi.geometry.cad.modelling.field import SizeField
 from hpcfsi.geometry.cad.modelling.plans import Plan, body_in_fluid, whole_script
 from hpcfsi.geometry.cad.modelling.sections import half_section, off_round
 from hpcfsi.geometry.cad.modelling.sizes import Rules, refuse_huge
-from hpcfsi.geometry.readers.gmsh.mesher import open_script, set_options, write_cells_and_skin
+from hpcfsi.geometry.readers.gmsh.mesher import open_script, write_cells_and_skin
 from hpcfsi.geometry.readers.gmsh.sandbox import limit
 
 SECONDS_PER_CELL = 2e-3  # of processor time that is granted; Gmsh takes about a tenth of that
@@ -96,18 +96,13 @@ def _generate(plan: Plan, rules: Rules, seconds: float) -> None:
     def grant(cells: float) -> None:
         limit(resource.RLIMIT_CPU, round(time.process_time() + seconds + SECONDS_PER_CELL * cells))
 
-    set_options(Mesh_Algorithm=6, Mesh_Algorithm3D=1, Mesh_OptimizeNetgen=1)
     grant(plan.cells)
     plan.field.mesh_skin()
     cells = max(plan.cells, CELLS_PER_FACET * len(gmsh.model.mesh.getElementsByType(2)[0]))
     refuse_huge(cells, plan.widths, rules)
     grant(cells)
     plan.field.mesh_cells()
-    dimension = plan.field.dimension
-    for tag in plan.regions:
-        if not len(gmsh.model.mesh.getElementTypes(dimension, tag)):
-            SizeField.watch((dimension, tag))
-            raise ValueError("it has left a region empty, as it does where faces intersect")
+    plan.field.refuse_empty(plan.field.dimension, plan.regions)
 
 
 def _sets_sizes() -> bool:

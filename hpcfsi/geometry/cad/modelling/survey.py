@@ -126,6 +126,8 @@ class Survey:
                 theirs = np.minimum(theirs, 1 / self.floors.get((side, other), inf))
                 near = near[facing]
                 thickness[near], across[near], curvature[near] = lengths[facing], other, np.maximum(own[near], theirs)
+        # At a step, only the corners on the rim see the other face.
+        elements = elements[(across[elements] == across[elements[:, :1]]).all(axis=1)]
         return Walls(points[elements], thickness[elements], across[elements], curvature[elements])
 
 
