@@ -29,7 +29,9 @@ def below(folder, layer, disc=True):
 
 def trough(folder, along, up, lift):
     """Water and a layer under a tilted line. Their sides meet it at a slant."""
-    corners = [*np.array([[-4, 0], [-3, -3], [3, -3], [4, 0], [-5.5, 0], [-4, -4.5], [4, -4.5], [5.5, 0]]), 0, lift]
+    corners = np.array([[-4, 0], [-3, -3], [3, -3], [4, 0], [-5.5, 0], [-4, -4.5], [4, -4.5], [5.5, 0]]) + np.array(
+        [0, lift]
+    )
     points = "".join(f"Point({n}) = {{{x}, {y}, 0}};" for n, (x, y) in enumerate(corners @ [along, up], 1))
     ends = (1, 2), (2, 3), (3, 4), (4, 1), (5, 6), (6, 7), (7, 8), (8, 4), (1, 5)
     return geo(folder, points + "".join(f"Line({n}) = {{{a}, {b}}};" for n, (a, b) in enumerate(ends, 1)) + """

@@ -21,6 +21,7 @@ from hpcfsi.models.scattering.frequency import AtFrequency
 from hpcfsi.models.scattering.mixed import loads
 from hpcfsi.models.scattering.mixed.fields import BOUNDARY, TRACES
 from hpcfsi.models.scattering.mixed.fluid import MixedFluid
+from hpcfsi.models.scattering.mixed.modal import exact_radiation
 from hpcfsi.models.scattering.mixed.spaces import Spaces
 from hpcfsi.physics.sources import Incident
 from partition.communication import sum_everywhere
@@ -42,6 +43,7 @@ class Assembly:
             for chosen in (spaces.material == index) & ~beside, (spaces.material == index) & beside:
                 if chosen.any():
                     self.groups.append((medium, CondensedCells(spaces.geometry, traces, chosen, medium.condense)))
+        self.modal = list(filter(None, [exact_radiation(spaces, at)]))
         coupling, self.added_mass = self._interface_blocks()
         self.facet_blocks = [blocks for blocks in (coupling, self._wall_blocks()) if len(blocks.numbers)]
 
@@ -52,7 +54,7 @@ class Assembly:
             self.spaces.mesh.dimension,
             second_split=self._second_split(),
             schur_blocks=[self.added_mass] if len(self.added_mass.numbers) else [],
-            low_rank=self._exact_radiation(),
+            low_rank=LowRank.joined([own.low_rank(self.fluid) for own in self.modal]) if self.modal else None,
         )
 
     def _wall_blocks(self) -> Blocks:
@@ -98,16 +100,6 @@ class Assembly:
                 numbers = cells.numbers[self.spaces.open[cells.cells]] - self.numbering.start
                 flags[numbers[(numbers >= 0) & (numbers < len(flags))]] = False
         return flags
-
-    def _exact_radiation(self) -> LowRank | None:
-        """-sum of excess_n (Y_n, p) (Y_n, psi) / q."""
-        if not (exact := self.at.dirichlet_to_neumann):
-            return None
-        facets, points = self.spaces.on_rim(exact.waviness)
-        functions = self.fluid.on(facets)
-        rows = _products(points, 1, functions.at(points.on_facet), exact.at(points.x))
-        factors = -exact.excess / self.at.rho_omega_squared[-1]
-        return LowRank(functions.numbers.ravel(), rows.reshape(-1, len(factors)), factors)
 
     def right_sides(self) -> np.ndarray:
         """(own unknown, load)."""

@@ -17,7 +17,7 @@ from hpcfsi.fem.tensors import cross, dot
 from hpcfsi.models.mixed_solid import SolidFields
 from hpcfsi.models.scattering.mixed.fields import DISPLACEMENT, PRESSURE, MixedFields
 from hpcfsi.models.scattering.mixed.fluid import FluidFields, MixedFluid
-from hpcfsi.models.scattering.mixed.loads import apply_excess
+from hpcfsi.models.scattering.mixed.modal import ModalBoundary, exact_radiation
 from hpcfsi.models.scattering.resolution import phase_extent
 from partition.boundary import Facets
 from partition.communication import sum_everywhere
@@ -179,8 +179,8 @@ class Estimator:
         spaces, solved, at = self.spaces, self.solved, self.at
         mortar, walls = spaces.mortars[1], spaces.facets(spaces.exterior, spaces.fluid & ~spaces.layer)
         displacement = self._across(mortar, solved.lifted_traces(spaces.interface_facets[0], DISPLACEMENT))
-        if exact := at.dirichlet_to_neumann:
-            self._exact_radiation()
+        if exact := exact_radiation(spaces, at):
+            self._modal_boundary(exact, less=spaces.source_passes_rim)
             walls = walls[~spaces.radiating[walls.cells, walls.sides]] if self.order > 1 else walls
         for facets, points, u in self._pieces(walls, mortar, displacement):
             where, h, q = (
@@ -207,16 +207,15 @@ class Estimator:
             difference = dot(fields.gradient(points) + source_gradient, facets.tangents) - slope
             self._add_on(facets, bound * points.squared_norm(difference), 1 / q)
 
-    def _exact_radiation(self) -> None:
-        """The residual of the exact condition, which couples all facets of the outer boundary."""
-        solved, exact = self.solved, self.at.dirichlet_to_neumann
-        assert exact
-        facets, points = self.spaces.on_rim(exact.waviness)
-        traces = solved.lifted_traces(facets, PRESSURE)
-        p, derivative = solved.on_facets(facets, points, traces, less=self.spaces.source_passes_rim)
-        residual = derivative - exact.local * p - apply_excess(self.mesh.comm, exact, points, p)
+    def _modal_boundary(self, boundary: ModalBoundary, less: bool) -> None:
+        """Its residual couples all its facets. It holds for the whole pressure, or for that `less` the source's."""
+        facets, points = boundary.facets, boundary.points
+        p, derivative = self.solved.on_facets(facets, points, self.solved.lifted_traces(facets, PRESSURE), less)
+        residual = (
+            derivative - boundary.local * p - boundary.apply_excess(p) - self.at.flux(self.spaces, facets, points)
+        )
         squares = facets.diameters / self.order * points.squared_norm(residual)
-        self._add_on(facets, squares, 1 / self.at.rho_omega_squared[-1])
+        self._add_on(facets, squares, 1 / boundary.rho_omega_squared)
 
     def _pieces(
         self, dry: Facets, mortar: Mortar, other: np.ndarray

@@ -11,11 +11,10 @@ from hpcfsi.fem.mapping import FacetPoints
 from hpcfsi.fem.tensors import dot, multiply
 from hpcfsi.fem.traces import FacetFunctions
 from hpcfsi.models.scattering.frequency import AtFrequency
+from hpcfsi.models.scattering.mixed.modal import exact_radiation
 from hpcfsi.models.scattering.mixed.spaces import Spaces
-from hpcfsi.physics.radiation import DirichletToNeumann
 from hpcfsi.physics.sources import Incident
 from partition.boundary import Facets
-from partition.communication import Communicator, sum_everywhere
 
 Part = tuple[np.ndarray, np.ndarray]
 
@@ -37,10 +36,9 @@ def given(spaces: Spaces, at: AtFrequency) -> list[Part]:
 def of_source(spaces: Spaces, at: AtFrequency, source: Incident) -> list[Part]:
     """Their values have a last axis of loads."""
     parts = [_on_solid(spaces, source), _on_fluid(spaces, at, source)]
-    if (exact := at.dirichlet_to_neumann) and spaces.problem.case.discretisation.unknown == "total":
-        facets, points = spaces.on_rim(exact.waviness)
-        excess = apply_excess(spaces.mesh.comm, exact, points, -source(points.x)[0] * spaces.source_passes_rim)
-        parts.append(_tested(spaces.numbered[1].on(facets), points, excess[:, None] / at.rho_omega_squared[-1]))
+    if spaces.case.discretisation.unknown == "total" and (rim := exact_radiation(spaces, at)):
+        excess = rim.apply_excess(-source(rim.points.x)[0] * spaces.source_passes_rim) / rim.rho_omega_squared
+        parts.append(_tested(spaces.numbered[1].on(rim.facets), rim.points, excess[:, None]))
     return parts
 
 
@@ -88,12 +86,3 @@ def offsets(spaces: Spaces, source: Incident, cells: np.ndarray) -> np.ndarray:
     traces = np.zeros((len(cells), spaces.mesh.dimension + 1, table.shape[1], len(source)), complex)
     traces[place, sides] = table.T @ (source(points.x)[0] * points.reference_weights).T
     return traces.reshape(len(cells), -1, len(source))
-
-
-def apply_excess(
-    comm: Communicator, exact: DirichletToNeumann, points: FacetPoints, pressure: np.ndarray
-) -> np.ndarray:
-    """The sum of excess_n (Y_n, p) Y_n, for pressures (load, point, facet) on the whole rim."""
-    table = exact.at(points.x).reshape(-1, len(exact.excess))
-    amplitudes = sum_everywhere(comm, multiply(table.T, (pressure * points.weights).reshape(len(pressure), -1).T))
-    return multiply(table, exact.excess[:, None] * amplitudes).T.reshape(pressure.shape)
