@@ -86,7 +86,8 @@ class MeshTable(Table):
         if self.body:
             self.forbid("with body", *_RADII, "matching")
             return self
-        self._fill(scale=1.0)
+        if not any(path.suffix.lower() in (".unv", ".med") for path in self.files):  # these may state their unit
+            self._fill(scale=1.0)
         if not self.file:
             self.forbid(f"with {sources[0]}", "region_array")
         if not self.shape:

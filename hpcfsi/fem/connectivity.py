@@ -21,8 +21,8 @@ class Parts:
     count: int
 
     @staticmethod
-    def among(mesh: Mesh, chosen: np.ndarray, through: int | None = None) -> "Parts":
-        return Parts(mesh, *connected_parts(mesh, chosen, through))
+    def among(mesh: Mesh, chosen: np.ndarray) -> "Parts":
+        return Parts(mesh, *connected_parts(mesh, chosen))
 
     def sum(self, cells: np.ndarray | slice, values: np.ndarray) -> np.ndarray:
         """The sum (part, ...) of values (cell, ...) on these cells, which may repeat."""
@@ -43,14 +43,13 @@ class Parts:
         return np.array(bounds).T
 
 
-def connected_parts(mesh: Mesh, chosen: np.ndarray, through: int | None = None) -> tuple[np.ndarray, int]:
+def connected_parts(mesh: Mesh, chosen: np.ndarray) -> tuple[np.ndarray, int]:
     """A label for each cell (-1 outside the mask `chosen`), and the number of parts. Collective.
 
-    Cells are joined through facets, or through the entities of dimension `through`. Parts are numbered by their
-    lowest vertex id, which refinement does not change.
+    Cells are joined through facets. Parts are numbered by their lowest vertex id, which refinement does not change.
     """
     comm = mesh.comm
-    entities, index = mesh.entities(mesh.dimension - 1 if through is None else through)
+    entities, index = mesh.facets
     index = index[chosen]
     of_entity = _components(len(entities), np.repeat(index[:, 0], index.shape[1] - 1), index[:, 1:].ravel())
     local, pieces = np.unique(of_entity[index[:, 0]], return_inverse=True)

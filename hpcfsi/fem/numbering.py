@@ -7,6 +7,7 @@ from hpcfsi.fem.elements import Element
 from partition.communication import Communicator, Route
 from partition.entities import Entities
 from partition.mesh import Mesh
+from partition.sectors import PINCHED, sectors
 
 
 class Numbering:
@@ -73,7 +74,10 @@ class Space:
         for dimension, count in enumerate(element.layout):
             if count:
                 entities, index = mesh.entities(dimension)
-                subset, index = entities.subset(index[cells])
+                if PINCHED in mesh.atlas.attachments and dimension < mesh.dimension - 1:
+                    subset, index = _by_sector(mesh, cells, dimension)
+                else:
+                    subset, index = entities.subset(index[cells])
                 self.groups.append((subset, count * width))
                 self._indices.append(index)
 
@@ -84,3 +88,10 @@ class Space:
             for own, index in zip(numbers, self._indices, strict=True)
         ]
         return np.concatenate(parts, axis=1).swapaxes(1, 2)
+
+
+def _by_sector(mesh: Mesh, cells: np.ndarray, dimension: int) -> tuple[Entities, np.ndarray]:
+    """Vertices or edges, each once for every sector of the cells round it: what merely touches is not joined."""
+    entities, index = mesh.entities(dimension)
+    names = np.concatenate([entities.keys[index[cells]], sectors(mesh, cells, dimension)[..., None]], axis=2)
+    return Entities.named_in(mesh.comm, names)

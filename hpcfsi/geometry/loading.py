@@ -4,16 +4,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import reduce
+from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 
-from hpcfsi.case.tables import Case, Sizing
+from hpcfsi.case.tables import Boundary, Case, MeshTable, Sizing
 from hpcfsi.errors import InputError
 from hpcfsi.geometry.building.arrays import made_on_root
-from hpcfsi.geometry.building.elements import Listing, join, to_mesh
+from hpcfsi.geometry.building.elements import to_mesh
+from hpcfsi.geometry.building.listing import Listing, join
+from hpcfsi.geometry.building.parting import is_pinched, parted
 from hpcfsi.geometry.cad.meshing import mesh_body, mesh_script
-from hpcfsi.geometry.checks.advice import POLYGON
+from hpcfsi.geometry.checks.advice import NOTES, POLYGON
 from hpcfsi.geometry.checks.cells import refuse_flat, refuse_folds, refuse_tangled
 from hpcfsi.geometry.checks.names import check_names, refuse_missing, with_aliases
 from hpcfsi.geometry.checks.seams import refuse_contacts, sew
@@ -22,6 +25,9 @@ from hpcfsi.geometry.readers.gmsh.staging import SCRIPT_SUFFIXES
 from hpcfsi.geometry.shapes.round import cheapest_outer_radius, make_shape, region_radii
 from partition.communication import Communicator
 from partition.mesh import Mesh
+from partition.sectors import PINCHED
+
+SCREENS = "rigid", "pressure_release", "impedance", "velocity"  # the conditions that can stand within a fluid
 
 AnyCase = TypeVar("AnyCase", bound=Case)
 
@@ -109,24 +115,43 @@ def _from_files(case: Case) -> Mesh:
         with _about(table.files[0]):
             if (sized := mesh_script(case)) is not None:
                 return _checked(case, sized, follows_geometry=True)
-    listings = []
-    for path in table.files:
-        with _about(path):
-            listing = read_listing(path, table.region_array)
-            listings.append(_named(listing, path.stem) if len(table.files) > 1 else listing)
+    listings = [_read(path, table) for path in table.files]
     with _about(" and ".join(map(str, table.files))):
-        mesh = to_mesh(reduce(join, listings), table.factor)
-        follows_geometry = all(listing.follows_geometry for listing in listings)
+        if len({listing.unit for listing in listings}) > 1 and not table.scale:
+            raise InputError("The files state different units. Save both in the same one.")
+        scale = table.scale or listings[0].unit
+        listing = reduce(join, listings)
+        mesh = to_mesh(listing, scale)
+        if listing.notes:
+            notes = "\n".join(f"{table.files[0].name}: {note}" for note in listing.notes)
+            mesh = _attached(mesh, NOTES, np.frombuffer(notes.encode(), np.uint8))
+        follows_geometry, ignores_case = listing.follows_geometry, listing.ignores_case
         del listing, listings
-        return _checked(case, mesh, follows_geometry)
+        return _checked(case, mesh, follows_geometry, ignores_case)
 
 
 def _is_script(case: Case) -> bool:
     return len(case.mesh.files) == 1 and case.mesh.files[0].suffix.lower() in SCRIPT_SUFFIXES
 
 
-def _checked(case: Case, mesh: Mesh, follows_geometry: bool) -> Mesh:
-    mesh = with_aliases(case, mesh)
+def _read(path: Path, table: MeshTable) -> Listing:
+    with _about(path):
+        listing = read_listing(path, table.region_array)
+        if listing.axisymmetric and not table.revolve:
+            raise InputError(
+                f"Its elements of type {listing.axisymmetric} are axisymmetric, so it is half the section of a body of "
+                "revolution. Set revolve = true in [mesh], in the scattering model; or for a plane body, give it plane "
+                "elements."
+            )
+    return _named(listing, path.stem) if len(table.files) > 1 else listing
+
+
+def _attached(mesh: Mesh, name: str, value: np.ndarray) -> Mesh:
+    return replace(mesh, atlas=replace(mesh.atlas, attachments=mesh.atlas.attachments | {name: value}))
+
+
+def _checked(case: Case, mesh: Mesh, follows_geometry: bool, ignores_case: bool = False) -> Mesh:
+    mesh = with_aliases(case, mesh, ignores_case)
     check_names(case, mesh)
     refuse_flat(mesh)
     refuse_folds(mesh)
@@ -135,8 +160,21 @@ def _checked(case: Case, mesh: Mesh, follows_geometry: bool) -> Mesh:
     mesh = mesh if case.mesh.matching else sew(mesh, solid)
     refuse_contacts(mesh, solid, mesh.on_boundary(_boundary_names(case)))
     if (mesh.patches < 0).all() and not follows_geometry:
-        return replace(mesh, atlas=replace(mesh.atlas, attachments={POLYGON: np.ones(1)}))
-    return mesh
+        mesh = _attached(mesh, POLYGON, np.ones(1))
+    return _parted(case, mesh)
+
+
+def _parted(case: Case, mesh: Mesh) -> Mesh:
+    """Open along the walls that lie within the fluid, and wherever bodies merely touch."""
+    tables = (table for _, table in case.walk() if isinstance(table, Boundary))
+    walls = [name for table in tables if getattr(table, "type", None) in SCREENS for name in table.names]
+
+    def screens(mesh: Mesh) -> np.ndarray:
+        fluid = ~_solid(case, mesh)
+        return mesh.on_boundary(walls) & fluid[:, None] & (mesh.across(fluid) == 1)
+
+    mesh = parted(mesh, screens)
+    return _attached(mesh, PINCHED, np.ones(1)) if is_pinched(mesh, _solid(case, mesh)) else mesh
 
 
 def _named(listing: Listing, name: str) -> Listing:

@@ -14,7 +14,8 @@ from partition.communication import gather_everywhere
 from partition.entities import find_parts, unique_rows
 from partition.mesh import Mesh
 
-TOLERANCE = 2e-6  # relative to the coordinates, which may have been saved with seven digits
+TOLERANCE = 1e-3  # relative to the coordinates, which may have been saved with four digits
+MOST_MISFIT = 0.02  # relative to the radius, however far off the centre is
 WIDEST_EDGE = {2: np.radians(42), 3: np.radians(60)}  # an octagon or an icosahedron is meant as such
 
 
@@ -53,10 +54,10 @@ def fit_round(mesh: Mesh, facets: np.ndarray, ellipse: bool = False) -> Round | 
     def misfit(places: np.ndarray) -> np.ndarray:
         return np.abs(np.linalg.norm((places - centre) / semi_axes, axis=-1) - 1)
 
-    if misfit(points).max() > TOLERANCE * max(1, np.abs(points).max() / semi_axes.min()):
+    if misfit(points).max() > min(MOST_MISFIT, TOLERANCE * max(1, np.abs(points).max() / semi_axes.min())):
         return None
     coarse = simplex.diameters((corners - centre) / semi_axes) > 2 * np.sin(WIDEST_EDGE[mesh.dimension] / 2)
-    if (coarse & (misfit(middles) > 0.02)).any():  # a coarse facet counts only if it is already curved that way
+    if (coarse & (misfit(middles) > MOST_MISFIT)).any():  # a coarse facet counts only if it is already curved that way
         return None
     ridges = unique_rows(ids)[0][:, simplex.parts(mesh.dimension - 1, mesh.dimension - 2)]
     closed = (np.bincount(unique_rows(ridges.reshape(-1, mesh.dimension - 1))[1]) == 2).all()

@@ -8,7 +8,8 @@ from scipy.spatial import cKDTree
 
 from hpcfsi.case.messages import place
 from hpcfsi.errors import InputError
-from hpcfsi.geometry.building.elements import Block, Listing, to_mesh
+from hpcfsi.geometry.building.elements import to_mesh
+from hpcfsi.geometry.building.listing import Block, Listing
 from hpcfsi.geometry.checks.cells import refuse_flat, refuse_folds
 from hpcfsi.geometry.readers.files import read_listing
 from partition import simplex

@@ -11,7 +11,8 @@ import numpy as np
 
 from hpcfsi.case.tables import Case, Sizing
 from hpcfsi.geometry.building.arrays import MAX_CELLS
-from hpcfsi.geometry.building.elements import Listing, to_mesh
+from hpcfsi.geometry.building.elements import to_mesh
+from hpcfsi.geometry.building.listing import Listing
 from hpcfsi.geometry.cad.meshes import joined, without
 from hpcfsi.geometry.cad.sources import Crossing, Source
 from hpcfsi.geometry.curving.bending import curving_degree

@@ -11,7 +11,7 @@ import numpy as np
 from hpcfsi.case.messages import place
 from hpcfsi.case.reading import decode
 from hpcfsi.errors import InputError
-from hpcfsi.geometry.building.elements import Listing
+from hpcfsi.geometry.building.listing import Listing
 from hpcfsi.geometry.cad.meshes import read_body_mesh, skin_of
 from hpcfsi.geometry.cad.step import Step, iges_unit
 from hpcfsi.geometry.readers.files import refuse_absent

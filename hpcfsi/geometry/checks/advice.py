@@ -7,6 +7,7 @@ from partition.communication import max_everywhere
 from partition.mesh import Mesh
 
 POLYGON = "polygon"  # an attachment of meshes that came with straight sides only
+NOTES = "notes"  # an attachment: lines in UTF-8 on what the reader of the file left out
 LARGE = 200.0  # metres
 MANY_WAVELENGTHS = 300
 SOFTEST_MODULUS = 2000.0  # Pa; below a soft gel, and above diamond in GPa
@@ -14,8 +15,9 @@ SLOWEST_SHEAR_WAVE = 12.0  # m/s; below soft rubber, and above steel with its mo
 
 
 def likely_mistakes(case: Case, mesh: Mesh, wavelength: float | None = None) -> list[str]:
-    """Warnings of lengths and moduli in the wrong units, given the shortest wavelength if there is one. Collective."""
-    return [] if case.exact else _millimetres(case, mesh, wavelength) + _gigapascals(case)
+    """Warnings of wrong units, given the shortest wavelength if there is one, and of unsolved parts. Collective."""
+    left_out = mesh.atlas.attachments.get(NOTES, np.zeros(0, np.uint8)).tobytes().decode().splitlines()
+    return left_out + ([] if case.exact else _millimetres(case, mesh, wavelength) + _gigapascals(case))
 
 
 def polygon_notes(mesh: Mesh) -> list[str]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import product
+from itertools import chain, product
 
 import numpy as np
 
@@ -35,10 +35,12 @@ def _listed(groups: Groups) -> str:
     return ", ".join(words[:MAX_LISTED]) + (f" and {len(words) - MAX_LISTED} more" if len(words) > MAX_LISTED else "")
 
 
-def with_aliases(case: Case, mesh: Mesh) -> Mesh:
-    """The mesh, which also knows its groups by the case's names where the two files differ only in code page."""
+def with_aliases(case: Case, mesh: Mesh, ignores_case: bool = False) -> Mesh:
+    """The mesh, which also knows its groups by the case's names where those differ only in code page or letter case."""
 
     def extended(groups: Groups, wanted: Mapping[str, tuple[str, ...]]) -> Groups:
+        folded = {name.upper(): tags for name, tags in groups.items()} if ignores_case else {}
+        groups = groups | {name: folded[name.upper()] for name in chain(*wanted.values()) if name.upper() in folded}
         missing = {name for names in wanted.values() for name in names if name not in groups and not name.isascii()}
         foreign = [name for name in groups if not name.isascii()][:MAX_ALIASES]
         pairs = product(sorted(missing)[:MAX_ALIASES], foreign)

@@ -159,7 +159,8 @@ def _unmerged(mesh: Mesh, solid: np.ndarray, first: int, second: int, where: np.
     return InputError(
         f"Cells of {regions_of(mesh, first, second)} touch at {place(where)} but do not share their nodes: "
         "the interface is not merged. In Gmsh, let both sides use the same curves or surfaces, "
-        f"with BooleanFragments or Coherence.{other_cure}"
+        "with BooleanFragments or Coherence. In Salome, make a Partition; in Abaqus, merge the instances and retain "
+        f"their boundaries.{other_cure}"
     )
 
 

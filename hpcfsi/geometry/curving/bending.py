@@ -60,8 +60,7 @@ def bend(mesh: Mesh, bends: Iterable[Bend]) -> Mesh:
     bends = [bend for bend in bends if len(bend.vertices)]
     if not bends:
         return mesh
-    old = mesh.atlas.curvature
-    degree = max(old.degree, *(bend.degree for bend in bends))
+    degree = max(mesh.atlas.curvature.degree, *(bend.degree for bend in bends))
     known: list[Bubbles] = []
     for size in range(2, mesh.dimension + 2):
         fitted = [part for bend in bends if bend.nodes.shape[1] == size for part in _fit(bend, known, degree)]
@@ -71,6 +70,16 @@ def bend(mesh: Mesh, bends: Iterable[Bend]) -> Mesh:
     curved = mesh.patches >= 0
     for vertices, _ in known:
         curved |= (find_parts(mesh.cells, vertices) >= 0).any(axis=1)
+    return _patched(mesh, curved, known, degree)
+
+
+def with_own_patches(mesh: Mesh) -> Mesh:
+    """A first mesh in which cells were cut, with a patch for each curved cell again. Local."""
+    return _patched(mesh, mesh.patches >= 0, [], mesh.atlas.curvature.degree) if (mesh.patches >= 0).any() else mesh
+
+
+def _patched(mesh: Mesh, curved: np.ndarray, known: list[Bubbles], degree: int) -> Mesh:
+    old = mesh.atlas.curvature
     lattice = simplex.lattice(mesh.dimension, degree)
     nodes, corners = simplex.barycentric(lattice), mesh.points[mesh.cells[curved]]
     positions = old.bend(mesh.patches[curved], nodes @ corners) + _spread(mesh.cells[curved], nodes, known, degree)

@@ -22,7 +22,7 @@ def cut_caps(mesh: Mesh, bent_edges: np.ndarray) -> Mesh:
     for _ in range(ROUNDS if len(bent_edges) else 0):
         if not len(edges := _edges_to_halve(mesh, np.sort(bent_edges, axis=1))):
             break
-        mesh = _halve(mesh, edges)
+        mesh = halve(mesh, edges, may_move=True)
     return mesh
 
 
@@ -49,17 +49,25 @@ def _edges_to_halve(mesh: Mesh, bent_edges: np.ndarray) -> np.ndarray:
         return edges
     found = find_parts(mesh.cells, edges)
     found[np.isin(found, found[fixed])] = -1
+    return one_in_a_cell(found, edges)
+
+
+def one_in_a_cell(found: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """Some of the edges, no two of them in one cell, given which of them each edge (cell, edge) is, or -1."""
     beaten = found[found < found.max(axis=1, keepdims=True)]
     return edges[np.setdiff1d(found, [-1, *beaten[beaten >= 0]])]
 
 
-def _halve(mesh: Mesh, edges: np.ndarray) -> Mesh:
+def halve(mesh: Mesh, edges: np.ndarray, may_move: bool = False) -> Mesh:
+    """With a new vertex in the middle of each edge; or, if it `may_move`, wherever is best."""
     found = find_parts(mesh.cells, edges)
     parents, parts = np.nonzero(found >= 0)
     edge, ends = np.tile(found[parents, parts], 2), simplex.parts(mesh.dimension, 1)[parts]
     parents, moved, kept = np.tile(parents, 2), ends.T.ravel(), ends.T[::-1].ravel()
     children, tags, rows = mesh.cells[parents], mesh.facet_tags[parents], np.arange(len(parents))
-    middles = _best_places(mesh.points[edges].mean(axis=1), mesh.points[children], moved, edge)
+    middles = mesh.points[edges].mean(axis=1)
+    if may_move:
+        middles = _best_places(middles, mesh.points[children], moved, edge)
     children[rows, moved], tags[rows, kept] = len(mesh.points) + edge, 0
     whole = np.setdiff1d(np.arange(len(mesh)), parents)
     cells, tags = sort_corners(np.vstack([mesh.cells[whole], children]), np.vstack([mesh.facet_tags[whole], tags]))

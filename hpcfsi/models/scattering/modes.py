@@ -149,5 +149,5 @@ def _refuse_what_modes_lack(case: ScatteringCase) -> None:
 
 def _closed_pools(spaces: ModeSpaces) -> int:
     """The number of connected parts of the fluid whose pressure is nowhere fixed. Collective."""
-    labels, count = connected_parts(spaces.mesh, spaces.fluid, through=0)
+    labels, count = connected_parts(spaces.mesh, spaces.fluid)
     return count - len(np.unique(gather_everywhere(spaces.mesh.comm, labels[spaces.released.any(axis=1)])))

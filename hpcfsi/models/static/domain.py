@@ -99,8 +99,8 @@ class StaticDomain(SteadyDomain):
 
     @cached_property
     def cavities(self) -> Parts:
-        """The parts of the fluid. Cells that share a vertex share its pressure, and so are in one part."""
-        return Parts.among(self.mesh, self.fluid, through=0)
+        """The parts of the fluid."""
+        return Parts.among(self.mesh, self.fluid)
 
     @cached_property
     def closed(self) -> np.ndarray:

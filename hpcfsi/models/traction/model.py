@@ -8,7 +8,6 @@ from typing import Any, ClassVar
 import numpy as np
 
 from hpcfsi.errors import InputError
-from hpcfsi.fem.connectivity import Parts
 from hpcfsi.fem.fields import Solution, State
 from hpcfsi.fem.indicators import Estimate
 from hpcfsi.fem.mapping import Points
@@ -55,10 +54,6 @@ class Traction(SteadyModel):
             raise InputError(
                 f"discretisation.order is {self.order}, but in 3D it must be 2, 3 or 4: "
                 "the element of order 1 exists only on triangles, and the higher ones are too costly."
-            )
-        if self.order == 1 and Parts.among(mesh, np.ones(len(mesh), bool), through=0).count < self.bodies.count:
-            raise InputError(
-                "Two bodies touch at a vertex, which order 1 would make a hinge. Part them, or use order 2."
             )
 
     def prepare(self, mesh: Mesh) -> Mesh:

@@ -87,14 +87,14 @@ def test_cells_that_cannot_be_used(tmp_path):
     points, cells = box([0, 0], [1, 1])
     flat, folded = points.copy(), points.copy()
     flat[4], folded[4] = (0.25, 0), (1.2, 0.5)
-    cube = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0, 0, 1], [1, 0, 1], [1, 1, 1], [0, 1, 1.0]])
+    pentagon = np.array([[0, 0], [2, 0], [2, 1], [1, 3], [0, 1.0]])
     curved = np.array([[0, 0], [1, 0], [0, 1], [0.5, 0.9], [0.5, 0.5], [0, 0.5]])
     for part, kind, message in [
         ((flat, cells), None, r"flat.*\(0.25, 0\)"),
         ((folded, cells), None, "overlap"),
         ((np.insert(points, 1, 0, axis=1), cells), None, "x-z plane"),
         ((np.c_[points, points[:, 0]], cells), None, "Physical Volume"),
-        ((cube, np.arange(8)[None]), "hexahedron", r"hexahedra, one at \(0.5, 0.5, 0.5\)"),
+        ((pentagon, np.arange(5)[None]), "polygon", r"polygons, one at \(1, 1, 0\)"),
         ((curved, np.arange(6)[None]), "triangle6", r"tangled.*at \(0.333333, 0.333333\)"),
     ]:
         with pytest.raises(InputError, match=message):

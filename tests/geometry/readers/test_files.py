@@ -59,14 +59,6 @@ def test_every_form_has_its_outcome(ranks, clean):
             assert result[1] == pytest.approx(expected, rel=1e-5)
 
 
-@pytest.fixture
-def model():
-    gmsh.initialize(readConfigFiles=False, interruptible=False)
-    gmsh.option.setNumber("General.Terminal", 0)
-    yield gmsh.model
-    gmsh.finalize()
-
-
 def round_body(model, dimension, size, **options):
     for radius in 1, 2:
         model.occ.addDisk(0, 0, 0, radius, radius) if dimension == 2 else model.occ.addSphere(0, 0, 0, radius)
@@ -123,10 +115,10 @@ def test_curved_cells_keep_their_degree(model, tmp_path, dimension, order, optio
     assert least_jacobians(mesh.atlas.curvature).min() > 0.1
 
 
-@pytest.mark.parametrize("suffix", [".inp", ".vtk", ".mesh", ".xdmf", ".vtu"])
+@pytest.mark.parametrize("suffix", [".inp", ".vtk", ".mesh", ".xdmf", ".vtu", ".unv", ".med"])
 @pytest.mark.parametrize("dimension", [2, 3])
 def test_other_formats(model, tmp_path, dimension, suffix):
-    round_body(model, dimension, 0.7, ElementOrder=1 if suffix in (".mesh", ".xdmf") else 2, SaveElementTagType=2)
+    round_body(model, dimension, 0.7, ElementOrder=1 if suffix == ".xdmf" else 2, SaveElementTagType=2)
     source, path = tmp_path / "source.msh", tmp_path / f"mesh{suffix}"
     gmsh.write(str(source))
     if suffix in (".xdmf", ".vtu"):
@@ -135,11 +127,15 @@ def test_other_formats(model, tmp_path, dimension, suffix):
         meshio.write(path, converted)
     else:
         gmsh.write(str(path))
-    regions = ("solid", "fluid") if suffix == ".inp" else (1, 2)
+    regions = ("solid", "fluid") if suffix in (".inp", ".unv", ".med") else (1, 2)
     mesh, expected = load(*regions, file=path), load(file=source)
     np.testing.assert_allclose(outline(mesh, *regions), outline(expected), atol=1e-9)
     assert volume(mesh, regions[0]) == pytest.approx(volume(expected, "solid"), rel=1e-9)
-    assert mesh.on_boundary(["interface" if suffix == ".inp" else 3]).sum() == expected.on_boundary([3]).sum() > 0
+    assert (
+        mesh.on_boundary(["interface" if suffix in (".inp", ".unv", ".med") else 3]).sum()
+        == expected.on_boundary([3]).sum()
+        > 0
+    )
 
 
 @pytest.mark.parametrize("name", ["clean.msh", "v22_ascii.msh", "abaqus.inp"])

@@ -146,14 +146,6 @@ def test_a_merged_mesh_is_kept_as_it_is(tmp_path, name):
     assert (len(mesh), advice.polygon_notes(mesh)) == (len(direct), advice.polygon_notes(direct))
 
 
-@pytest.fixture
-def model():
-    gmsh.initialize(readConfigFiles=False, interruptible=False)
-    gmsh.option.setNumber("General.Terminal", 0)
-    yield gmsh.model
-    gmsh.finalize()
-
-
 @pytest.mark.parametrize(("name", "order", "error"), [("ball.stl", 1, 0.1), ("ball.msh", 2, 1e-3)])
 def test_a_volume_within_a_merged_surface(model, tmp_path, name, order, error):
     model.occ.remove([(3, model.occ.addSphere(0, 0, 0, 1))])

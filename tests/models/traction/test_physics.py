@@ -207,5 +207,3 @@ def test_other_refusals(tmp_path):
     assert "on the body between (3, 0) and (4, 1)" in refused(
         bar(tmp_path, {"solid": lambda x: abs(x[0] - 2) > 1}), x1=5.0
     )
-    chequer = bar(tmp_path, {"solid": lambda x: (x[0] < 2) == (x[1] < 0.5)})
-    assert "touch at a vertex" in refused(chequer, order=1)

@@ -13,7 +13,8 @@ import numpy as np
 
 from hpcfsi.case.reading import decode
 from hpcfsi.errors import InputError
-from hpcfsi.geometry.building.elements import DIMENSIONS, Block, Listing, places
+from hpcfsi.geometry.building.listing import Block, Listing, places
+from hpcfsi.geometry.building.topology import DIMENSIONS
 
 Entity = tuple[int, int]  # dimension and tag
 Elements = tuple[int, np.ndarray, list[int]]  # type, node tags (element, node) and physical tags
@@ -24,18 +25,18 @@ _COMPLETE = {
     "triangles": ([2, 9, 21, 23, 25, 42, 43, 44, 45, 46], lambda order: comb(order + 2, 2)),
     "quadrilaterals": ([3, 10, 36, 37, 38, 47, 48, 49, 50, 51], lambda order: (order + 1) ** 2),
     "tetrahedra": ([4, 11, 29, 30, 31, 71, 72, 73, 74, 75], lambda order: comb(order + 3, 3)),
-    "hexahedra": ([5, 12, 92, 93, 94], lambda order: (order + 1) ** 3),
-    "prisms": ([6, 13, 90, 91, 106], lambda order: (order + 1) * comb(order + 2, 2)),
-    "pyramids": ([7, 14, 118, 119, 120], lambda order: (order + 1) * (order + 2) * (2 * order + 3) // 6),
+    "hexahedra": ([5, 12, *range(92, 99)], lambda order: (order + 1) ** 3),
+    "prisms": ([6, 13, 90, 91, *range(106, 111)], lambda order: (order + 1) * comb(order + 2, 2)),
+    "pyramids": ([7, 14, *range(118, 125)], lambda order: (order + 1) * (order + 2) * (2 * order + 3) // 6),
     "points": ([15], lambda order: 1),
 }
 _HOLLOW = {
     "triangles": ([2, 9, 20, 22, 24, 52, 53, 54, 55, 56], lambda order: 3 * order),
     "quadrilaterals": ([3, 16, 39, 40, 41, 57, 58, 59, 60, 61], lambda order: 4 * order),
     "tetrahedra": ([4, 11, 137, 32, 33, 79, 80, 81, 82, 83], lambda order: 6 * order - 2),
-    "hexahedra": ([5, 17], lambda order: 12 * order - 4),
-    "prisms": ([6, 18], lambda order: 9 * order - 3),
-    "pyramids": ([7, 19], lambda order: 8 * order - 3),
+    "hexahedra": ([5, 17, *range(99, 106)], lambda order: 12 * order - 4),
+    "prisms": ([6, 18, *range(111, 118)], lambda order: 9 * order - 3),
+    "pyramids": ([7, 19, *range(125, 132)], lambda order: 8 * order - 3),
 }
 TYPES = {
     number: (shape, order, nodes(order))
@@ -107,7 +108,7 @@ class _Section:
 
     def nodes_of(self, element_type: int) -> int:
         if element_type not in TYPES:
-            raise self.damaged(f"has elements of type {element_type}, which are not triangles or tetrahedra")
+            raise InputError(f"It has elements of Gmsh's type {element_type}, which are not read. Use a lower order.")
         return TYPES[element_type][2]
 
 

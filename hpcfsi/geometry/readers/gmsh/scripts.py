@@ -11,7 +11,9 @@ import numpy as np
 from hpcfsi.case.messages import place
 from hpcfsi.errors import InputError
 from hpcfsi.geometry.building.arrays import MAX_CELLS
-from hpcfsi.geometry.building.elements import CORNERS, Block, Listing, to_mesh
+from hpcfsi.geometry.building.elements import to_mesh
+from hpcfsi.geometry.building.listing import Block, Listing
+from hpcfsi.geometry.building.topology import CORNERS
 from hpcfsi.geometry.curving.bending import FULL_DEGREE, least_jacobians
 from hpcfsi.geometry.readers.gmsh.msh import read_tagged
 from hpcfsi.geometry.readers.gmsh.process import MeshingError, OutOfTime, run
