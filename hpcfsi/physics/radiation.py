@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from hpcfsi.kernels import library
 from hpcfsi.physics.mirrors import Mirror
 from hpcfsi.physics.sources import along_axes
 
@@ -74,14 +75,15 @@ class DirichletToNeumann:
         return self._on_whole_sphere(turned)[..., self._kept] * 2 ** (len(sphere.mirrors) / 2)
 
     def _on_whole_sphere(self, offset: np.ndarray) -> np.ndarray:
+        if len(offset) == 3:
+            table = np.empty((*offset.shape[1:], (self.highest + 1) ** 2))
+            arguments = np.ascontiguousarray(offset, float), table, np.empty((2, table.shape[-1]))
+            library("waves").spherical_harmonics(offset[0].size, self.highest, self.sphere.radius, *arguments)
+            return table
         turns = np.arange(1, self.highest + 1) * np.arctan2(offset[1], offset[0])[..., None]
         circular = np.ones((*offset.shape[1:], 2 * self.highest + 1)) / np.sqrt(2 * np.pi)
         circular[..., 1::2], circular[..., 2::2] = np.cos(turns) / np.sqrt(np.pi), np.sin(turns) / np.sqrt(np.pi)
-        if len(offset) == 2:
-            return circular / np.sqrt(self.sphere.radius)
-        rows = _legendre(offset[2] / np.linalg.norm(offset, axis=0), self.highest)
-        spherical = [np.repeat(row, 2, axis=-1)[..., 1:] * circular[..., : 2 * n + 1] for n, row in enumerate(rows)]
-        return np.concatenate(spherical, axis=-1) / self.sphere.radius
+        return circular / np.sqrt(self.sphere.radius)
 
 
 def all_directions(dimension: int, bandwidth: float) -> tuple[np.ndarray, np.ndarray]:
@@ -114,18 +116,3 @@ def _hankel_ratios(dimension: int, z: complex, count: int) -> np.ndarray:
     for n in range(1, count):
         ratios.append(2 * (n + shift) / z - 1 / ratios[-1])
     return np.array(ratios)
-
-
-def _legendre(cosine: np.ndarray, highest: int) -> list[np.ndarray]:
-    """For each degree n, the associated Legendre functions (..., m <= n), with unit norm on [-1, 1]."""
-    cosine = cosine[..., None]
-    sine = np.sqrt(np.maximum(1 - cosine**2, 0))
-    rows = [np.full(cosine.shape, np.sqrt(0.5))]
-    for n in range(1, highest + 1):
-        m = np.arange(n)
-        lower = cosine * rows[-1]
-        if n > 1:
-            lower[..., :-1] -= np.sqrt(((n - 1) ** 2 - m[:-1] ** 2) / (4 * (n - 1) ** 2 - 1)) * rows[-2]
-        sectoral = np.sqrt(1 + 0.5 / n) * sine * rows[-1][..., -1:]
-        rows.append(np.concatenate([np.sqrt((4 * n**2 - 1) / (n**2 - m**2)) * lower, sectoral], axis=-1))
-    return rows

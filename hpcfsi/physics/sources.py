@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
+from hpcfsi.kernels import library
 from hpcfsi.physics.mirrors import Mirror, corner, images
 
 
@@ -114,7 +115,7 @@ def unit_phasors(wavenumber: complex, lengths: np.ndarray) -> np.ndarray:
     """exp(i k length). A real wavenumber takes a much faster way."""
     if np.imag(wavenumber):
         return np.exp(1j * wavenumber * lengths)
-    angles, result = np.real(wavenumber) * lengths, np.empty(lengths.shape, complex)
-    np.cos(angles, out=result.real)
-    np.sin(angles, out=result.imag)
+    result = np.empty(lengths.shape, complex)
+    flat = np.ascontiguousarray(lengths, float)
+    library("waves").phasors(flat.size, np.real(wavenumber), flat, result.reshape(-1).view(float))
     return result
