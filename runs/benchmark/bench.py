@@ -1,48 +1,20 @@
-"""Installs the peers, runs each contender in a process of its own, and prints tables."""
+"""Runs each contender in a process of its own, and prints tables."""
 
 import json
 import os
-import shutil
-import subprocess
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from runs.benchmark.contenders.protocol import MARK
+from runs.benchmark.installing import installed
+from runs.benchmark.processes import call
 
 Figures = dict[str, Any]
 
 CONTENDERS = Path(__file__).parent / "contenders"
-PEERS = {"dolfinx": ["dolfinx-solver-complex", "scipy"], "ngsolve": ["ngsolve", "scipy"]}
-PEER_PYTHON = "3.12"  # the only one that DOLFINx has wheels for
-ENVIRONMENT = {
-    "OPENBLAS_NUM_THREADS": "1",
-    "OMP_NUM_THREADS": "1",
-    "OMPI_ALLOW_RUN_AS_ROOT": "1",
-    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
-    "OMPI_MCA_rmaps_base_oversubscribe": "1",
-    "OMPI_MCA_mpi_yield_when_idle": "1",
-    "OMPI_MCA_hwloc_base_binding_policy": "none",
-}
-
-
-class BenchmarkError(Exception):
-    """A contender could not be installed, failed, or gave a wrong answer."""
-
-
-def require(condition: bool, message: str) -> None:
-    if not condition:
-        raise BenchmarkError(message)
-
-
-def call(command: Sequence[Any], environment: dict[str, str] | None = None) -> str:
-    process = subprocess.run(
-        list(map(str, command)), capture_output=True, text=True, env=ENVIRONMENT | os.environ | (environment or {})
-    )
-    require(process.returncode == 0, f"{command[0]} ended with {process.returncode}:\n{process.stderr[-2000:]}")
-    return process.stdout
 
 
 @dataclass(frozen=True)
@@ -52,42 +24,58 @@ class Bench:
     repeats: int
     cores: int
     largest: float
+    left_out: frozenset[str]  # contenders
 
-    def ours(self, task: Figures, ranks: int = 1, script: str = "with_hpcfsi", **environment: str) -> Figures:
-        return _answer(["mpiexec", "-n", ranks, sys.executable], script, task, environment)
+    def ours(self, task: Figures, ranks: int = 1, script: str = "with_hpcfsi") -> Figures:
+        return _answer(["mpiexec", "-n", ranks, sys.executable], script, task, {})
+
+    def release(self, task: Figures, ranks: int = 1) -> Figures:
+        return _answer(["mpiexec", "-n", ranks, sys.executable], "with_release", task, self.release_path())
+
+    def release_path(self) -> dict[str, str]:
+        return {"PYTHONPATH": str(installed("release", self.peers))}
 
     def alone(self, script: str, task: Figures) -> Figures:
         """A script in our environment that starts its own ranks."""
         return _answer([sys.executable], script, task, {})
 
     def peer(self, name: str, task: Figures) -> Figures:
-        return _answer([self._installed(name)], f"with_{name}", task, {})
+        programs = installed(name, self.peers) / "bin"
+        path = {"PATH": f"{programs}{os.pathsep}{os.environ['PATH']}"}
+        return _answer([programs / "python"], f"with_{name.partition('-')[0]}", task, path)
 
-    def in_turn(self, contenders: dict[str, Callable[[], Figures]], repeats: int | None = None) -> dict[str, Figures]:
-        """The fastest run of each. They take turns, so that a busy spell of the machine hits all alike."""
-        rounds = [{name: run() for name, run in contenders.items()} for _ in range(repeats or self.repeats)]
-        return {name: min((runs[name] for runs in rounds), key=lambda run: run["seconds"]) for name in contenders}
+    def wanted(self, contenders: dict[str, Any]) -> dict[str, Any]:
+        """Those that are not left out. Their names are such as "NGSolve" or "DOLFINx, real"."""
+        return {name: value for name, value in contenders.items() if name.split(",")[0].lower() not in self.left_out}
 
-    def _installed(self, name: str) -> Path:
-        home = self.peers / name
-        if not (home / "installed").exists():
-            print(f"Installing {' and '.join(PEERS[name])} in {home}", flush=True)
-            call([_peer_python(name), "-m", "venv", home])
-            call([home / "bin/python", "-m", "pip", "install", "--quiet", *PEERS[name]])
-            (home / "installed").touch()
-        return home / "bin/python"
+    def in_turn(
+        self, contenders: dict[str, Callable[[], Figures]], repeats: int | None = None, done: dict | None = None
+    ) -> dict[str, Figures]:
+        """The fastest run of each. They take turns, so that a busy spell of the machine hits all alike.
 
-
-def _peer_python(name: str) -> Path | str:
-    found = sorted(Path.home().glob(f".pyenv/versions/{PEER_PYTHON}.*/bin/python"))
-    python = found[-1] if found else shutil.which(f"python{PEER_PYTHON}")
-    require(bool(python) or name != "dolfinx", f"DOLFINx needs python{PEER_PYTHON}, on the PATH or from pyenv")
-    return python or sys.executable
+        Runs that are `done` already count as their contenders' first.
+        """
+        runs = {name: [done[name]] if done and name in done else [] for name in self.wanted(contenders)}
+        for count in range(repeats or self.repeats):
+            for name in runs:
+                if len(runs[name]) <= count:
+                    runs[name].append(contenders[name]())
+        return {name: min(made, key=lambda run: run["seconds"]) for name, made in runs.items()}
 
 
 def _answer(launcher: list, script: str, task: Figures, environment: dict[str, str]) -> Figures:
     output = call([*launcher, CONTENDERS / f"{script}.py", json.dumps(task)], environment)
     return json.loads(output.split(MARK)[1].splitlines()[0])
+
+
+def compare(results: dict[str, Figures], *keys: str) -> None:
+    """Prints the runs, and each one's time and memory over those of the first."""
+    first, rows = next(iter(results.values())), []
+    for name, run in results.items():
+        row = {key: run.get(key, "") for key in ("cells", "unknowns", *keys, "assemble", "solve", "seconds", "CPU s")}
+        ratios = {f"{key} / ours": run[key] / first[key] for key in ("seconds", "CPU s", "memory")}
+        rows.append({"": name, **row, "GB": run["memory"] / 1e9, **ratios})
+    print_table(rows)
 
 
 def print_table(rows: list[Figures]) -> None:

@@ -37,18 +37,22 @@ COPPER = {
     "frequency": 38000,
     "radius": 0.03,
     "outer_radius": 0.035,
+    "angles": [180],
 }
 COPPER_TARGET_STRENGTH = -33.5507  # dB, published
+COPPER_70, COPPER_120 = (COPPER | {"frequency": kHz * 1000, "angles": list(range(0, 360, 2))} for kHz in (70, 120))
+SHELL = COPPER_70 | {"solid": PMMA | {"loss_factor": 0.05}, "inner_radius": 0.024, "frequency": 50000}
 
 
-def series_pressure(problem: Problem) -> np.ndarray:
-    """The total pressure at the probes of a cylinder or tube."""
-    series = Series(
-        2,
+def series(problem: Problem) -> np.ndarray:
+    """The total pressure at the probes of a cylinder or tube, or the far field of a sphere or shell."""
+    is_plane = problem["dimension"] == 2
+    exact = Series(
+        problem["dimension"],
         problem["frequency"],
         [problem["solid"], problem["fluid"]],
         [problem["radius"]],
         hollow=problem.get("inner_radius", 0),
-        first_order_at=problem["outer_radius"],
+        first_order_at=problem["outer_radius"] if is_plane else None,
     )
-    return series.pressure(np.array(problem["probes"]).T)[0]
+    return exact.pressure(np.array(problem["probes"]).T)[0] if is_plane else exact.far_field(problem["angles"])

@@ -12,6 +12,7 @@ Settings = dict[str, Any]
 class Candidates(NamedTuple):
     problem: problems.Problem
     hpcfsi: list[Settings]
+    release: list[Settings]
     ngsolve: list[Settings]
 
 
@@ -29,40 +30,61 @@ def _layered(order: int, solid: float, fluid: float, layers: int, factor: float)
     return _plane(order, solid, fluid, layers=layers, factor=factor)
 
 
-def _ball(order: int, size: float) -> Settings:
-    return {"order": order, "size": size, "harmonics": 8}
+def _ball(order: int, size: float, harmonics: int, **others: Any) -> Settings:
+    """With `shape` the mesh is hpcfsi's built-in one, and else Gmsh's. NGSolve's matrix may be `real`."""
+    return {"order": order, "size": size, "harmonics": harmonics, **others}
 
 
+_CYLINDER = [_plane(6, 0.08, 0.039), _plane(6, 0.09, 0.038)]
+_TUBE = [_plane(6, 0.038, 0.038), _plane(6, 0.04, 0.038)]
+_CROSS = [_graded(6, 0.09, 0.037, 0.0015, 1), _graded(6, 0.09, 0.038, 0.002, 0.9)]
+_SLOW_CROSS = [_graded(6, 0.4, 0.19, 0.002, 1.5), _graded(6, 0.35, 0.18, 0.003, 1.5)]
+_SPHERE = [_ball(3, 0.015, 8), _ball(3, 0.02, 8), _ball(4, 0.022, 8)]
 CANDIDATES = {
     "cylinder": Candidates(
-        problems.CYLINDER,
-        [_plane(6, 0.08, 0.039), _plane(6, 0.09, 0.038)],
-        [_plane(8, 0.11, 0.05), _plane(9, 0.13, 0.063), _plane(10, 0.15, 0.08)],
+        problems.CYLINDER, _CYLINDER, _CYLINDER, [_plane(8, 0.11, 0.05), _plane(9, 0.13, 0.063), _plane(10, 0.15, 0.08)]
     ),
     "tube": Candidates(
-        problems.TUBE,
-        [_plane(6, 0.038, 0.038), _plane(6, 0.04, 0.038)],
-        [_plane(8, 0.05, 0.055), _plane(9, 0.058, 0.068), _plane(10, 0.07, 0.09)],
+        problems.TUBE, _TUBE, _TUBE, [_plane(8, 0.05, 0.055), _plane(9, 0.058, 0.068), _plane(10, 0.07, 0.09)]
     ),
     "cross": Candidates(
         problems.CROSS,
-        [_graded(6, 0.09, 0.037, 0.0015, 1), _graded(6, 0.09, 0.038, 0.002, 0.9)],
+        _CROSS,
+        _CROSS,
         [_layered(7, 0.1, 0.045, 2, 0.15), _layered(8, 0.1, 0.055, 2, 0.15), _layered(10, 0.16, 0.08, 3, 0.15)],
     ),
     "slow cross": Candidates(
         problems.SLOW_CROSS,
-        [_graded(6, 0.4, 0.19, 0.002, 1.5), _graded(6, 0.35, 0.18, 0.003, 1.5)],
+        _SLOW_CROSS,
+        _SLOW_CROSS,
         [_layered(5, 0.25, 0.11, 3, 0.2), _layered(6, 0.3, 0.16, 3, 0.15)],
     ),
     "sphere": Candidates(
         problems.COPPER,
-        [_ball(3, 0.015), _ball(3, 0.02), _ball(4, 0.022)],
-        [_ball(3, 0.014), _ball(3, 0.015), _ball(4, 0.018)],
+        _SPHERE,
+        _SPHERE,
+        [_ball(3, 0.014, 8, real=True), _ball(3, 0.015, 8, real=True), _ball(4, 0.018, 8, real=True)],
     ),
+    "sphere70": Candidates(
+        problems.COPPER_70,
+        [_ball(4, 0.015, 13)],
+        [_ball(4, 0.015, 13)],
+        [_ball(6, 0.018, 13, real=True), _ball(5, 0.012, 13, real=True)],
+    ),
+    "sphere120": Candidates(
+        problems.COPPER_120, [_ball(4, 0.008, 20)], [_ball(4, 0.008, 20)], [_ball(7, 0.013, 20, real=True)]
+    ),
+    "shell": Candidates(problems.SHELL, [_ball(4, 0.015, 11)], [_ball(4, 0.015, 11)], [_ball(4, 0.011, 11)]),
 }
 # Where there is no series, a much finer solve by NGSolve stands in for it.
 REFERENCE = {"cross": _layered(10, 0.1, 0.055, 6, 0.2), "slow cross": _layered(9, 0.15, 0.15, 8, 0.25)}
-FINE_SPHERE = _ball(2, 0.006)
+EXAMPLE_UNKNOWNS = 883_000
+MILLION = _ball(3, 0.00275, 20)
+LONG_JOBS = {
+    "Example 1": {"unknowns": 3e6},
+    "cylinder, order 6": {"problem": problems.CYLINDER, "settings": _plane(6, 0.025, 0.014)},
+    "sphere, 120 kHz, order 4": {"problem": problems.COPPER_120, "settings": _ball(4, 0.008, 20)},
+}
 # Model, exact solution, order and divisions.
 OTHER_MODELS = [
     ("traction", "example1", 1, 258),

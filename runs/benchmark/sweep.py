@@ -8,7 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from runs.benchmark.bench import Bench, Figures, call, print_table, require
+from runs.benchmark.bench import Bench, Figures, print_table
+from runs.benchmark.processes import call, require
 from runs.series import Series
 
 CASE = Path(__file__).parent.parent / "examples" / "cylinder_sweep.toml"

@@ -13,7 +13,7 @@ def case(problem, settings):
         "radiation": {"type": "first_order"} if is_plane else {"type": "exact", "harmonics": settings["harmonics"]},
         "excitation": {"direction": [1, 0, 0][: problem["dimension"]], "frequency": problem["frequency"]},
         "discretisation": {"order": settings["order"]},
-        "output": {"probes": problem["probes"]} if is_plane else {"far_field": [180]},
+        "output": {"probes": problem["probes"]} if is_plane else {"far_field": problem["angles"]},
     }
 
 
@@ -31,8 +31,20 @@ def example(size):
 
 
 def ball(problem, settings):
-    shapes = [f"Sphere({i}) = {{0, 0, 0, {problem[key]}}};" for i, key in enumerate(["radius", "outer_radius"], 1)]
+    shapes = _hollow("Volume", problem, lambda number, key: f"Sphere({number}) = {{0, 0, 0, {problem[key]}}};")
     return _script("Volume", shapes, [f"Mesh.MeshSizeMax = {settings['size']};"])
+
+
+def _hollow(kind, problem, round_shape):
+    """Shapes 1 and 2 of a round body, less its hollow if it has one."""
+    shapes = []
+    for number, key in enumerate(["radius", "outer_radius"], 1):
+        if "inner_radius" in problem:
+            cut = f"BooleanDifference({number}) = {{ {kind}{{8}}; Delete; }}{{ {kind}{{9}}; Delete; }};"
+            shapes += [round_shape(8, key), round_shape(9, "inner_radius"), cut]
+        else:
+            shapes.append(round_shape(number, key))
+    return shapes
 
 
 def plane(problem, settings):
@@ -52,14 +64,8 @@ def _plane_shapes(problem):
     def disc(number, key):
         return f"Disk({number}) = {{0, 0, 0, {problem[key]}}};"
 
-    def ring(number, key):
-        cut = f"BooleanDifference({number}) = {{ Surface{{8}}; Delete; }}{{ Surface{{9}}; Delete; }};"
-        return [disc(8, key), disc(9, "inner_radius"), cut]
-
-    if "inner_radius" in problem:
-        return [*ring(1, "radius"), *ring(2, "outer_radius")]
     if "radius" in problem:
-        return [disc(1, "radius"), disc(2, "outer_radius")]
+        return _hollow("Surface", problem, disc)
     count = len(problem["outline"])
     points = [f"Point({i}) = {{{x}, {y}, 0}};" for i, (x, y) in enumerate(problem["outline"], 1)]
     sides = [f"Line({i}) = {{{i}, {i % count + 1}}};" for i in range(1, count + 1)]

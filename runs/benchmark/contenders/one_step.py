@@ -2,17 +2,17 @@
 
 from unittest.mock import patch
 
+from jobs import example_model
 from protocol import answer, task
-from with_hpcfsi import example_model
 
 from hpcfsi import solvers
 from hpcfsi.stopwatch import Stopwatch
-from hpcfsi.studies.adaptive.loop import refine
+from hpcfsi.studies.adaptive.loop import balanced, refine
 from hpcfsi.studies.adaptive.step import Solved, Step
 
 
 def main():
-    model, mesh = example_model(task())
+    model, mesh = example_model(task(), balanced)
     discretisation, stopwatch = model.discretise(mesh), Stopwatch()
     with patch.object(solvers, "factorise", stopwatch("factorise")(solvers.factorise)):
         solution = discretisation.solve(stopwatch)

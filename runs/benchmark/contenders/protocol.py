@@ -37,3 +37,8 @@ def peak_memory() -> int:
 
 def answer(**figures: Any) -> None:
     print(MARK + json.dumps({"memory": peak_memory(), **_spent, **figures}), flush=True)
+
+
+def pairs(values: Any) -> list[list[float]]:
+    """Complex numbers as JSON can hold them."""
+    return [[value.real, value.imag] for value in values]

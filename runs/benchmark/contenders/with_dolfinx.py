@@ -1,11 +1,9 @@
 """Example 1's volume forms in DOLFINx: PEERS and RT0, with MUMPS LDL^T and the AMF ordering.
 
-The exact traces stand in for the multipliers, so nothing couples the media and the time is a lower bound.
+The exact traces stand in for the multipliers, so nothing couples the media and the time is a lower bound. That also
+makes the matrices real: with a real PETSc, the real and imaginary parts are two right sides.
 """
 
-import dolfinx_solver  # noqa: F401  (must come first)
-
-# isort: split
 import numpy as np
 import ufl
 from basix.ufl import element, mixed_element
@@ -18,6 +16,7 @@ from scipy import special
 
 OMEGA = 5.0
 JIT = {"cffi_extra_compile_args": ["-O3", "-march=native", "-fcx-limited-range"]}
+PARTS = [np.asarray] if np.issubdtype(PETSc.ScalarType, np.complexfloating) else [np.real, np.imag]
 MUMPS = {"mat_mumps_icntl_7": 2, "mat_mumps_icntl_14": 50}
 
 
@@ -61,22 +60,25 @@ def solve(points, cells, forms, exact, shape):
     geometry = ufl.Mesh(element("P", "triangle", 1, shape=(2,)))
     domain = mesh.create_mesh(MPI.COMM_SELF, cells.reshape(-1, 3), geometry, points[used])
     trace = fem.Function(fem.functionspace(domain, ("P", 1, shape)))
-    trace.interpolate(exact)
-
     with timed():
         space, a, load, recovered = forms(domain, trace)
-    a, load = fem.form(a, jit_options=JIT), fem.form(load, jit_options=JIT)
+    x = fem.Function(space)
+    error = recovered(x) - trace
+    a, load, error = (fem.form(form, jit_options=JIT) for form in (a, load, ufl.inner(error, error) * ufl.dx))
     with timed():
-        matrix, rhs, x = petsc.assemble_matrix(a), petsc.assemble_vector(load), fem.Function(space)
+        matrix = petsc.assemble_matrix(a)
         matrix.assemble()
         matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
         ksp = PETSc.KSP().create(MPI.COMM_SELF)
         ksp.setOperators(matrix)
         ksp.setFromOptions()
-        ksp.solve(rhs, x.x.petsc_vec)
-
-    error = recovered(x) - trace
-    return x.x.array.size, abs(fem.assemble_scalar(fem.form(ufl.inner(error, error) * ufl.dx))) ** 0.5, ksp
+    squared_error = 0
+    for part in PARTS:
+        trace.interpolate(lambda points, part=part: part(exact(points)))
+        with timed():
+            ksp.solve(petsc.assemble_vector(load), x.x.petsc_vec)
+        squared_error += abs(fem.assemble_scalar(error))
+    return x.x.array.size, squared_error**0.5, ksp
 
 
 def main():

@@ -3,7 +3,7 @@
 import ngsolve as ng
 import numpy as np
 from netgen import csg, geom2d
-from protocol import answer, task, timed
+from protocol import answer, pairs, task, timed
 from scipy import sparse, special
 from scipy.sparse.linalg import LinearOperator, gmres
 
@@ -30,9 +30,11 @@ def plane_mesh(problem, settings):
 
 def sphere_mesh(problem, settings):
     geometry, centre = csg.CSGeometry(), csg.Pnt(0, 0, 0)
-    body = csg.Sphere(centre, problem["radius"]).bc("wet")
-    geometry.Add(body.mat("solid"))
-    geometry.Add((csg.Sphere(centre, problem["outer_radius"]).bc("outer") - body).mat("fluid"))
+    ball = body = csg.Sphere(centre, problem["radius"]).bc("wet")
+    if "inner_radius" in problem:
+        body = ball - csg.Sphere(centre, problem["inner_radius"]).bc("inner")
+    geometry.Add(body.mat("solid").maxh(settings.get("solid_size", settings["size"])))
+    geometry.Add((csg.Sphere(centre, problem["outer_radius"]).bc("outer") - ball).mat("fluid"))
     return ng.Mesh(geometry.GenerateMesh(maxh=settings["size"], curvaturesafety=0.5))
 
 
@@ -44,41 +46,56 @@ def moduli(solid):
     return solid["density"] * solid["longitudinal_speed"] ** 2 - 2 * shear, shear
 
 
-def forms(mesh, problem, order):
-    """The symmetric matrix, with the first-order condition, and the load of the wave exp(i k x)."""
-    solid, fluid, dimension = problem["solid"], problem["fluid"], mesh.dim
+def waves(problem):
     omega = 2 * np.pi * problem["frequency"]
-    k, inertia = omega / fluid["sound_speed"], fluid["density"] * omega**2
-    displacements = ng.VectorH1(mesh, order=order, definedon="solid", complex=True)
-    space = ng.Compress(displacements) * ng.Compress(ng.H1(mesh, order=order, definedon="fluid", complex=True))
+    return omega, omega / problem["fluid"]["sound_speed"], problem["fluid"]["density"] * omega**2
+
+
+def form(mesh, problem, order, admittance):
+    """The symmetric matrix with the outer condition dp/dn = admittance p. It is real if it can be."""
+    solid, dimension = problem["solid"], mesh.dim
+    omega, k, inertia = waves(problem)
+    damping = 1 - 1j * solid["loss_factor"] if "loss_factor" in solid else 1.0
+    options = {"order": order, "complex": np.iscomplexobj(damping * admittance)}
+    displacements = ng.VectorH1(mesh, definedon="solid", **options)
+    space = ng.Compress(displacements) * ng.Compress(ng.H1(mesh, definedon="fluid", **options))
     (u, p), (v, q), normal = *space.TnT(), ng.specialcf.normal(dimension)
     strain, test_strain = ng.Sym(ng.Grad(u)), ng.Sym(ng.Grad(v))
     lame_lambda, shear_modulus = moduli(solid)
     stress = 2 * shear_modulus * strain + lame_lambda * ng.Trace(strain) * ng.Id(dimension)
     a = ng.BilinearForm(space, symmetric=True, symmetric_storage=True, condense=True)
-    a += (ng.InnerProduct(stress, test_strain) - solid["density"] * omega**2 * u * v).Compile() * ng.dx("solid")
+    a += (damping * ng.InnerProduct(stress, test_strain) - solid["density"] * omega**2 * u * v).Compile() * ng.dx(
+        "solid"
+    )
     a += ((ng.grad(p) * ng.grad(q) - k**2 * p * q) / inertia).Compile() * ng.dx("fluid")
-    a += (p * (v * normal) + q * (u * normal)) * ng.ds("wet") - 1j * k / inertia * p * q * ng.ds("outer")
-    load = ng.LinearForm(space)
-    flux = 1j * k * (ng.x / problem["outer_radius"] - 1) * ng.exp(1j * k * ng.x)
-    load += flux / inertia * q * ng.ds("outer", bonus_intorder=4)
-    return space, a.Assemble(), load.Assemble(), k, inertia
+    a += (p * (v * normal) + q * (u * normal)) * ng.ds("wet") - admittance / inertia * p * q * ng.ds("outer")
+    return space, a.Assemble()
 
 
 def near_pressure(mesh, problem, settings):
-    space, a, load, _, _ = forms(mesh, problem, settings["order"])
+    """Under the first-order condition, for the wave exp(i k x)."""
+    _, k, inertia = waves(problem)
+    space, a = form(mesh, problem, settings["order"], 1j * k)
+    flux = 1j * k * (ng.x / problem["outer_radius"] - 1) * ng.exp(1j * k * ng.x)
+    load = ng.LinearForm(flux / inertia * space.TestFunction()[1] * ng.ds("outer", bonus_intorder=4)).Assemble()
     x = ng.GridFunction(space)
     x.vec.data = a.mat.Inverse(space.FreeDofs(True), inverse="sparsecholesky") * load.vec
     x.vec.data += a.harmonic_extension * x.vec
     values = x.components[1](mesh(*np.array(problem["probes"]).T)).ravel()
-    return {"unknowns": space.FreeDofs(True).NumSet(), "pressure": [values.real.tolist(), values.imag.tolist()]}
+    return {"unknowns": space.FreeDofs(True).NumSet(), "values": pairs(values)}
 
 
-def boundary_moments(mesh, space, order, radius, highest):
-    """Of the real spherical harmonics: the degrees, and the integrals against each function.
+def spherical_harmonics(highest, x, y, z):
+    """The degrees, and the real harmonics (point, harmonic)."""
+    degrees, orders = np.array([(n, m) for n in range(highest + 1) for m in range(-n, n + 1)]).T
+    values = special.sph_harm_y_all(highest, highest, np.arctan2(np.hypot(x, y), z), np.arctan2(y, x))[
+        degrees, orders
+    ].T
+    return degrees, np.where(orders < 0, values.imag, values.real) * np.where(orders, 2**0.5, 1)
 
-    Then the x of the quadrature points, the harmonics times the weights there, and the harmonics backwards.
-    """
+
+def outer_rule(mesh, order):
+    """Quadrature on the outer sphere: points, weights, and the weighted values (pressure function, point)."""
     rules = ng.comp.IntegrationRuleSpaceSurface(mesh, order=order + 1, definedon=mesh.Boundaries("outer"))
     measure = ng.ds("outer", intrules=rules.GetIntegrationRules())
     weights = ng.LinearForm(rules.TestFunction() * measure).Assemble().vec.FV().NumPy().copy()
@@ -86,48 +103,66 @@ def boundary_moments(mesh, space, order, radius, highest):
     points = [
         ng.LinearForm(x * rules.TestFunction() * measure).Assemble().vec.FV().NumPy().copy() for x in (ng.x, ng.y, ng.z)
     ]
-    x, y, z = np.array(points)[:, used] / weights[used]
     real = ng.Compress(ng.H1(mesh, order=order, definedon="fluid"))
     mass = ng.BilinearForm(rules.TrialFunction() * real.TestFunction() * measure).Assemble().mat
     mass = sparse.csr_matrix(mass.CSR(), shape=(mass.height, mass.width))[:, used]
-    degrees, orders = np.array([(n, m) for n in range(highest + 1) for m in range(-n, n + 1)]).T
-    polar, azimuth = np.append(np.arctan2(np.hypot(x, y), z), np.pi / 2), np.append(np.arctan2(y, x), np.pi)
-    harmonics = special.sph_harm_y_all(highest, highest, polar, azimuth)[degrees, orders].T
-    harmonics = np.where(orders < 0, harmonics.imag, harmonics.real) * np.where(orders, 2**0.5, 1) / radius
-    return degrees, mass @ harmonics[:-1], x, weights[used, None] * harmonics[:-1], harmonics[-1]
+    return np.array(points)[:, used] / weights[used], weights[used], mass
 
 
-def target_strength(mesh, problem, settings):
-    """With the exact condition, which is a low-rank change to the first-order one: GMRES on its few amplitudes."""
-    space, a, load, k, inertia = forms(mesh, problem, settings["order"])
-    radius, rows = problem["outer_radius"], slice(space.Range(1).start, space.Range(1).stop)
-    n, moments, x, tested, backward = boundary_moments(mesh, space, settings["order"], radius, settings["harmonics"])
+def far_field(mesh, problem, settings):
+    """The exact condition is a low-rank change to the matrix: GMRES on its few amplitudes.
+
+    So the matrix may have a rigid outer sphere, and be real, unless the solid is damped.
+    """
+    _, k, inertia = waves(problem)
+    radius, highest = problem["outer_radius"], settings["harmonics"]
+    admittance = 0.0 if settings.get("real") else 1j * k
+    space, a = form(mesh, problem, settings["order"], admittance)
+    x, weights, mass = outer_rule(mesh, settings["order"])
+    n, harmonics = spherical_harmonics(highest, *x)
+    harmonics /= radius
+    touched = np.flatnonzero(np.diff(mass.indptr))
+    rows, mass = space.Range(1).start + touched, mass[touched]
+    moments = mass @ harmonics
     hankel, slope = (
         special.spherical_jn(n, k * radius, d) + 1j * special.spherical_yn(n, k * radius, d) for d in (0, 1)
     )
-    excess, moments = (k * slope / hankel - 1j * k) / inertia, moments.astype(complex)
+    excess = (k * slope / hankel - admittance) / inertia
     inverse = a.mat.Inverse(space.FreeDofs(True), inverse="sparsecholesky")
-    rhs, solution = load.vec.CreateVector(), load.vec.CreateVector()
+    right, solution = a.mat.CreateColVector(), a.mat.CreateColVector()
+    steps = []
 
-    def amplitudes(vector):
-        solution.data = inverse * vector
-        return solution.FV().NumPy()[rows] @ moments
+    def solved(values):
+        right[:] = 0
+        right.FV().NumPy()[rows] = values
+        solution.data = inverse * right
+        return solution.FV().NumPy()[rows]
+
+    def times(matrix, vector):
+        return matrix @ vector.real + 1j * (matrix @ vector.imag)
+
+    def amplitudes(load):
+        return times(moments.T, solved(load) if space.is_complex else solved(load.real) + 1j * solved(load.imag))
 
     def feedback(scattered):
-        rhs[:] = 0
-        rhs.FV().NumPy()[rows] = moments @ (excess * scattered)
-        return scattered - amplitudes(rhs)
+        steps.append(None)
+        return scattered - amplitudes(times(moments, excess * scattered))
 
-    first = amplitudes(load.vec) - np.exp(1j * k * x) @ tested
-    scattered, _ = gmres(LinearOperator((len(n), len(n)), feedback, dtype=complex), first, rtol=1e-4)
-    far = (scattered * backward * (-1j) ** (n + 1) / (k * hankel)).sum()
-    return {"unknowns": space.FreeDofs(True).NumSet(), "target_strength": 20 * np.log10(abs(far))}
+    incident = np.exp(1j * k * x[0])
+    load = mass @ ((1j * k * x[0] / radius - admittance) * incident) / inertia
+    first = amplitudes(load) - times(harmonics.T, weights * incident)
+    operator = LinearOperator((len(n), len(n)), feedback, dtype=complex)
+    scattered, _ = gmres(operator, first, rtol=1e-4, restart=len(n))
+    angles = np.radians(problem["angles"])
+    towards = spherical_harmonics(highest, np.cos(angles), np.sin(angles), 0 * angles)[1] / radius
+    far = towards @ (scattered * (-1j) ** (n + 1) / (k * hankel))
+    return {"unknowns": space.FreeDofs(True).NumSet(), "iterations": len(steps), "values": pairs(far)}
 
 
 def main():
     given = task()
     problem, settings = given["problem"], given["settings"]
-    build, solve = (sphere_mesh, target_strength) if problem["dimension"] == 3 else (plane_mesh, near_pressure)
+    build, solve = (sphere_mesh, far_field) if problem["dimension"] == 3 else (plane_mesh, near_pressure)
     ng.SetNumThreads(given["cores"])
     ng.SetHeapSize(100_000_000)
     mesh = build(problem, settings)
