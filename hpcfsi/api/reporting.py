@@ -28,7 +28,7 @@ def report(folder: str | Path, out: str | Path | None = None, *, comm: Communica
         path = Path(folder) / "report.html" if out is None else Path(out)
         if out is not None and on_root(comm, lambda: path.is_dir() or not path.parent.is_dir()):
             raise InputError(f"Cannot write the report to {path}. Name a file in a folder that exists.")
-        write_report(read_record(Path(folder), comm), Path(folder), path, comm, pixels=640)
+        write_report(read_record(Path(folder), comm), Path(folder), path, comm, pixels=600)
         return path
 
 

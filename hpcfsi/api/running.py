@@ -145,7 +145,7 @@ def _wrap_up(model: Model, record: Record, folder: Path) -> None:
     files = [name for name in record.summary["files"] if name.endswith((".csv", ".xdmf", "results.h5"))]
     if model.case.output.fields and record.summary["status"] != "stopped":
         try:
-            write_report(record, folder, folder / "report.html", model.first_mesh.comm, pixels=320)
+            write_report(record, folder, folder / "report.html", model.first_mesh.comm, pixels=256)
             files.append("report.html")
         except Error as error:
             logger.warning("The results are complete, but there is no report. %s", error)

@@ -81,7 +81,8 @@ def rasters(
         _raster(sampler, window, medium, indicators, chosen, shown)
         for medium, shown in views.items()
         for axes in planes
-        for window in [Window.on(whole if medium is None else boxes[medium], axes, through, pixels, names)]
+        for box, side in [(whole, pixels) if medium is None else (boxes[medium], 3 * pixels // 4)]
+        for window in [Window.on(box, axes, through, side, names)]
     ]
     return [raster for raster in found if raster]
 
