@@ -1,6 +1,5 @@
 """The hpcfsi command: a thin layer over the Python API."""
 
-import atexit
 import gc
 import io
 import os
@@ -14,9 +13,8 @@ from hpcfsi.cli.arguments import parse
 
 
 def main() -> int:
-    # The libraries make many objects and little garbage, and looking through them takes a tenth of a small run.
+    # The libraries make many objects and little garbage, and looking through them takes a twentieth of a small run.
     gc.set_threshold(20_000)
-    atexit.register(gc.freeze)
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace", line_buffering=True)
