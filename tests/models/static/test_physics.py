@@ -199,7 +199,11 @@ def test_the_relative_estimate_does_not_depend_on_units(tmp_path):
 
     def estimate(length, force):
         solid = STEEL | {"lame_lambda": LAMBDA * force, "shear_modulus": MU * force, "body_force": [0, force / length]}
-        fluid = {"region": ["water", "oil"], "bulk_modulus": 2e9 * force, "body_force": [f"{force / length**2} * x", 0]}
+        fluid = {
+            "region": ["water", "oil"],
+            "bulk_modulus": 2e9 * force,
+            "body_force": [f"{force / length} * sin(3 * x / {length})", 0],
+        }
         return Run(data | {"solid": solid, "fluid": fluid}, {"mesh.scale": length}).estimate.terms
 
     assert estimate(1e-3, 1e-9) == pytest.approx(estimate(1.0, 1.0), rel=1e-5, abs=1e-9)
@@ -278,3 +282,9 @@ def test_no_load_gives_a_note_and_no_refinement(tmp_path):
     model = create_model(load_case(data), MPI.COMM_SELF)
     assert "Nothing loads" in model.notes[0]
     assert Run(None, model=model).column("estimate").tolist() == [0]
+
+
+@pytest.mark.parametrize(("ratio", "order", "is_noted"), [(60, 1, True), (40, 1, False), (60, 2, False)])
+def test_locking_gets_a_note(tmp_path, ratio, order, is_noted):
+    data = case(layers(tmp_path, ["steel"]), STEEL | {"lame_lambda": ratio * MU}, order=order, y0="clamped", y1=1.0)
+    assert ("far too stiff" in " ".join(create_model(load_case(data), MPI.COMM_SELF).notes)) == is_noted

@@ -50,6 +50,8 @@ def test_the_plate_with_a_hole(ranks):
     example = ROOT / "runs" / "examples" / "plate_with_hole.toml"
     fields, figures, _, notes = on_ranks(ranks, sample, example, [[0, 0.01]], {"adapt.tolerance": 5e-4})
     assert fields["stress"][0, 0, 0] / 100e6 == pytest.approx(np.polyval([-1.53, 3.66, -3.13, 3], 0.2) / 0.8, rel=0.01)
+    # On the hole only the hoop stress and, in plane strain, 0.3 times it act.
+    assert figures["max_von_mises"] == pytest.approx(np.sqrt(1 - 0.3 + 0.09) * fields["stress"][0, 0, 0], rel=0.01)
     assert np.abs(figures["max_von_mises_at"]) == pytest.approx([0, 0.01], abs=1e-3)
     assert figures["imbalance"] < 1e-12
     assert not notes
@@ -207,3 +209,12 @@ def test_other_refusals(tmp_path):
     assert "on the body between (3, 0) and (4, 1)" in refused(
         bar(tmp_path, {"solid": lambda x: abs(x[0] - 2) > 1}), x1=5.0
     )
+
+
+def test_a_load_inside_the_solid_is_refused(tmp_path):
+    script = 'SetFactory("OpenCASCADE"); Rectangle(1) = {0, 0, 0, 1, 1}; Rectangle(2) = {1, 0, 0, 1, 1}; Coherence;'
+    script += 'Physical Surface("solid") = {1, 2};'
+    script += 'Physical Curve("seam") = Curve In BoundingBox{0.9, -1, -1, 1.1, 2, 1};'
+    (tmp_path / "two.geo").write_text(script + "\n")
+    message = refusal(MPI.COMM_SELF, case(str(tmp_path / "two.geo"), seam=1e6))
+    assert 'acts on the surface of the solid, and "seam" does not lie there' in message
