@@ -62,11 +62,11 @@ def _of_the_state(table: NamedFluid) -> Iterator[str]:
                     "If you have a measured one, give it as sound_speed."
                 )
     # A saved case has both the state and its numbers, so a change to the state alone would go unnoticed.
-    ordinary = substances.fluid(table.material, substances.STATES[table.material])
-    given = {key: getattr(table, key) for key in ordinary}
-    if table.named_constants not in (ordinary, given) and table.model_fields_set >= given.keys():
+    named = table.named_constants
+    is_ordinary = named == substances.fluid(table.material, substances.STATES[table.material])
+    if not is_ordinary and all(getattr(table, key) != value for key, value in named.items()):
         yield (
-            f"{' and '.join(given)} are given, so the state of the {table.material} has no effect. "
+            f"its density and its sound speed are given, so the state of the {table.material} has no effect. "
             "Remove them to have them follow it."
         )
 

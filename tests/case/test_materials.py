@@ -50,6 +50,10 @@ def test_a_key_beside_a_name_wins():
     assert case({"material": "Aluminum"}).solid[0].young == 70e9
 
 
+def test_one_number_beside_a_state_gets_no_warning():
+    assert material_warnings(case(fluid=WATER | {"temperature": 4, "density": 1000}).updated({})) == []
+
+
 def test_values_at_a_frequency():
     loaded = case(
         STEEL | {"young": "1e7 * f / 3000", "loss_factor": TABLE, "density": "7 * 1000"},

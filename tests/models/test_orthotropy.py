@@ -1,4 +1,4 @@
-"""Orthotropic solids and plane stress, in the models without sound."""
+"""Orthotropic solids and plane stress."""
 
 import numpy as np
 import pytest
@@ -11,12 +11,12 @@ PLY = {"young": [140e9, 10e9, 10e9], "poisson": [0.3, 0.3, 0.45], "shear_modulus
 MODELS = "static", "traction"
 
 
-def wound_ring(folder, model, order, steps, plane="stress"):
-    """Radii 1 and 2, with hoop fibres, under a pressure inside. The static model needs supports: a quarter."""
+def wound_ring(folder, model, order, steps):
+    """Radii 1 and 2, with hoop fibres, under a pressure inside. The models with supports have a quarter."""
     script = "SetFactory('OpenCASCADE'); Disk(1) = {0, 0, 0, 2}; Disk(2) = {0, 0, 0, 1};".replace("'", '"')
     script += "BooleanDifference(3) = {Surface{1}; Delete;}{Surface{2}; Delete;};"
     boundaries = [{"name": "inner", "type": "pressure", "value": 1e6}]
-    if model == "static":
+    if model != "traction":
         script += "Rectangle(4) = {0, 0, 0, 3, 3}; BooleanIntersection(5) = {Surface{3}; Delete;}{Surface{4}; Delete;};"
         script += 'Physical Curve("cuts") = {Curve In BoundingBox{-0.1, -0.1, -1, 3, 0.1, 1}, '
         script += "Curve In BoundingBox{-0.1, -0.1, -1, 0.1, 3, 1}};"
@@ -26,7 +26,7 @@ def wound_ring(folder, model, order, steps, plane="stress"):
     return {
         "model": model,
         "mesh": {"file": str(folder / f"{model}.geo")},
-        "solid": {"region": "ring", "axes": [["-y", "x"], ["x", "y"]], "plane": plane, **PLY},
+        "solid": {"region": "ring", "axes": [["-y", "x"], ["x", "y"]], "plane": "stress", **PLY},
         "boundary": boundaries,
         "discretisation": {"order": order},
         "adapt": {"max_steps": steps, "marking": "uniform", "tolerance": 0},
@@ -69,6 +69,13 @@ def test_a_wound_ring_converges_at_the_full_rate_and_the_estimate_holds(tmp_path
     assert slope([2, 1], errors[1:]) > order - {"static": 0.1, "traction": 0.6}[model]
     assert errors[-1] < {"static": 0.1, "traction": 0.25}[model] * 0.1 ** (order - 1)
     assert ((1 if order > 1 else 0.7) < estimates / errors).all() and (estimates / errors < 3).all()
+
+
+def test_a_wound_ring_under_a_slow_vibration(tmp_path):
+    run = Run(wound_ring(tmp_path, "scattering", 4, 2) | {"excitation": {"type": "none", "frequency": 0.1}})
+    stress = run.at([0.9, 1.2])["stress"][..., 0]
+    frame = np.array([[0.6, 0.8, 0], [-0.8, 0.6, 0]])
+    assert frame @ stress @ frame.T == pytest.approx(np.diag(ring_stresses(1.5)), abs=500)
 
 
 def pulled_off_axis(comm, case):
