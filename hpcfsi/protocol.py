@@ -1,7 +1,7 @@
 """What the studies and the output ask of a model. They know nothing else about it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -46,6 +46,7 @@ class Model(ABC):
     notes: list[str]  # what the user should be told before the run; the same on all ranks
     orders: Sequence[int] = ()  # those that a run may move between; none if the case has one
     modelling_error: str = ""  # why no bar can hold the answer, and the cure, in words that follow "because"
+    lone_direction: Mapping[str, float] = {}  # the angles of a single plane wave, which the tables leave out
     warnings: Sequence[str] = ()  # of what the case probably does not mean
 
     @abstractmethod

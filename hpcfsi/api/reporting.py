@@ -45,7 +45,9 @@ def write_report(record: Record, folder: Path, path: Path, comm: Communicator, p
         turnable = {index: every[index] for index in evenly(len(every), MOST_TURNABLE_STATES)}
         drawn = {
             "units": Units(discretisation.model.field_units, sampler.dimension),
-            "labels": {index: every[index].labels for index in (*flat, *turnable)},
+            "labels": {
+                index: {**discretisation.model.lone_direction, **every[index].labels} for index in (*flat, *turnable)
+            },
             "rasters": rasters(
                 discretisation, solution, estimate.indicators, flat, pixels // (solution.mesh.dimension - 1)
             ),

@@ -56,7 +56,7 @@ def write_results(
         for name, table in tables.items():
             write_csv(folder / f"{name}.csv", table)
         if tables:
-            write_netcdf(folder / TABLES, tables, units)
+            write_netcdf(folder / TABLES, tables, units, model.lone_direction)
         write_text(folder / "conventions.txt", conventions(units, tables, is_complex))
         names = [*(f"{name}.csv" for name in tables), *([TABLES] if tables else []), "conventions.txt"]
         return [folder / name for name in names]

@@ -12,6 +12,7 @@ from hpcfsi.output.conventions import Units
 from hpcfsi.output.tables import text
 from hpcfsi.output.tables.netcdf import read_netcdf, write_netcdf
 from runs.series import Series
+from tests.manual import blocks
 from tests.spectra import STEEL, WATER, run, small_sweep
 
 
@@ -80,3 +81,14 @@ def test_a_large_table_outlives_its_file(tmp_path):
     found = read_netcdf(tmp_path / "results.h5")["far_field"]
     write_netcdf(tmp_path / "results.h5", {"far_field": table | {"target_strength": 0.0}}, Units({}, 2))
     np.testing.assert_equal(dict(found), dict(table))
+
+
+def test_the_manual_reads_a_run_of_one_frequency_and_direction(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    result = run(hpcfsi.init("steel_cylinder")[0], "results/steel_cylinder", overrides={"adapt.max_steps": 1})
+    exec("\n".join(blocks("output.md", "python")), names := {})
+    assert names["amplitude"].dims == ("frequency", "direction", "angle")
+    assert names["data"].direction.values.tolist() == [0]
+    assert names["amplitude"].values.ravel().tolist() == result.far_field["amplitude"].tolist()
+    assert np.nanmax(np.abs(names["pressure"])) > 1
+    names["data"].close()

@@ -38,9 +38,22 @@ def directions_of(case: ScatteringCase, dimension: int) -> tuple[np.ndarray, dic
         vectors = np.array(given) / np.linalg.norm(given, axis=1, keepdims=True)
         if len(vectors) == 1:
             return vectors, {}
-        radians = np.arctan2(vectors[:, 1], vectors[:, 0]), np.arcsin(vectors[:, -1])
-        angles = np.round(np.degrees(np.column_stack(radians)), 10) + 0.0
-    return vectors, dict(zip(("incident_angle", "incident_elevation")[: dimension - 1], angles.T, strict=False))
+        angles = _angles_of(vectors)
+    return vectors, dict(zip(INCIDENCE[: dimension - 1], angles.T, strict=False))
+
+
+def lone_direction(vectors: np.ndarray) -> dict[str, float]:
+    """The angles of a single direction; none of several."""
+    names = INCIDENCE[: vectors.shape[1] - 1]
+    return dict(zip(names, _angles_of(vectors)[0].tolist(), strict=False)) if len(vectors) == 1 else {}
+
+
+def _angles_of(vectors: np.ndarray) -> np.ndarray:
+    radians = np.arctan2(vectors[:, 1], vectors[:, 0]), np.arcsin(vectors[:, -1])
+    return np.round(np.degrees(np.column_stack(radians)), 10) + 0.0
+
+
+INCIDENCE = "incident_angle", "incident_elevation"
 
 
 class Span:

@@ -7,6 +7,7 @@ import numpy as np
 from hpcfsi.geometry import load_mesh, with_mesh_choices
 from hpcfsi.models.scattering import resolution
 from hpcfsi.models.scattering.case import ScatteringCase
+from hpcfsi.models.scattering.directions import lone_direction
 from hpcfsi.models.scattering.frequency import AtFrequency
 from hpcfsi.models.scattering.mixed.scheme import MixedScheme
 from hpcfsi.models.scattering.problem import Problem
@@ -36,6 +37,7 @@ class Scattering(Harmonic):
         self.first_mesh = problem.mesh
         self.notes = problem.notes
         self.warnings = problem.warnings
+        self.lone_direction = lone_direction(problem.directions)
         self.frequencies = problem.frequencies
         level = f"dB re {1e6 * problem.reference_pressure:g} µPa"
         self.field_units = self.field_units | {"sound_pressure_level": level}  # type: ignore[misc]

@@ -1,5 +1,7 @@
 """The axes of a table whose rows run over frequencies, then incident directions, then angles or probes."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from hpcfsi.columns import Columns
@@ -18,7 +20,8 @@ AXES = {
 class Grid:
     """Any table has one; rows that its labels do not tell apart lie along a last axis, "row"."""
 
-    def __init__(self, table: Columns) -> None:
+    def __init__(self, table: Columns, direction: Mapping[str, float] = {}) -> None:
+        """`direction` labels an axis of length 1 that the table has no column for."""
         self.table = table
         self.lengths: dict[str, int] = {}
         self.labels: dict[str, dict[str, np.ndarray]] = {}  # by axis and column, a value for each place on the axis
@@ -28,6 +31,9 @@ class Grid:
             names = tuple(name for name in names if name in set(table) - taken)
             if names and (axis != "mode" or axis in names):
                 block = self._add(axis, names, block)
+            elif axis == "direction" and direction:
+                self.lengths[axis] = 1
+                self.labels[axis] = {name: np.array([value]) for name, value in direction.items()}
         if block > 1 or not self.lengths:
             self.lengths["row"] = block
             self.labels["row"] = {}

@@ -20,11 +20,11 @@ UNPREFIXED = "far_field", "probes", "power"
 OWN_AXES = {"sweep": "solve"}
 
 
-def write_netcdf(path: Path, tables: Mapping[str, Columns], units: Units) -> None:
-    """One column at a time."""
+def write_netcdf(path: Path, tables: Mapping[str, Columns], units: Units, direction: Mapping[str, float] = {}) -> None:
+    """One column at a time. `direction` has the angles of a single plane wave, which gets an axis too."""
     size = sum(len(table) * (8 * table.count + 2048) for table in tables.values())
     with replacing(path) as draft, hdf5.created(draft, size, track_order=True) as file:
-        layout = {name: _Writer(file, name, units).write(table) for name, table in tables.items()}
+        layout = {name: _Writer(file, name, units).write(table, direction) for name, table in tables.items()}
         file.attrs.update(source="hpcfsi", time_convention=TIME_CONVENTION, tables=json.dumps(layout))
 
 
@@ -36,9 +36,9 @@ class _Writer:
         self.table = table
         self.units = units
 
-    def write(self, table: Columns) -> dict[str, dict]:
+    def write(self, table: Columns, direction: Mapping[str, float]) -> dict[str, dict]:
         """Gives its dimensions, and for each column the variable and its dimensions."""
-        grid = Grid(table)
+        grid = Grid(table, direction)
         if own := OWN_AXES.get(self.table):
             grid.lengths = {own: table.count}
             grid.labels = {own: {}}
