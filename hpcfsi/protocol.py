@@ -47,6 +47,7 @@ class Model(ABC):
     orders: Sequence[int] = ()  # those that a run may move between; none if the case has one
     modelling_error: str = ""  # why no bar can hold the answer, and the cure, in words that follow "because"
     lone_direction: Mapping[str, float] = {}  # the angles of a single plane wave, which the tables leave out
+    is_flawed: bool = False  # whether that may be as large as the answer, so that no rule may call it converged
     warnings: Sequence[str] = ()  # of what the case probably does not mean
 
     @abstractmethod
@@ -133,24 +134,6 @@ class Discretisation(ABC):
         """
         return {}
 
-    # A model whose case may have `adapt.decibels` offers these four.
-
-    def readings(self, solution: Solution) -> Readings:
-        """Of the states of one frequency. The same on all ranks."""
-        raise NotImplementedError
-
-    def sizes(self, frequency: float, readings: Readings) -> dict[str, Sizes]:
-        """By kind. The readings may also be differences. Local."""
-        raise NotImplementedError
-
-    def unseen_errors(self, frequency: float) -> dict[str, float]:
-        """Errors that all orders share, as parts of each kind's peak; by their cause and its cure, in words. Local."""
-        return {}
-
-    def tables_of(self, frequency: float, readings: Readings, bars: dict[str, np.ndarray]) -> dict[str, Columns]:
-        """All tables, the probes too. `bars` has the shapes of `sizes`, or is empty. Local."""
-        raise NotImplementedError
-
     def figures(self, solution: Solution) -> dict[str, Any]:
         """Further entries of the summary. The same on all ranks."""
         return {}
@@ -158,3 +141,23 @@ class Discretisation(ABC):
     def review(self) -> tuple[dict[str, str], list[str]]:
         """For `hpcfsi check`: facts about the model on this mesh, and warnings of likely mistakes."""
         return {}, []
+
+
+class Measured(Discretisation):
+    """One whose values can have error bars, as `adapt.decibels` asks."""
+
+    @abstractmethod
+    def readings(self, solution: Solution) -> Readings:
+        """Of the states of one frequency. The same on all ranks."""
+
+    @abstractmethod
+    def sizes(self, frequency: float, readings: Readings) -> dict[str, Sizes]:
+        """By kind. The readings may also be differences. Local."""
+
+    def unseen_errors(self, frequency: float) -> dict[str, float]:
+        """Errors that all orders share, as parts of each kind's peak; by their cause and its cure, in words. Local."""
+        return {}
+
+    @abstractmethod
+    def tables_at(self, solution: Solution, bars: dict[str, np.ndarray] | None = None) -> dict[str, Columns]:
+        """All tables of one frequency, the probes too. `bars` has the shapes of `sizes`."""

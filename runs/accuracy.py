@@ -53,7 +53,12 @@ def effectivities() -> None:
 
 
 def far_fields() -> None:
-    fixed = {"discretisation.order": 6, "mesh.size": 0.15, "adapt.max_steps": 1, "output.far_field": [0, 180]}
+    fixed = {
+        "discretisation.order": 6,
+        "mesh.size": 0.15,
+        "adapt": {"tolerance": 0.01, "max_steps": 1},
+        "output.far_field": [0, 180],
+    }
     rims = {f"exact at {radius}": {"mesh.outer_radius": radius} for radius in (1.2, 2)}
     rims["layer, 1.3 to 1.8"] = {"mesh.outer_radius": 1.3, "mesh.layer_radius": 1.8, "radiation.region": "layer"}
     rims["first order at 2"] = {"mesh.outer_radius": 2, "radiation.type": "first_order"}

@@ -23,6 +23,7 @@ def case(size):
         "excitation": {"direction": [1, 0, 0], "frequency": 500},
         "radiation": {"type": "exact", "harmonics": 6},
         "discretisation": {"order": ORDER},
+        "adapt": {"tolerance": 0.01},
         "solver": {"options": {"factor_precision": "single"}},
     }
 

@@ -195,10 +195,10 @@ class Series:
         return value.reshape(x.shape), gradient.reshape(len(x), *x.shape)
 
     def stress(self, x: np.ndarray) -> np.ndarray:
-        """The stress (axis, axis, place) at places (axis, place) in the solids."""
-        gradient = self.displacement(x)[1]
+        """The stress (3, 3, place) at places (axis, place) in the solids."""
+        gradient = np.pad(self.displacement(x)[1], [(0, 3 - self.dimension)] * 2 + [(0, 0)])
         lame_lambda, mu = np.transpose([self._lame(layer) for layer in self._polar(x, solid=True)[0]])
-        dilatation = np.trace(gradient) * np.eye(self.dimension)[..., None]
+        dilatation = np.trace(gradient) * np.eye(3)[..., None]
         return lame_lambda * dilatation + mu * (gradient + gradient.swapaxes(0, 1))
 
     def far_field(self, degrees: np.ndarray) -> np.ndarray:

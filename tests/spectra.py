@@ -18,6 +18,8 @@ def round_case(shape="disc", solid=STEEL, fluid=WATER, **tables):
     case = {"model": "scattering", "solid": [solid | {"region": "solid"}]}
     case |= {"fluid": [fluid | {"region": "fluid"}]} if fluid else {}
     mesh = {"shape": shape, "radius": 1.0} | tables.pop("mesh", {})
+    if "decibels" not in (adapt := tables.get("adapt", {})):
+        tables["adapt"] = {"tolerance": 0.01} | adapt
     return case | tables | {"mesh": mesh, "output": {"fields": False} | tables.get("output", {})}
 
 

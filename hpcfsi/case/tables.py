@@ -245,7 +245,7 @@ class Case(Table):
         """With waves, a case that names no rule gets one when its mesh is known."""
         if not self.has_waves and (given := self.adapt.given("decibels", "dynamic_range")):
             raise ValueError(f"adapt.{given[0]} is only for scattering with an [excitation]; use adapt.tolerance")
-        if self.adapt.tolerance is None and self.adapt.decibels is None:
+        if self.adapt.tolerance is None and not self.has_waves:
             vars(self)["adapt"] = self.adapt.model_copy(update={"tolerance": TOLERANCE})
         return self
 

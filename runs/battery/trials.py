@@ -155,7 +155,7 @@ def _of_series(series: Series, angles: int | list, x: np.ndarray) -> Values:
     if x.size and any("sound_speed" not in table for table in series.materials):
         values["displacement"] = series.displacement(x)[0].T
         stress = series.stress(x)
-        pairs = [(i, j) for i, j in ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2)) if j < len(x)]
+        pairs = (0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2)
         values["stress"] = np.transpose([stress[i, j] * np.sqrt(1 + (i != j)) for i, j in pairs])
     return values
 

@@ -50,7 +50,7 @@ def path(tmp_path):
 def test_defaults_and_derived_values(path):
     case = load_case(path)
     assert case.mesh.files == (path.parent / "meshes" / "hull.msh",)
-    assert (case.adapt.tolerance, case.adapt.max_steps, case.adapt.max_unknowns) == (0.01, 30, 2_000_000)
+    assert (case.adapt.tolerance, case.adapt.max_steps, case.adapt.max_unknowns) == (None, 30, 2_000_000)
     assert (case.adapt.marking, case.adapt.norm, case.solver.method) == ("maximum", "energy", "schur")
     assert directions_of(case, 2)[0].tolist() == [[0.6, 0.8]]
     assert case.material_regions == {"solid.0": ("Gehäuse",), "fluid.0": ("2", "water")}

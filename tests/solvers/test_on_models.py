@@ -25,7 +25,7 @@ def disc(solid, wavenumber, order, solver, shape="disc", size=0.25):
 
 
 def solutions(case, count=1):
-    model = create_model(load_case({"model": "scattering", **case}), MPI.COMM_SELF)
+    model = create_model(load_case({"model": "scattering", "adapt": {"tolerance": 0.01}, **case}), MPI.COMM_SELF)
     mesh = model.first_mesh
     for level in range(count):
         mesh = split_uniformly(mesh) if level else mesh

@@ -9,6 +9,7 @@ from hpcfsi.case import formulas
 from hpcfsi.fem.fields import State
 from hpcfsi.fem.mapping import FacetPoints
 from hpcfsi.fem.tensors import dot
+from hpcfsi.models.scattering.choices import negligible_harmonic
 from hpcfsi.models.scattering.directions import Span
 from hpcfsi.models.scattering.domain import AcousticDomain
 from hpcfsi.models.scattering.problem import Problem
@@ -56,10 +57,7 @@ class AtFrequency:
             return None
         highest = problem.case.radiation.harmonics
         if highest is None:
-            # In 3D there are (highest + 1)^2 dense columns, so take only as many as the tolerance needs.
-            negligible = (
-                1e-8 if problem.dimension == 2 else np.clip(3 * (problem.case.adapt.tolerance or 0), 1e-5, 0.03)
-            )
+            negligible = negligible_harmonic(problem.case, problem.dimension, self.order)
             # As many at every frequency of a sweep, which keeps the solution smooth in the frequency.
             top = fluid_at(problem.fluids[problem.outside.fluid or 0], max([*problem.frequencies, self.frequency]))
             highest = sphere.highest_harmonic(top.wavenumber, negligible)

@@ -1,17 +1,21 @@
 """Time-harmonic scattering by elastic bodies in fluids, as the studies see it."""
 
 from typing import ClassVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from hpcfsi.case.tables import TOLERANCE
+from hpcfsi.errors import InputError
 from hpcfsi.geometry import load_mesh, with_mesh_choices
-from hpcfsi.models.scattering import resolution
+from hpcfsi.models.scattering import choices, resolution
 from hpcfsi.models.scattering.case import ScatteringCase
 from hpcfsi.models.scattering.directions import lone_direction
 from hpcfsi.models.scattering.frequency import AtFrequency
 from hpcfsi.models.scattering.mixed.scheme import MixedScheme
 from hpcfsi.models.scattering.problem import Problem
 from hpcfsi.models.scattering.scheme import Scheme
+from hpcfsi.solvers import Ordering
 from hpcfsi.studies.sweep.protocol import Harmonic
 from partition import refinement
 from partition.communication import Communicator
@@ -31,14 +35,17 @@ class Scattering(Harmonic):
     case: ScatteringCase
 
     def __init__(self, case: ScatteringCase, comm: Communicator) -> None:
-        mesh = load_mesh(case, comm)
-        self.problem = problem = Problem(with_mesh_choices(case, mesh), mesh)
+        self.problem = problem = _problem(case, comm)
+        self.modelling_error = problem.modelling_error
+        self.is_flawed = bool(problem.flaws)
+        self.orders = () if problem.case.discretisation.order else choices.ORDERS
         self.case = problem.case
         self.first_mesh = problem.mesh
         self.notes = problem.notes
         self.warnings = problem.warnings
         self.lone_direction = lone_direction(problem.directions)
         self.frequencies = problem.frequencies
+        self._orderings: WeakKeyDictionary[Mesh, Ordering] = WeakKeyDictionary()  # each serves all orders
         level = f"dB re {1e6 * problem.reference_pressure:g} µPa"
         self.field_units = self.field_units | {"sound_pressure_level": level}  # type: ignore[misc]
 
@@ -55,4 +62,24 @@ class Scattering(Harmonic):
         return refinement.bisect(mesh, marked, all_edges=mesh.dimension == 2)
 
     def discretise(self, mesh: Mesh, order: int | None = None) -> Scheme:
-        return MixedScheme(self, self.problem, mesh, order or self.problem.order)
+        return MixedScheme(
+            self, self.problem, mesh, order or self.problem.order, self._orderings.setdefault(mesh, Ordering())
+        )
+
+
+def _problem(case: ScatteringCase, comm: Communicator) -> Problem:
+    """A case that names no rule gets only the energy rule, if it can have no bars."""
+    ruled = choices.with_rule(case)
+    sizing = choices.sizing(ruled)
+    mesh = load_mesh(ruled, comm, sizing)
+    problem = Problem(with_mesh_choices(ruled, mesh, sizing), mesh)
+    if not ruled.adapt.decibels or (problem.asks_for_values and not problem.modelling_error):
+        return problem
+    if not case.adapt.given("decibels", "dynamic_range"):
+        return _problem(case.filled({"adapt.tolerance": TOLERANCE}), comm)
+    if not problem.asks_for_values:
+        raise InputError(
+            "adapt.decibels is the accuracy of the far field and the probes, but this case has neither. "
+            "Give output.probes, or adapt.tolerance in its place."
+        )
+    return problem

@@ -68,6 +68,11 @@ class Outside:
         return 2 ** sum(mirror.kind == "symmetry" for mirror in self.mirrors)
 
     @property
+    def solid_angle(self) -> float:
+        """That sound leaves through; in 2D the angle."""
+        return 2 * np.pi * (self.mesh.dimension + self.case.mesh.revolve - 1) * self.copies / 2 ** len(self.mirrors)
+
+    @property
     def body_radius(self) -> float:
         """Of a ball that holds the body and its images."""
         centre = corner(self.mirrors, _middle(self.body))

@@ -10,6 +10,7 @@ from hpcfsi.fem.connectivity import connected_parts
 from hpcfsi.fem.locating import locate
 from hpcfsi.fem.mapping import Geometry
 from hpcfsi.models.scattering.case import ScatteringCase
+from hpcfsi.models.scattering.choices import first_order
 from hpcfsi.models.scattering.directions import directions_of
 from hpcfsi.models.scattering.domain import AcousticDomain
 from hpcfsi.models.scattering.examples import EXAMPLES, Exact
@@ -31,7 +32,7 @@ class Problem:
     def __init__(self, case: ScatteringCase, mesh: Mesh) -> None:
         self.case = case
         self.dimension = mesh.dimension + case.mesh.revolve  # of sources and results
-        self.order = _order(case, mesh.dimension)  # unless a study chooses another
+        self.order = _order(case, mesh)  # unless a study chooses another
         self.notes: list[str] = []
         self.warnings: list[str] = []  # of what is probably not meant
         self.approximations: list[str] = []  # errors of the model, which no estimate sees
@@ -64,8 +65,8 @@ class Problem:
         self.reference_pressure = case.output.reference_pressure or self._usual_reference_pressure()
         self.case = case.filled(
             {
-                "discretisation.order": self.order,
-                "adapt.fraction": fraction and round(fraction, 2),
+                "discretisation.order": None if case.adapt.decibels else self.order,
+                "adapt.fraction": None if case.adapt.decibels else fraction and round(fraction, 2),
                 "radiation.type": outside.type,
                 "radiation.strength": outside.layer and outside.layer.strength,
                 "output.reference_pressure": self.reference_pressure if case.fluid else None,
@@ -76,6 +77,20 @@ class Problem:
         """Local."""
         degree = geometry_degree or (1 if self.order == 1 else self.order + 1)
         return AcousticDomain(self.case, Geometry(mesh, degree), facet_degree, self._counts)
+
+    @property
+    def asks_for_values(self) -> bool:
+        """Whether there is anything to put an error bar on."""
+        return self.outside.closed or bool(self.case.output.probes)
+
+    @property
+    def modelling_error(self) -> str:
+        """As `Model` has it."""
+        if self.flaws:
+            return f"{self.flaws[0]}. The warning above has the cure."
+        if self.approximations:
+            return f'{self.approximations[0]}. Use radiation.type = "exact" or "pml".'
+        return ""
 
     @property
     def is_guided(self) -> bool:
@@ -260,8 +275,8 @@ class Problem:
         return max(abs(fluid_at(table, top).wavenumber) for table in self.fluids) * outside.widest_end < np.pi
 
 
-def _order(case: ScatteringCase, dimension: int) -> int:
-    order = case.discretisation.order or (3 if dimension == 2 else 2)
+def _order(case: ScatteringCase, mesh: Mesh) -> int:
+    order, dimension = first_order(case, mesh), mesh.dimension
     if dimension == 3 and case.exact:
         raise InputError(f'exact = "{case.exact}" is a solution in 2D, but the mesh is 3D. Give a mesh of triangles.')
     if dimension == 3 and order == 1:

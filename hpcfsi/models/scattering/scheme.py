@@ -6,6 +6,7 @@ Readings are complex arrays (load, value, component...) by kind, linear in the s
     backscatter   F straight back at the source of a plane wave
     pattern       F in the directions of `pattern_rule`, which no one asks for, wherever there is a far field
     pressure, scattered_pressure, displacement, stress      at the probes; NaN where there is none
+    nearby_...    under the rule of decibels, those of sizes.py
 """
 
 from abc import abstractmethod
@@ -21,10 +22,14 @@ from hpcfsi.models.scattering import resolution
 from hpcfsi.models.scattering.directions import unit_vectors
 from hpcfsi.models.scattering.frequency import AtFrequency
 from hpcfsi.models.scattering.problem import Problem
+from hpcfsi.models.scattering.sizes import Neighbourhoods, sizes_of
 from hpcfsi.models.scattering.tables import Powers, tabulate
+from hpcfsi.models.scattering.unseen import unseen_errors
 from hpcfsi.output.probes import places_of
+from hpcfsi.output.sampling import Sampler
 from hpcfsi.physics.radiation import all_directions
 from hpcfsi.physics.sources import runs_along
+from hpcfsi.protocol import Sizes
 from hpcfsi.stopwatch import Stopwatch
 from hpcfsi.studies.adaptive.step import by_frequency
 from hpcfsi.studies.sweep.protocol import Harmonic, HarmonicDiscretisation
@@ -92,9 +97,30 @@ class Scheme(HarmonicDiscretisation):
     def readings(self, solution: Solution) -> Readings:
         """They are kept for as long as the solution is."""
         if (key := solution.states[0]) not in self._readings:
-            probes = places_of(self.model)
-            self._readings[key] = self._far_readings(solution) | (self.probe(solution, probes) if probes.size else {})
+            self._readings[key] = self._far_readings(solution) | self._probe_readings(solution)
         return self._readings[key]
+
+    @cached_property
+    def neighbourhoods(self) -> Neighbourhoods:
+        return Neighbourhoods(Sampler(self), places_of(self.model))
+
+    def _probe_readings(self, solution: Solution) -> Readings:
+        probes = places_of(self.model)
+        if not self.problem.case.adapt.decibels:
+            return self.probe(solution, probes) if probes.size else {}
+        places = np.hstack([probes, self.neighbourhoods.witnesses])
+        return self.neighbourhoods.split(self.probe(solution, places)) if probes.size else {}
+
+    def sizes(self, frequency: float, readings: Readings) -> dict[str, Sizes]:
+        return sizes_of(readings, self.pattern_rule[1], self.neighbourhoods, self._spreading)
+
+    @cached_property
+    def _spreading(self) -> np.ndarray:
+        distances = np.linalg.norm(places_of(self.model).T - self.problem.outside.rim_centre, axis=1)
+        return np.maximum(distances, 1e-300) ** ((1 - self.problem.dimension) / 2)
+
+    def unseen_errors(self, frequency: float) -> dict[str, float]:
+        return unseen_errors(self.at(frequency))
 
     def _far_readings(self, solution: Solution) -> Readings:
         problem = self.problem

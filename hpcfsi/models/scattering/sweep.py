@@ -11,10 +11,11 @@ from hpcfsi.columns import Columns
 from hpcfsi.fem.fields import Solution, State
 from hpcfsi.models.scattering.frequency import AtFrequency
 from hpcfsi.models.scattering.scheme import Scheme
+from hpcfsi.models.scattering.sizes import AT_PROBES, NEARBY
 from hpcfsi.models.scattering.tables import PROBED
 from hpcfsi.output.probes import places_of
 from hpcfsi.output.sampling import Sampler
-from hpcfsi.studies.sweep.protocol import Meter
+from hpcfsi.studies.sweep.protocol import Snapshots
 from hpcfsi.studies.sweep.rational import Readings
 from partition.communication import gather_everywhere
 
@@ -29,7 +30,7 @@ def carriers(at: AtFrequency) -> np.ndarray:
     return np.exp(1j * source.wavenumber.real * way)
 
 
-class ScatteringMeter(Meter):
+class ScatteringSnapshots(Snapshots):
     def __init__(self, scheme: Scheme) -> None:
         """Collective."""
         self.scheme = scheme
@@ -58,13 +59,13 @@ class ScatteringMeter(Meter):
         carrier = carriers(at)[:, None]
         distances = np.linalg.norm(self.places.T - centre, axis=1) * self.beyond
         return {
-            **dict.fromkeys(PROBED, carrier),
+            **dict.fromkeys((*PROBED, *(NEARBY + kind for kind in AT_PROBES)), carrier),
             **{kind: carrier * np.exp(-1j * k * own @ centre) for kind, own in self.scheme.directions.items()},
             "scattered_pressure": carrier * np.exp(1j * k * distances),
             "backscatter": carrier * np.exp(1j * k * self.problem.directions @ centre)[:, None],
         }
 
-    def read(self, solution: Solution) -> Readings:
+    def take(self, solution: Solution) -> Readings:
         scheme = self.scheme
         readings = scheme.readings(solution) | (scheme.probe(solution, self.places) if self.places.size else {})
         phases = self._phases(scheme.at(solution.states[0].labels["frequency"]))
@@ -77,9 +78,9 @@ class ScatteringMeter(Meter):
             kept.pop("pattern", None)
         return kept | scheme.power_readings(solution)
 
-    def readings(self, frequency: float, kept: Readings) -> Readings:
-        """The scheme's readings, from what `read` gave or what was interpolated from that. Local."""
-        at, kept = self.scheme.at(frequency), dict(kept)
+    def readings(self, frequency: float, snapshot: Readings) -> Readings:
+        """The scheme's readings, from what `take` gave or what was interpolated from that. Local."""
+        at, kept = self.scheme.at(frequency), dict(snapshot)
         if "far_field" in kept:
             kept["far_field"], kept["backscatter"] = np.hsplit(
                 kept["far_field"], [len(self.problem.case.output.angles)]
@@ -94,6 +95,6 @@ class ScatteringMeter(Meter):
             readings["pressure"][:, self.beyond] = readings["scattered_pressure"][:, self.beyond] + incident
         return {kind: own[:, : self.probes.shape[1]] if kind in PROBED else own for kind, own in readings.items()}
 
-    def tables(self, frequency: float, readings: Readings) -> dict[str, Columns]:
-        powers = self.scheme.powers_from(self.scheme.at(frequency), readings)
-        return self.scheme.tabulate(frequency, self.readings(frequency, readings), powers)
+    def tables(self, frequency: float, snapshot: Readings, bars: Readings) -> dict[str, Columns]:
+        powers = self.scheme.powers_from(self.scheme.at(frequency), snapshot)
+        return self.scheme.tabulate(frequency, self.readings(frequency, snapshot), powers, bars)

@@ -31,7 +31,7 @@ def tabulate(
         "far_field": _far_field(at, readings["far_field"], bars.get("far_field"))
         if "far_field" in readings
         else Columns(),
-        "power": _power(at, powers, readings.get("backscatter"), bars.get("backscatter")),
+        "power": _power(at, powers, readings, bars),
     }
 
 
@@ -73,7 +73,8 @@ def _far_field(at: AtFrequency, amplitudes: np.ndarray, bars: np.ndarray | None)
     return Columns(columns | level)
 
 
-def _power(at: AtFrequency, powers: Powers, echoes: np.ndarray | None, bars: np.ndarray | None) -> Columns:
+def _power(at: AtFrequency, powers: Powers, readings: Readings, bars: Readings) -> Columns:
+    echoes = readings.get("backscatter")
     radiated, excitation = np.maximum(powers.radiated, 0)[:, None], at.problem.case.excitation
     columns: dict[str, np.ndarray | None] = {
         **_labels(at),
@@ -85,8 +86,13 @@ def _power(at: AtFrequency, powers: Powers, echoes: np.ndarray | None, bars: np.
         intensity = abs(excitation.amplitude) ** 2 * np.real(1 / at.outer.impedance) / 2
         columns["scattering_cross_section"] = radiated / intensity
         columns["target_strength"] = decibels(echoes / excitation.amplitude)
-        columns["target_strength_error"] = _in_decibels(bars, echoes)
-    return Columns(columns | {"sound_power_level": sound_power_level(radiated)})
+        columns["target_strength_error"] = _in_decibels(bars.get("backscatter"), echoes)
+    columns["sound_power_level"] = sound_power_level(radiated)
+    if "radiation" in bars and at.outer:
+        # The bar is on the root mean square of F.
+        mean_square = 2 * at.outer.impedance.real * radiated / at.problem.outside.solid_angle
+        columns["sound_power_level_error"] = _in_decibels(bars["radiation"], np.sqrt(mean_square))
+    return Columns(columns)
 
 
 def _in_decibels(bars: np.ndarray | None, values: np.ndarray) -> np.ndarray | None:

@@ -11,6 +11,7 @@ from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
+from hpcfsi.case.tables import TOLERANCE
 from hpcfsi.case.values import listed
 from hpcfsi.output.files import write_text
 from hpcfsi.output.folder import PARTS, SOLVES, case_file
@@ -47,19 +48,31 @@ def started_case(folder: Path) -> dict[str, Any]:
 def with_defaults_of(folder: Path, given: dict[str, Any]) -> dict[str, Any]:
     """The keys of a case, with the values that the folder's run began with for those that are not given.
 
-    Of a later version those are only the sizes of the first mesh, which would otherwise follow the accuracy asked for.
+    Of a later version those are the rule, and the sizes of the first mesh, which would otherwise follow the goal.
     """
     stored = started_case(folder)
     if stored.get("model") != given["model"]:
         description = stored_description(folder)
         chosen = {key: description["case"]["mesh"][key] for key in description.get("chosen", [])}
-        return given | {"mesh": chosen | given["mesh"]} if isinstance(given.get("mesh"), dict) else given
-    case: dict[str, Any] = {name: {} for name in ALWAYS_THERE if name in stored} | deepcopy(given)
+        case = given | {"mesh": chosen | given["mesh"]} if isinstance(given.get("mesh"), dict) else given
+        return _with_rule_of(description["case"], case) if "excitation" in description.get("case", {}) else case
+    case = {name: {} for name in ALWAYS_THERE if name in stored} | deepcopy(given)
     for name in case.keys() & stored.keys():
         for table, earlier in zip(listed(case[name]), listed(stored[name]), strict=False):
             if isinstance(table, dict) and isinstance(earlier, dict):
                 table.update(_defaults(name, table, earlier, stored) | table)
     return case
+
+
+def _with_rule_of(stored: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    """A run under the rule of decibels stays under it, and one under the energy rule keeps its order."""
+    adapt, discretisation = given.get("adapt", {}), given.get("discretisation", {})
+    if not (isinstance(adapt, dict) and isinstance(discretisation, dict)):
+        return given
+    if decibels := stored["adapt"].get("decibels"):
+        return given | {"adapt": {"decibels": decibels} | adapt} if "tolerance" in adapt else given
+    rule = {} if adapt.keys() & {"decibels", "dynamic_range"} else {"tolerance": TOLERANCE}
+    return given | {"adapt": rule | adapt, "discretisation": stored["discretisation"] | discretisation}
 
 
 def _defaults(name: str, table: dict[str, Any], earlier: dict[str, Any], stored: dict[str, Any]) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from math import log10
 import numpy as np
 
 from hpcfsi.case.tables import Adapt
-from hpcfsi.protocol import Discretisation, Model, Readings, Sizes
+from hpcfsi.protocol import Measured, Model, Readings, Sizes
 
 SAFETY = 2.7  # on values that come from integrals
 SAFETY_AT_POINTS = 1.5
@@ -43,7 +43,7 @@ Bars = dict[str, Bar]  # by kind
 
 
 def bars_between(
-    discretisation: Discretisation, frequency: float, readings: Readings, other: Readings, remainder: Remainder
+    discretisation: Measured, frequency: float, readings: Readings, other: Readings, remainder: Remainder
 ) -> Bars:
     """On `readings`, which are the discretisation's own, given those of the other order."""
     changes = discretisation.sizes(frequency, {name: values - other[name] for name, values in readings.items()})

@@ -10,7 +10,7 @@ from hpcfsi.protocol import Discretisation, Model
 from hpcfsi.stopwatch import Stopwatch
 from hpcfsi.studies.adaptive.marking import DEFAULT_FRACTION, MARKINGS
 from hpcfsi.studies.adaptive.planning import Planner
-from hpcfsi.studies.adaptive.step import Step, companion_order, recorded, solve
+from hpcfsi.studies.adaptive.step import Solved, Step, companion_order, recorded, solve
 from partition import refinement
 from partition.balancing import balance
 from partition.mesh import Mesh
@@ -19,8 +19,11 @@ PATIENCE = 6  # steps in which the bars must halve
 LEAST_GAIN = 1.3  # for which a step that has been cut to fit a limit is still taken
 
 
-class Resources:
-    """What a run lets the loop solve. This one allows all."""
+class Study:
+    """What the loop leaves to the run that it is part of. This one solves the case as it is, and allows all."""
+
+    def solve(self, discretisation: Discretisation, stopwatch: Stopwatch) -> Solved:
+        return solve(discretisation, stopwatch)
 
     def room(self, discretisation: Discretisation) -> float:
         """How many times its memory is at hand."""
@@ -37,14 +40,14 @@ class Loop:
         self,
         model: Model,
         stopwatch: Stopwatch | None = None,
-        resources: Resources | None = None,
+        study: Study | None = None,
         last: Step | None = None,
         history: list[dict[str, Any]] | None = None,
     ) -> None:
         self.model = model
         self.adapt = model.case.adapt
         self.stopwatch = stopwatch or Stopwatch()
-        self.resources = resources or Resources()
+        self.study = study or Study()
         self.last = last
         self.reached = [row["decibels"] for row in history or [] if row.get("decibels")]  # by each step
         # Once it has ended: "goal", "floor" or "stalled", or the limit "max_steps", "max_unknowns" or "memory".
@@ -55,8 +58,8 @@ class Loop:
         if (last := self.last) and self.adapt.decibels:
             if not last.companion:
                 other = self.model.discretise(last.solution.mesh, companion_order(last.discretisation.order))
-                self.resources.before_solve(other)
-                last = self.last = Step(last.solved, last.row, solve(other, self.stopwatch))
+                self.study.before_solve(other)
+                last = self.last = Step(last.solved, last.row, self.study.solve(other, self.stopwatch))
             with self.stopwatch("estimate"):
                 last.row["decibels"] = last.decibels
         return self.last
@@ -89,16 +92,17 @@ class Loop:
 
     def solve(self, discretisation: Discretisation) -> Step:
         if self.adapt.decibels is None:
-            self.resources.before_solve(discretisation)
-            return Step(solve(discretisation, self.stopwatch))
+            self.study.before_solve(discretisation)
+            return Step(self.study.solve(discretisation, self.stopwatch))
         last, order = self.last, companion_order(discretisation.order)
-        if last and last.solution.mesh is discretisation.mesh and last.discretisation.order == order:
-            self.resources.before_solve(discretisation)
-            return Step(solve(discretisation, self.stopwatch), companion=last.solved)
+        # A step whose band has been swept is followed by one at other frequencies.
+        if last and not last.band and last.solution.mesh is discretisation.mesh and last.discretisation.order == order:
+            self.study.before_solve(discretisation)
+            return Step(self.study.solve(discretisation, self.stopwatch), companion=last.solved)
         other = self.model.discretise(discretisation.mesh, order)
-        self.resources.before_solve(other if order > discretisation.order else discretisation)
-        companion = solve(other, self.stopwatch)
-        return Step(solve(discretisation, self.stopwatch), companion=companion)
+        self.study.before_solve(other if order > discretisation.order else discretisation)
+        companion = self.study.solve(other, self.stopwatch)
+        return Step(self.study.solve(discretisation, self.stopwatch), companion=companion)
 
     def _first(self) -> Discretisation:
         """At a lower order than the model's choice, if only that fits."""
@@ -153,7 +157,7 @@ class Loop:
 
     def _room(self, discretisation: Discretisation) -> dict[str, float]:
         """How many times its unknowns each limit allows. Memory grows a little faster than they do."""
-        memory = self.resources.room(discretisation) if self.adapt.decibels else inf
+        memory = self.study.room(discretisation) if self.adapt.decibels else inf
         return {"max_unknowns": self.adapt.max_unknowns / discretisation.unknowns, "memory": memory**0.8}
 
 

@@ -11,9 +11,9 @@ from hpcfsi.protocol import Discretisation, Model
 from hpcfsi.stopwatch import Stopwatch
 from hpcfsi.studies import stopping
 from hpcfsi.studies.adaptive.bars import widths
-from hpcfsi.studies.adaptive.loop import Loop, Resources
+from hpcfsi.studies.adaptive.loop import Loop, Study
 from hpcfsi.studies.adaptive.progress import Progress
-from hpcfsi.studies.adaptive.step import Solved, Step, companion_order
+from hpcfsi.studies.adaptive.step import Solved, Step, by_frequency, companion_order
 from hpcfsi.studies.adaptive.verdict import verdict
 from hpcfsi.studies.memory import MemoryGuard
 
@@ -45,7 +45,7 @@ def run(
         return AdaptiveRun(recorder, walltime).complete(fresh)
 
 
-class AdaptiveRun(Resources):
+class AdaptiveRun(Study):
     """The parts of `run`, for studies that go on from an adapted mesh. All methods are collective."""
 
     def __init__(self, recorder: Recorder, walltime: float | None) -> None:
@@ -123,8 +123,8 @@ class AdaptiveRun(Resources):
     def write_results(self, step: Step) -> None:
         if step.companion and self.tables is None:
             self.tables = joined_by_name(
-                step.discretisation.tables_of(frequency, readings, widths(self.model, step.bars[frequency]))
-                for frequency, readings in step.solved.readings.items()
+                step.solved.measured.tables_at(part, widths(self.model, step.bars[frequency]))
+                for frequency, part in by_frequency(step.solution).items()
             )
         self.recorder.write_results(step.discretisation, step.solution, step.estimate, self.tables)
 
@@ -133,9 +133,17 @@ class AdaptiveRun(Resources):
         recorder, figures = self.recorder, {}
         if last := self.last:
             self.write_results(last)
-            figures = last.discretisation.figures(last.solution) | self.figures
+            figures = last.discretisation.figures(last.solution)
+            for table in (self.tables or {}).values():
+                figures |= {name: bar for name, bar in _lone_row(table).items() if name in figures}
+            figures |= self.figures
         recorder.summarise(status, **{"reason": reason, "message": message} | figures)
         stopping.forget_requests(recorder.comm, recorder.folder)
         self.progress.tell(self.model.notes)
         log.info(message)
         return Outcome(status, recorder.history, recorder.summary, last, self.tables)
+
+
+def _lone_row(table: Columns) -> dict[str, Any]:
+    """The summary repeats it, and so gets its bars."""
+    return table.rows()[0] if table.count == 1 else {}

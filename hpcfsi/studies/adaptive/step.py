@@ -11,7 +11,7 @@ import numpy as np
 from hpcfsi.errors import SolveError
 from hpcfsi.fem.fields import Solution, State
 from hpcfsi.fem.indicators import Estimate
-from hpcfsi.protocol import Discretisation, Readings
+from hpcfsi.protocol import Discretisation, Measured, Readings
 from hpcfsi.stopwatch import Stopwatch
 from hpcfsi.studies.adaptive.bars import Accuracy, Bars, Remainder, bars_between, judge
 from partition.communication import max_everywhere, sum_everywhere
@@ -28,12 +28,15 @@ class Solved:
     solution: Solution
     estimate: Estimate
 
+    @property
+    def measured(self) -> Measured:
+        assert isinstance(self.discretisation, Measured)
+        return self.discretisation
+
     @cached_property
     def readings(self) -> dict[float, Readings]:
         """By frequency."""
-        return {
-            frequency: self.discretisation.readings(part) for frequency, part in by_frequency(self.solution).items()
-        }
+        return {frequency: self.measured.readings(part) for frequency, part in by_frequency(self.solution).items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +91,7 @@ class Step:
         assert self.companion
         others, remainder = self.companion.readings, self.remainder
         return {
-            frequency: bars_between(self.discretisation, frequency, readings, others[frequency], remainder)
+            frequency: bars_between(self.solved.measured, frequency, readings, others[frequency], remainder)
             for frequency, readings in self.solved.readings.items()
         }
 

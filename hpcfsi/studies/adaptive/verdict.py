@@ -16,13 +16,9 @@ class Verdict(NamedTuple):
 def verdict(loop: Loop) -> Verdict:
     assert loop.last
     adapt, step, ending = loop.adapt, loop.last, loop.ending
-    if ending == "goal" and step.companion and (flaw := loop.model.modelling_error):
-        return Verdict(
-            "limit",
-            "modelling",
-            f"Not converged: the mesh is fine enough for {adapt.decibels:g} dB, but no accuracy can be stated, "
-            f"because {flaw}",
-        )
+    if ending == "goal" and loop.model.modelling_error and (step.companion or loop.model.is_flawed):
+        message = f"Not converged: the mesh is fine enough, but no accuracy can be stated, because {loop.model.modelling_error}"
+        return Verdict("limit", "modelling", message)
     if ending == "goal":
         return Verdict("converged", "decibels" if step.companion else "tolerance", f"Converged: {_standing(step)}.")
     if ending == "floor":

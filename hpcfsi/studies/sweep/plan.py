@@ -1,16 +1,14 @@
-"""Which frequencies a sweep has solved and solves next, and its tables. A plan lives on one rank; all is local."""
+"""Which frequencies a sweep has solved and solves next, and what it knows of them. All is local, on one rank."""
 
-from collections.abc import Sequence
 from itertools import chain, zip_longest
+from math import inf
 
 import numpy as np
 
-from hpcfsi.columns import Columns, joined_by_name
-from hpcfsi.studies.sweep.protocol import Meter
+from hpcfsi.columns import Columns
+from hpcfsi.protocol import Readings
 from hpcfsi.studies.sweep.rational import Window
 from hpcfsi.studies.sweep.solves import Record
-
-LOT = 100  # frequencies whose readings are interpolated at once
 
 
 class Plan:
@@ -19,7 +17,8 @@ class Plan:
     def __init__(self, stretches: list[np.ndarray]) -> None:
         self.grid = np.concatenate(stretches)
         self.rows: dict[float, dict] = {}  # of sweep.csv
-        self._tables: dict[float, dict[str, Columns]] = {}
+        self.tables: dict[float, dict[str, Columns]] = {}  # of those that are solved
+        self._snapshots: dict[float, Readings] = {}
         self._waiting = dict.fromkeys(self.grid.tolist())
 
     def wants(self, frequency: float) -> bool:
@@ -28,43 +27,46 @@ class Plan:
     def add(self, record: Record) -> None:
         if self.wants(frequency := record.row["frequency"]):
             del self._waiting[frequency]
-            self.rows[frequency], self._tables[frequency] = dict(record.row), record.tables
+            self.rows[frequency] = dict(record.row)
+            self.tables[frequency] = record.tables
+            self._snapshots[frequency] = record.snapshot
 
     def choose(self, count: int) -> list[float]:
         """At most so many frequencies to solve next; none when the sweep is finished."""
         return [frequency for frequency, _ in zip(self._waiting, range(count), strict=False)]
 
-    def interpolate(self, meter: Meter) -> None:
-        """Fills in the rows that are known without a solve."""
+    @property
+    def finished(self) -> np.ndarray:
+        """The frequencies that are solved or can be interpolated, in ascending order."""
+        return np.sort(list(self.rows))
+
+    def snapshots(self, frequencies: np.ndarray) -> dict[float, Readings]:
+        """Of those among them that are finished."""
+        return {f: self._snapshots[f] for f in frequencies.tolist() if f in self._snapshots}
+
+    def doubts(self, frequencies: np.ndarray) -> dict[float, float]:
+        """The relative error that interpolation may have left in them."""
+        return dict.fromkeys(frequencies.tolist(), 0.0)
 
     @property
     def error(self) -> float:
         """The largest that the checks of the interpolation found."""
         return 0.0
 
-    def tables(self, frequencies: Sequence[float]) -> dict[str, Columns]:
-        """The rows of those that are finished, in the order given, and a row for each full solve."""
-        tables = joined_by_name(self._tables.get(frequency, {}) for frequency in frequencies)
-        return tables | {"sweep": Columns.of_rows(self.rows.values())} if self.rows else tables
-
-    @property
-    def finished(self) -> int:
-        return len(self._tables)
-
 
 class FastPlan(Plan):
-    """Solves until the rest can be interpolated."""
+    """Solves until the rest can be interpolated. Each stretch must be free of kinks."""
 
-    def __init__(self, stretches: list[np.ndarray], tolerance: float) -> None:
+    def __init__(self, stretches: list[np.ndarray], tolerance: float, greatest_doubt: float = inf) -> None:
         super().__init__(stretches)
-        self.windows = [Window(stretch, tolerance) for stretch in stretches]
+        self.windows = [Window(stretch, tolerance, greatest_doubt) for stretch in stretches]
 
     def add(self, record: Record) -> None:
-        if not (record.readings and self.wants(frequency := record.row["frequency"])):
+        if not (record.snapshot and self.wants(frequency := record.row["frequency"])):
             return
         super().add(record)
         window = next(window for window in self.windows if frequency in window)
-        self.rows[frequency]["interpolation_error"] = window.add(frequency, record.readings)
+        self.rows[frequency]["interpolation_error"] = window.add(frequency, record.snapshot)
         self.windows = [piece for window in self.windows for piece in window.pieces()]
 
     def choose(self, count: int) -> list[float]:
@@ -72,12 +74,26 @@ class FastPlan(Plan):
         choices = zip_longest(*(window.choose(-(-count // len(windows))) for window in windows))
         return list(filter(None, chain(*choices)))[:count]
 
-    def interpolate(self, meter: Meter) -> None:
-        for window in (window for window in self.windows if window.is_finished):
-            unsolved = window.unsolved
-            for lot in (unsolved[start : start + LOT] for start in range(0, len(unsolved), LOT)):
-                for frequency, readings in zip(lot.tolist(), window.interpolant.at(lot), strict=True):
-                    self._tables[frequency] = meter.tables(frequency, readings)
+    @property
+    def finished(self) -> np.ndarray:
+        whole = [window.grid for window in self.windows if window.is_finished]
+        return np.unique(np.concatenate([super().finished, *whole]))
+
+    def snapshots(self, frequencies: np.ndarray) -> dict[float, Readings]:
+        found = super().snapshots(frequencies)
+        for window, wanted in self._interpolated(frequencies):
+            found |= zip(wanted.tolist(), window.interpolant.at(wanted), strict=True)
+        return found
+
+    def doubts(self, frequencies: np.ndarray) -> dict[float, float]:
+        found = super().doubts(frequencies)
+        for window, wanted in self._interpolated(frequencies):
+            found |= zip(wanted.tolist(), window.doubts[np.searchsorted(window.unsolved, wanted)].tolist(), strict=True)
+        return found
+
+    def _interpolated(self, frequencies: np.ndarray) -> list[tuple[Window, np.ndarray]]:
+        pairs = [(window, np.intersect1d(window.unsolved, frequencies)) for window in self.windows]
+        return [(window, wanted) for window, wanted in pairs if len(wanted) and window.is_finished]
 
     @property
     def error(self) -> float:

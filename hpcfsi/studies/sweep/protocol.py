@@ -4,35 +4,38 @@ from abc import ABC, abstractmethod
 
 from hpcfsi.columns import Columns
 from hpcfsi.fem.fields import Solution, State
-from hpcfsi.protocol import Discretisation, Model
+from hpcfsi.protocol import Measured, Model, Readings
 from hpcfsi.stopwatch import Stopwatch
-from hpcfsi.studies.sweep.rational import Readings
 from partition.mesh import Mesh
 
 
-class Meter(ABC):
-    """Takes from the solves on one mesh the little that the tables need, in a form that can be interpolated."""
+class Snapshots(ABC):
+    """A snapshot is the little that the tables need of a solve, in a form that can be interpolated."""
 
     @abstractmethod
     def carrier(self, state: State) -> complex:
         """A phase that turns quickly with the frequency, and that all of the state's fields share. Local."""
 
     @abstractmethod
-    def read(self, solution: Solution) -> Readings:
+    def take(self, solution: Solution) -> Readings:
         """Linear in the fields of one frequency, and the same on all ranks and for any partition. Collective."""
 
     @abstractmethod
-    def tables(self, frequency: float, readings: Readings) -> dict[str, Columns]:
+    def readings(self, frequency: float, snapshot: Readings) -> Readings:
+        """Those of the discretisation. Local."""
+
+    @abstractmethod
+    def tables(self, frequency: float, snapshot: Readings, bars: Readings) -> dict[str, Columns]:
         """The probes and the model's tables. Local."""
 
 
-class HarmonicDiscretisation(Discretisation):
+class HarmonicDiscretisation(Measured):
     @abstractmethod
     def solve_at(self, frequency: float, stopwatch: Stopwatch) -> Solution:
         """The states of all loads, labelled with "frequency"."""
 
     @abstractmethod
-    def meter(self) -> Meter: ...
+    def snapshots(self) -> Snapshots: ...
 
 
 class Harmonic(Model):

@@ -1,12 +1,14 @@
 """Minimal rational interpolation of vectors in the frequency, and the choice of where to solve next. All local."""
 
 from functools import cached_property
+from math import inf
 
 import numpy as np
 
 from hpcfsi.protocol import Readings
 
 SKETCH = "sketch:"  # begins the names of the readings that stand for whole fields
+RECENT = 2  # solves, whose effect on the interpolant stands for the error that is left
 CHECKS = 3  # solves in a row that must agree with their prediction
 MOST_NODES = 80  # with more, the weights drown in rounding errors, so the window is halved
 
@@ -81,21 +83,40 @@ class Interpolant:
 class Window:
     """A stretch of the wanted frequencies that one interpolant covers. Only those frequencies are ever solved."""
 
-    def __init__(self, grid: np.ndarray, tolerance: float, samples: dict[float, Readings] | None = None) -> None:
-        self.grid, self.tolerance = grid, tolerance
+    def __init__(
+        self,
+        grid: np.ndarray,
+        tolerance: float,
+        greatest_doubt: float = inf,
+        samples: dict[float, Readings] | None = None,
+    ) -> None:
+        self.grid = grid
+        self.tolerance = tolerance
+        self.greatest_doubt = greatest_doubt
         self.samples = {f: readings for f, readings in (samples or {}).items() if f in self}
         self.checks: list[float] = []  # the errors of the last predictions, as long as they were good
 
     def __contains__(self, frequency: float) -> bool:
         return bool(self.grid[0] <= frequency <= self.grid[-1])
 
-    @property
+    @cached_property
     def unsolved(self) -> np.ndarray:
         return np.setdiff1d(self.grid, list(self.samples))
 
     @property
     def is_finished(self) -> bool:
-        return len(self.checks) >= CHECKS or not len(self.unsolved)
+        if not len(self.unsolved):
+            return True
+        return len(self.checks) >= CHECKS and (self.greatest_doubt == inf or self.doubts.max() <= self.greatest_doubt)
+
+    @cached_property
+    def doubts(self) -> np.ndarray:
+        """At each unsolved frequency, the most that the last solves changed any reading, relative to its norm."""
+        now, before = self.interpolant, Interpolant(dict(list(self.samples.items())[:-RECENT]))
+        shares = now.shares(self.unsolved)
+        changes = shares - np.pad(before.shares(self.unsolved), ((0, 0), (0, RECENT)))
+        names = list(next(iter(self.samples.values())))
+        return now.relative(changes, shares, [name for name in names if name not in now.sketches] or names)
 
     @cached_property
     def interpolant(self) -> Interpolant:
@@ -106,7 +127,8 @@ class Window:
         error = self.interpolant.error(frequency, readings) if len(self.samples) >= 3 else None
         self.checks = [*self.checks, error] if error is not None and error <= self.tolerance else []
         self.samples[frequency] = readings
-        vars(self).pop("interpolant", None)
+        for name in "interpolant", "unsolved", "doubts":
+            vars(self).pop(name, None)
         return error
 
     def pieces(self) -> list["Window"]:
@@ -115,15 +137,17 @@ class Window:
             return [self]
         middle = sorted(self.samples)[len(self.samples) // 2]
         halves = self.grid[self.grid <= middle], self.grid[self.grid > middle]
-        return [Window(half, self.tolerance, self.samples) for half in halves]
+        return [Window(half, self.tolerance, self.greatest_doubt, self.samples) for half in halves]
 
     def choose(self, count: int) -> list[float]:
         """Where to solve next. Each check looks for the worst place in another way, so that none is fooled twice."""
         places, chosen = self.unsolved, list[float]()
-        doubts = [self._beside_poles, self._beside_dips, self._farthest]
+        ways = [self._beside_poles, self._beside_dips, self._farthest]
+        if len(self.checks) >= CHECKS:
+            ways = [lambda places: self.doubts[np.searchsorted(self.unsolved, places)]] * 3
         for turn in range(min(count, len(places))):
-            doubt = doubts[(len(self.checks) + turn) % 3 if self.checks else 0] if len(self.samples) >= 3 else doubts[2]
-            worth = doubt(places)
+            way = ways[(len(self.checks) + turn) % 3 if self.checks else 0] if len(self.samples) >= 3 else ways[2]
+            worth = way(places)
             for frequency in chosen:
                 gaps = np.abs(places - frequency)
                 worth = worth * np.minimum(gaps / np.ptp(self.grid) * (len(chosen) + 1), 1) ** 2

@@ -1,4 +1,4 @@
-"""A frequency sweep: scouts the band, adapts one mesh for a few pilots, and then solves or interpolates the rest.
+"""A frequency sweep: adapts one mesh for a few control frequencies, and then solves or interpolates the rest.
 
 Everything here is collective. Rank 0 alone holds the plan and the records.
 """
@@ -6,31 +6,43 @@ Everything here is collective. Rank 0 alone holds the plan and the records.
 import logging
 import shutil
 from contextlib import suppress
-from functools import partial
+from dataclasses import replace
+from math import inf
 from pathlib import Path
 from time import perf_counter
 from typing import Any, TypeGuard, cast
 
 import numpy as np
 
+from hpcfsi.columns import Columns, joined_by_name
 from hpcfsi.errors import InputError, on_root
 from hpcfsi.output.folder import CHECKPOINT, PARTS
 from hpcfsi.output.recorder import Recorder
-from hpcfsi.protocol import Model
+from hpcfsi.protocol import Discretisation, Model
 from hpcfsi.stopwatch import Stopwatch
 from hpcfsi.studies import stopping
-from hpcfsi.studies.adaptive import loop
+from hpcfsi.studies.adaptive.bars import Accuracy, judge
+from hpcfsi.studies.adaptive.loop import Loop, balanced, prepared
 from hpcfsi.studies.adaptive.running import AdaptiveRun, Outcome
-from hpcfsi.studies.adaptive.step import by_frequency
-from hpcfsi.studies.sweep.pilots import MOST_PILOTS, Piloted, Pilots, choose_pilots, pilots_of
+from hpcfsi.studies.adaptive.step import Solved, Step, by_frequency, companion_order
+from hpcfsi.studies.sweep.band import Band, results
+from hpcfsi.studies.sweep.controls import (
+    MOST_CONTROLS,
+    Controls,
+    at_resonances,
+    at_widest_bars,
+    controls_of,
+    solve_controls,
+)
 from hpcfsi.studies.sweep.plan import FastPlan, Plan
 from hpcfsi.studies.sweep.protocol import Harmonic, HarmonicDiscretisation
-from hpcfsi.studies.sweep.solves import Bench, Groups, Record, Store, forget
-from partition.mesh import Mesh
+from hpcfsi.studies.sweep.solves import FrequencySolver, Groups
+from hpcfsi.studies.sweep.store import Store, forget, signature_of
 
 FEWEST_FOR_FAST = 50  # frequencies; with fewer, interpolation seldom saves a solve
-SCOUTING_TOLERANCE = 0.03
-ESTIMATE_EVERY = 5  # solves, to see whether the pilots spoke for the band
+ROUGH_TOLERANCE = 0.03  # of the sweep that looks for resonances
+INTERPOLATION_SHARE = 0.25  # of the narrowest bar that the rule of decibels allows
+ESTIMATE_EVERY = 5  # solves, to see whether the control frequencies spoke for the band
 PAUSE = 5.0  # seconds between two lines of progress
 
 log = logging.getLogger("hpcfsi")
@@ -48,7 +60,7 @@ def run(
     walltime: float | None = None,
     stopwatch: Stopwatch | None = None,
 ) -> Outcome:
-    """As `running.run`. The outcome's solution holds the pilots, and its tables all frequencies."""
+    """As `running.run`. The outcome's solution holds the control frequencies, and its tables all frequencies."""
     model.case = model.case.filled({"sweep.method": "fast" if len(model.frequencies) >= FEWEST_FOR_FAST else "each"})
     with stopping.listening(), Recorder(model, folder, stopwatch or Stopwatch()) as recorder:
         return SweepRun(model, recorder, walltime).complete(fresh)
@@ -57,7 +69,9 @@ def run(
 class SweepRun(AdaptiveRun):
     def __init__(self, model: Harmonic, recorder: Recorder, walltime: float | None) -> None:
         super().__init__(recorder, walltime)
-        self.harmonic, self.comm, self.stopwatch = model, recorder.comm, recorder.stopwatch
+        self.frequencies = model.frequencies
+        self.comm = recorder.comm
+        self.stopwatch = recorder.stopwatch
         self.table = cast(Any, model.case).sweep
         self.grid = np.unique(model.frequencies)
         if self.table.parts > len(self.grid):
@@ -66,8 +80,11 @@ class SweepRun(AdaptiveRun):
         if self.groups.count < self.table.groups:
             model.notes.append(f"sweep.groups is {self.table.groups}, but there are only {self.comm.size} ranks.")
         self.with_parts = self.table.part is None
-        self.plan: Plan | None = None  # on the adapted mesh
-        self.bench: Bench | None = None
+        self.controls: Controls = {}
+        self.stores: dict[str, Store] = {}  # by signature
+        self.band: Band | None = None  # on the adapted mesh, while it is being swept
+        self.companion_band: Band | None = None
+        self.account = ""  # of the sweep that the tables are from
 
     def begin(self, fresh: bool) -> dict[str, Any]:
         self.with_parts &= not fresh
@@ -79,88 +96,119 @@ class SweepRun(AdaptiveRun):
             forget(folder, into=min(set(folder.glob("old-*")) - earlier, default=None))
         return study
 
-    def adapt(self) -> loop.Loop:
-        last = self.last
-        pilots = pilots_of(last.solution) if last else {}
-        # A single pilot is that of a run without refinement, whose limit may since have been raised.
-        is_adapted = loop.Loop(self.model, last=last).reason_to_end()
-        if len(pilots) <= 1 and not is_adapted:
-            pilots = self.scout()
-        self.model = cast(Model, Piloted(self.harmonic, pilots))
-        log.info("The mesh for the band is judged at %s Hz.", ", ".join(f"{f:g}" for f in sorted(pilots)))
-        ended = super().adapt()
-        self.sweep()
-        return ended
+    def adapt(self) -> Loop:
+        """Under the rule of decibels, the bars of the whole band have the last word."""
+        self.controls = controls_of(self.last.solution) if self.last else {}
+        # A single one is that of a run without refinement, whose limit may since have been raised.
+        if len(self.controls) <= 1 and not Loop(self.model, last=self.last).reason_to_end():
+            self.controls = self.first_controls()
+        while True:
+            log.info("The mesh for the band is judged at %s Hz.", ", ".join(f"{f:g}" for f in sorted(self.controls)))
+            loop = super().adapt()
+            assert self.last
+            if not self.last.band:
+                self.sweep(self.last)
+                self.tabulate()
+            loop.last = self.last
+            if loop.ending in ("goal", "floor") or loop.reason_to_end() == "goal":
+                loop.ending = loop.reason_to_end()
+            if loop.ending:
+                return loop
+            log.info("Over the whole band the bars reach %.2g dB.", self.last.accuracy.decibels)
+            if len(self.grid) > MOST_CONTROLS:
+                self.controls = at_widest_bars(self.last.accuracy.excesses, self.controls)
 
-    def scout(self) -> Pilots:
-        """A rough fast sweep on the first mesh finds the resonances."""
-        model, adapt = self.harmonic, self.harmonic.case.adapt
+    def solve(self, discretisation: Discretisation, stopwatch: Stopwatch) -> Solved:
+        return solve_controls(cast(HarmonicDiscretisation, discretisation), self.controls, stopwatch)
+
+    def first_controls(self) -> Controls:
+        """A rough fast sweep on the first mesh finds the resonances. With bars, its solves serve again for those."""
+        model, adapt = self.model, self.model.case.adapt
         if adapt.max_steps == 1:
             return {float(self.grid[-1]): 0.0}
-        if len(self.grid) <= MOST_PILOTS:
+        if len(self.grid) <= MOST_CONTROLS:
             return dict.fromkeys(self.grid[::-1].tolist(), 0.0)
         with self.stopwatch("mesh"):
-            mesh = loop.prepared(model, loop.balanced(model, model.first_mesh))
+            mesh = prepared(model, balanced(model, model.first_mesh))
         discretisation = model.discretise(mesh)
         if discretisation.unknowns > adapt.max_unknowns:  # which the loop refuses
             return {float(self.grid[-1]): 0.0}
+        if adapt.decibels:
+            discretisation = model.discretise(mesh, companion_order(discretisation.order))
         self.progress.tell(model.notes)
         log.info("Looking for resonances on the first mesh.")
-        plan = FastPlan([self.grid], SCOUTING_TOLERANCE)
-        self.follow(plan, discretisation, self.open(plan, mesh), estimate_every=2)
-        return on_root(self.comm, lambda: choose_pilots(plan))
+        plan = FastPlan(self.smooth([self.grid]), ROUGH_TOLERANCE)
+        self.follow(self.open(discretisation, plan), ESTIMATE_EVERY if adapt.decibels else 2)
+        return on_root(self.comm, lambda: at_resonances(plan))
 
-    def sweep(self) -> None:
-        assert self.last
-        table, solution = self.table, self.last.solution
+    def smooth(self, stretches: list[np.ndarray]) -> list[np.ndarray]:
+        """Cut at the rows of tabulated values, where the response has kinks."""
+        kinks = self.model.case.kinks
+        return [piece for own in stretches for piece in np.split(own, own.searchsorted(kinks, "right")) if len(piece)]
+
+    def plan(self, slack: float = 1.0) -> Plan:
+        """For this run's part of the band. `slack` multiplies the errors allowed to interpolation."""
+        table, adapt = self.table, self.model.case.adapt
         stretches = np.array_split(self.grid, table.parts)
         stretches = stretches if table.part is None else stretches[table.part : table.part + 1]
-        self.plan = plan = FastPlan(stretches, table.tolerance) if table.method == "fast" else Plan(stretches)
-        store = self.open(plan, solution.mesh)
-        on_root(self.comm, store.forget_others)
-        discretisation = self.harmonic.discretise(solution.mesh, self.last.discretisation.order)
-        self.bench = bench = Bench(discretisation, self.stopwatch)
-        solves = self.comm.bcast(len(plan.rows))
+        if table.method == "each":
+            return Plan(stretches)
+        doubt = INTERPOLATION_SHARE * adapt.epsilon * adapt.floor if adapt.decibels else inf
+        return FastPlan(self.smooth(stretches), slack * min(table.tolerance, doubt), slack * doubt)
+
+    def sweep(self, step: Step) -> None:
+        self.band = band = self.open(step.discretisation, self.plan())
+        bands = [(band, step.solved, ESTIMATE_EVERY)]
+        if step.companion:
+            # Only a small part of the companion's values goes into the bars.
+            slack = float(np.clip(0.3 / step.remainder.of_integrals, 1, 10))
+            self.companion_band = self.open(step.companion.discretisation, self.plan(slack))
+            bands.insert(0, (self.companion_band, step.companion, 0))
+        self.stores = {name: own for name, own in self.stores.items() if any(own is b.store for b, *_ in bands)}
+        if folder := self.recorder.folder:
+            on_root(self.comm, lambda: forget(folder, but=[store.key for store in self.stores.values()]))
+        solves = self.comm.bcast(len(band.plan.rows))
         earlier = f"; full solves kept from before: {solves}" if solves else ""
-        log.info('Sweeping %d frequencies by the method "%s"%s.', len(plan.grid), table.method, earlier)
-        for pilot in by_frequency(solution).values():
-            if self.comm.bcast(plan.wants(pilot.states[0].labels["frequency"])):
-                self.keep(plan, store, [bench.record(pilot, read=isinstance(plan, FastPlan))])
-        self.follow(plan, discretisation, store, ESTIMATE_EVERY)
+        log.info('Sweeping %d frequencies by the method "%s"%s.', len(band.plan.grid), self.table.method, earlier)
+        for band, solved, _ in bands:
+            for frequency, control in by_frequency(solved.solution).items():
+                if self.comm.bcast(band.plan.wants(frequency)):
+                    band.keep([band.solver.record(control)])
+        for band, _, estimate_every in bands:
+            self.follow(band, estimate_every)
 
-    def open(self, plan: Plan, mesh: Mesh) -> Store:
-        """Gives the plan what was solved on this mesh before."""
-        store = Store(self.recorder.folder, self.harmonic, mesh)
+    def open(self, discretisation: Discretisation, plan: Plan) -> Band:
+        """Gives the plan what was solved on this discretisation before."""
+        harmonic = cast(HarmonicDiscretisation, discretisation)
+        signature = signature_of(harmonic)
+        store = self.stores.setdefault(signature, Store(self.recorder.folder, self.model, signature, self.with_parts))
         with self.stopwatch("interpolate"):
-            for record in store.load(self.with_parts) if self.comm.rank == 0 else ():
+            for record in store.records if self.comm.rank == 0 else ():
                 plan.add(record)
-        return store
+        takes_snapshots = isinstance(plan, FastPlan) or bool(self.model.case.adapt.decibels)
+        solver = FrequencySolver(harmonic, self.stopwatch, takes_snapshots)
+        if takes_snapshots:
+            _ = solver.snapshots  # made by all ranks, for rank 0
+        return Band(solver, plan, store)
 
-    def keep(self, plan: Plan, store: Store, records: list[Record]) -> None:
-        for index in range(self.comm.bcast(len(records))):
-            with self.stopwatch("write"):
-                on_root(self.comm, partial(lambda place: store.save(records[place]), index))
-        with self.stopwatch("interpolate"):
-            for record in records if self.comm.rank == 0 else ():
-                plan.add(record)
-
-    def follow(self, plan: Plan, discretisation: HarmonicDiscretisation, store: Store, estimate_every: int) -> None:
-        """Solves what the plan asks for, unless it is told to stop or runs short of time."""
-        unknowns, groups, bench, told = discretisation.unknowns, self.groups, None, perf_counter()
+    def follow(self, band: Band, estimate_every: int) -> None:
+        """Solves what the plan asks for, unless it is told to stop or runs short of time. 0 asks for no estimates."""
+        plan, discretisation, groups = band.plan, band.solver.discretisation, self.groups
+        unknowns, solver, told = discretisation.unknowns, None, perf_counter()
 
         def tasks() -> list[tuple[float, bool]]:
             with self.stopwatch("interpolate"):
-                chosen = plan.choose(groups.count)
-            return [(f, number % estimate_every == 0) for number, f in enumerate(chosen, len(plan.rows))]
+                chosen = enumerate(plan.choose(groups.count), len(plan.rows))
+            return [(f, estimate_every > 0 and number % estimate_every == 0) for number, f in chosen]
 
         while wanted := on_root(self.comm, tasks):
             stopping.check_requests(self.comm, self.recorder.folder)
             self.clock.check(unknowns)
-            if bench is None:
+            if solver is None:
                 self.memory.check(groups.count * discretisation.expected_memory(), unknowns)
-                bench = (groups.count == 1 and self.bench) or Bench(groups.copy(discretisation), self.stopwatch)
+                solver = groups.copy(band.solver)
             start = perf_counter()
-            self.keep(plan, store, groups.solve(bench, wanted, read=isinstance(plan, FastPlan)))
+            band.keep(groups.solve(solver, wanted))
             self.clock.record(unknowns, self.comm.bcast(perf_counter() - start))
             if self.comm.bcast(perf_counter() - told > PAUSE):
                 told = perf_counter()
@@ -168,45 +216,63 @@ class SweepRun(AdaptiveRun):
                 log.info("  %s", message)
                 self.recorder.summarise("running", message=message, solves=solves)
 
-    def finish(self, status: str, reason: str, message: str) -> Outcome:
-        plan, bench = self.plan, self.bench
-        if not (plan and bench):
-            return super().finish(status, reason, message)
-        meter = bench.meter if isinstance(plan, FastPlan) else None
+    def tabulate(self) -> None:
+        """Makes the tables of all that is finished, and gives the last step the accuracy of the band."""
+        band, step = self.band, self.last
+        assert band and step
+        remainder = step.remainder if step.companion else None
 
-        def results() -> tuple:
+        def make() -> tuple[dict[str, Any], str, Accuracy | None]:
             with self.stopwatch("interpolate"):
-                if meter:
-                    plan.interpolate(meter)
-            self.tables = plan.tables(self.harmonic.frequencies)
-            return self.figures_of(plan), self.account(plan)
+                made = list(results(band, self.companion_band, remainder))
+                bars = {frequency: own for frequency, _, own in made if own}
+                accuracy = judge(self.model.case.adapt, bars) if bars else None
+            tables = {frequency: own for frequency, own, _ in made}
+            self.tables = joined_by_name(tables.get(frequency, {}) for frequency in self.frequencies)
+            self.tables |= {"sweep": Columns.of_rows(band.plan.rows.values())} if band.plan.rows else {}
+            return self.figures_of(band.plan), _account(band.plan), accuracy
 
         self.tables = {}
-        self.figures, account = on_root(self.comm, results)
+        self.figures, self.account, accuracy = on_root(self.comm, make)
+        self.band = self.companion_band = None
+        if accuracy:
+            self.last = replace(step, band=accuracy)
+            self.last.row["decibels"] = self.last.decibels
+
+    def before_solve(self, discretisation: Discretisation) -> None:
+        super().before_solve(discretisation)
+        self.tables, self.figures, self.account = None, {}, ""  # of an earlier mesh
+
+    def finish(self, status: str, reason: str, message: str) -> Outcome:
+        if self.band:
+            self.tabulate()
+        if not self.account:
+            return super().finish(status, reason, message)
         tolerance, worst = self.model.case.adapt.tolerance, self.figures["band_estimate"]
         if status == "converged" and tolerance is not None and worst > tolerance:
             self.model.notes.append(
                 f"Away from the frequencies that the mesh was adapted for, the estimate reaches {worst:.2g}; "
                 "sweep.csv says where. Lower adapt.tolerance, or sweep that part of the band alone."
             )
-        return super().finish(status, reason, f"{account} {message}")
+        return super().finish(status, reason, f"{self.account} {message}")
 
     def figures_of(self, plan: Plan) -> dict[str, Any]:
         assert self.last
         estimates = [row["estimate"] or 0.0 for row in plan.rows.values()]
         return {
             "method": self.table.method,
-            "frequencies": plan.finished,
+            "frequencies": len(plan.finished),
             "solves": len(plan.rows),
             **({"interpolation_error": plan.error} if isinstance(plan, FastPlan) else {}),
             "band_estimate": max([self.last.estimate.total, *estimates]),
         }
 
-    def account(self, plan: Plan) -> str:
-        if plan.finished < len(plan.grid):
-            return f"{_standing(plan)}."
-        checked = f"; the extra solves found an interpolation error of {plan.error:.1e}" if plan.error else ""
-        return f"Swept {plan.finished} frequencies with {len(plan.rows)} full solves{checked}."
+
+def _account(plan: Plan) -> str:
+    if len(plan.finished) < len(plan.grid):
+        return f"{_standing(plan)}."
+    checked = f"; the extra solves found an interpolation error of {plan.error:.1e}" if plan.error else ""
+    return f"Swept {len(plan.grid)} frequencies with {len(plan.rows)} full solves{checked}."
 
 
 def _standing(plan: Plan) -> str:

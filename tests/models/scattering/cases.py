@@ -23,7 +23,8 @@ def hertz(ka):
 
 
 def body(solid, frequency, order=None, dimension=2, mesh=None, **tables):
-    """A round body of radius 1 in water, and a wave along the x axis."""
+    """A body of radius 1 in water, and a wave along the x axis. Unless it asks for decibels, it has the energy rule."""
+    adapt = tables.pop("adapt", {"max_steps": 1})
     return {
         "model": "scattering",
         "mesh": {"shape": "disc" if dimension == 2 else "sphere", "radius": 1} | (mesh or {}),
@@ -31,7 +32,7 @@ def body(solid, frequency, order=None, dimension=2, mesh=None, **tables):
         "fluid": WATER,
         "excitation": {"direction": [1, 0, 0][:dimension], "frequency": frequency},
         "discretisation": {"order": order} if order else {},
-        "adapt": {"max_steps": 1},
+        "adapt": adapt if "decibels" in adapt else {"tolerance": 0.01} | adapt,
     } | tables
 
 

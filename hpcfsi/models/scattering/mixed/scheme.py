@@ -22,7 +22,7 @@ from hpcfsi.models.scattering.mixed.low_frequency import SoftMotions
 from hpcfsi.models.scattering.mixed.spaces import Spaces
 from hpcfsi.models.scattering.problem import Problem
 from hpcfsi.models.scattering.scheme import Scheme
-from hpcfsi.models.scattering.sweep import ScatteringMeter, carriers
+from hpcfsi.models.scattering.sweep import ScatteringSnapshots, carriers
 from hpcfsi.models.scattering.tables import PROBED, Powers
 from hpcfsi.models.scattering.walls import on_mirrors
 from hpcfsi.output.sampling import Sampler
@@ -47,11 +47,11 @@ class Block(State):
 class MixedScheme(Scheme):
     """Of more than a few directions a solution holds the traces of those that span all, and then a few mixtures."""
 
-    def __init__(self, model: Harmonic, problem: Problem, mesh: Mesh, order: int) -> None:
+    def __init__(self, model: Harmonic, problem: Problem, mesh: Mesh, order: int, ordering: solvers.Ordering) -> None:
         super().__init__(model, problem, mesh, order)
         self.spaces = Spaces(problem, mesh, order)
         self.geometry = self.spaces.geometry
-        self.ordering = solvers.Ordering()
+        self.ordering = ordering
         self._eliminations = Eliminations()
         self._exterior: Exterior | None = None
 
@@ -151,8 +151,8 @@ class MixedScheme(Scheme):
             every += [State(at.labels(j), Combination(fields, row)) for j, row in enumerate(self._weights_of(part))]
         return every
 
-    def meter(self) -> ScatteringMeter:
-        return ScatteringMeter(self)
+    def snapshots(self) -> ScatteringSnapshots:
+        return ScatteringSnapshots(self)
 
     def estimate(self, solution: Solution) -> Estimate:
         """Of several states, the worst total and each cell's worst indicator."""

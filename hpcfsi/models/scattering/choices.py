@@ -1,0 +1,114 @@
+"""What the product chooses where a scattering case is silent: the rule, the order, the first mesh and the harmonics.
+
+The numbers are fits to runs against exact series; a poor choice costs a step, never accuracy.
+"""
+
+from math import pi, sqrt
+
+import numpy as np
+
+from hpcfsi.case.tables import DECIBELS, TOLERANCE, Fluid, Sizing, Solid
+from hpcfsi.models.scattering.case import ScatteringCase
+from hpcfsi.physics.elasticity import Hooke, solid_at
+from hpcfsi.physics.fluids import AcousticFluid, fluid_at
+from partition.communication import max_everywhere
+from partition.mesh import Mesh
+
+ORDERS = range(2, 7)
+FEW_CELLS = 3000
+WIDTH_OF_BARS = 6  # over the largest error
+WIDEST_CELL = 1.4  # radians of a wave for each order; beyond that the orders do not yet converge
+GREATEST_GRADING = 10
+
+
+def with_rule(case: ScatteringCase) -> ScatteringCase:
+    """The case with the default rules, if it names none."""
+    if case.adapt.tolerance is not None or case.adapt.decibels is not None:
+        return case
+    keeps_energy = not (case.mesh.body or case.mesh.revolve)
+    return case.filled({"adapt.decibels": DECIBELS, "adapt.tolerance": TOLERANCE if keeps_energy else None})
+
+
+def error_sought(case: ScatteringCase) -> float:
+    """Of the far field over its peak, which goes with the square of the estimate."""
+    adapt = case.adapt
+    errors = [adapt.epsilon * adapt.floor / WIDTH_OF_BARS] if adapt.decibels else []
+    errors += [adapt.tolerance**2] if adapt.tolerance else []
+    return max(min(errors, default=TOLERANCE**2), 1e-9)
+
+
+def cell_in_radians(order: int, error: float) -> float:
+    """The longest edge, times the wavenumber, at which the far field has about this error."""
+    return min(6 * sqrt(order) * error ** (1 / (2 * order)), WIDEST_CELL * order)
+
+
+def cheapest_order(case: ScatteringCase) -> int:
+    """On a mesh that is sized from the waves."""
+    return case.discretisation.order or (4 if error_sought(case) > 5e-5 else 5)
+
+
+def sizing(case: ScatteringCase) -> Sizing | None:
+    """For the first mesh; None keeps the plain sizes of the energy rule."""
+    if case.mesh.sizing or not (case.frequencies and (case.adapt.decibels or case.mesh.body)):
+        return case.mesh.sizing
+    order, error = cheapest_order(case), error_sought(case)
+    radians = cell_in_radians(max(order, 2), error)
+    edges: dict[str, float] = {}
+    wavelengths: dict[str, float] = {}
+    for table in _materials(case):
+        wavelength = _wavelength(case, table)
+        edge = min(_slack(case, table) * radians, WIDEST_CELL * order) * wavelength / (2 * pi)
+        edges |= dict.fromkeys(table.regions, float(f"{edge:.3g}"))
+        wavelengths |= dict.fromkeys(table.regions, float(f"{wavelength:.3g}"))
+    return Sizing(
+        edges=edges,
+        wavelength=wavelengths.get("fluid"),
+        grading=round(float(np.clip((3e-3 / error) ** 0.75, 1, GREATEST_GRADING)), 1),
+        order=case.discretisation.order or ORDERS[-1] - 1,
+    )
+
+
+def first_order(case: ScatteringCase, mesh: Mesh) -> int:
+    """The lowest that should meet the goal on this mesh: raising it later wastes nothing. Collective."""
+    if case.discretisation.order or not case.adapt.decibels:
+        return case.discretisation.order or (3 if mesh.dimension == 2 else 2)
+    radians = 0.0
+    for table in _materials(case):
+        longest = max_everywhere(mesh.comm, mesh.diameters[mesh.in_region(table.regions)], 0)
+        radians = max(radians, 2 * pi * longest / _wavelength(case, table) / _slack(case, table))
+    fitting = (order for order in (3, 4) if radians < 1.2 * cell_in_radians(order, error_sought(case)))
+    order = next(fitting, 5)
+    # Small solves take less time than what goes with a step, and a higher order finds sharper resonances.
+    return min(max(order + 1, 5), ORDERS[-1]) if mesh.dimension == 2 and mesh.total_cells < FEW_CELLS else order
+
+
+def negligible_harmonic(case: ScatteringCase, dimension: int, order: int) -> float:
+    """The decay from the body to the exact condition, beyond which harmonics are left out.
+
+    In 3D they make dense columns, so few are taken. Their number grows with the order, so that the bars see it.
+    """
+    if dimension == 2:
+        return 1e-8
+    for_energy = 0.12 if case.adapt.tolerance is None else float(np.clip(3 * case.adapt.tolerance, 1e-5, 0.03))
+    return for_energy * 0.5 ** (order - 4) if case.adapt.decibels else for_energy
+
+
+def _materials(case: ScatteringCase) -> list[Solid | Fluid]:
+    return [*case.solid, *case.fluid]
+
+
+def _laws(case: ScatteringCase, table: Solid | Fluid) -> dict[float, Hooke | AcousticFluid]:
+    return {
+        f: fluid_at(table, f) if isinstance(table, Fluid) else solid_at(table, f, 3) for f in case.sample_frequencies
+    }
+
+
+def _wavelength(case: ScatteringCase, table: Solid | Fluid) -> float:
+    """The shortest in the band."""
+    return min(law.slowest_speed / frequency for frequency, law in _laws(case, table).items())
+
+
+def _slack(case: ScatteringCase, table: Solid | Fluid) -> float:
+    """Shear waves that die out within a few lengths do not build up, so their cells may be larger."""
+    is_lossy = isinstance(table, Solid) and min(law.loss_factor for law in _laws(case, table).values()) > 0.02
+    return 1.4 if is_lossy else 1.0

@@ -1,0 +1,30 @@
+"""The errors that all orders share, and that a change of order therefore cannot show. All is local."""
+
+from math import exp
+
+from scipy import special
+
+from hpcfsi.models.scattering.frequency import AtFrequency
+
+ROUNDING = 3e-10  # with the solver's residual, and the polynomials that stand for curved surfaces
+LAYER = 8  # over what a wave at right angles keeps, for the waves that meet the layer aslant
+
+
+def unseen_errors(at: AtFrequency) -> dict[str, float]:
+    """As parts of the peak of each kind of value, by their cause and its cure."""
+    case, outside = at.problem.case, at.problem.outside
+    errors = {"rounding. Ask for fewer decibels or a narrower dynamic range.": ROUNDING}
+    if at.outer and (size := abs(at.outer.wavenumber) * outside.body_radius):
+        errors["rounding at so low a frequency."] = 1e-11 / size
+    if outside.layer:
+        errors["the echo of the matched layer. Raise radiation.strength."] = LAYER * exp(-2 * outside.layer.strength)
+    if outside.sphere and at.outer and (highest := case.radiation.harmonics) is not None:
+        errors["too few harmonics. Raise radiation.harmonics, or leave it out."] = _left_out(
+            highest + at.problem.dimension / 2, abs(at.outer.wavenumber) * outside.sphere.reach
+        )
+    return errors
+
+
+def _left_out(degree: float, size: float) -> float:
+    """What the first harmonic beyond the exact condition adds to the far field of a body of k a = `size`."""
+    return 1.0 if degree < size else float(special.jv(degree, size) ** 2 / min(size, 1) ** 4)
