@@ -93,7 +93,7 @@ class Result:
         with failing_together(self._comm):
             discretisation, solution, _ = self._solved()
             states = discretisation.states(solution)
-            x, dimension = np.asarray(points, float), solution.mesh.dimension
+            x, dimension = np.asarray(points, float), solution.mesh.dimension + discretisation.model.case.mesh.revolve
             if x.shape[-1:] != (dimension,) or not np.isfinite(x).all():
                 raise InputError(f"Each point needs {dimension} finite coordinates; these have the shape {x.shape}.")
             if not 0 <= state < len(states):

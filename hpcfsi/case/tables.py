@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 import tomli_w
-from pydantic import Discriminator, Field, Tag, ValidationError, field_validator, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, ValidationError, field_validator, model_validator
 
 from hpcfsi.case import formulas
 from hpcfsi.case.materials import Elastic, Fluid, Material, Solid
@@ -22,6 +22,7 @@ from hpcfsi.case.values import (
     Names,
     Number,
     Positive,
+    Unlisted,
     Vectors,
     Whole,
     listed,
@@ -128,6 +129,12 @@ class Solver(Table):
         default={}, max_length=1000, description="PETSc options, as in `{ ksp_rtol = 1e-10 }`."
     )
 
+    ranks_per_harmonic: Whole | None = Field(
+        default=None,
+        ge=1,
+        description="With `mesh.revolve`, how many share one mesh. By default as few as memory allows.",
+    )
+
     @field_validator("options")
     @classmethod
     def _petsc_options(cls, options: dict[str, Any]) -> dict[str, Any]:
@@ -189,6 +196,11 @@ class Modes(Table):
 
     count: Whole = Field(default=6, ge=1, le=1000, description="How many.")
     near: Number = Field(default=0.0, ge=0, description="Those nearest to this frequency, in Hz.")
+    circumferential_order: (
+        Annotated[tuple[Annotated[Whole, Field(ge=0, le=100_000)], ...], BeforeValidator(listed), Unlisted] | None
+    ) = Field(
+        default=None, min_length=1, description="With `mesh.revolve`, only modes of these orders. By default all."
+    )
 
 
 class Boundary(Table):

@@ -162,3 +162,8 @@ def _least(comm: Communicator, indices: np.ndarray, keys: np.ndarray, count: int
         comm.Allreduce(MPI.IN_PLACE, best, MPI.MIN)
         rows = rows[column[rows] == best[indices[rows]]]
     return rows, least
+
+
+def on_section(x: np.ndarray) -> np.ndarray:
+    """Places (axis, ...) in space as (r, z), on the half-section of a body of revolution."""
+    return np.array([np.hypot(x[0], x[1]), x[2]])

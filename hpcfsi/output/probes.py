@@ -9,7 +9,7 @@ import numpy as np
 from hpcfsi.columns import Columns
 from hpcfsi.errors import InputError
 from hpcfsi.fem.fields import Solution, State
-from hpcfsi.fem.locating import locate
+from hpcfsi.fem.locating import locate, on_section
 from hpcfsi.output.sampling import Sampler
 from hpcfsi.protocol import Discretisation, Model
 from partition.communication import max_everywhere
@@ -60,13 +60,14 @@ def refuse_stray_probes(model: Model) -> None:
         return
     mesh = model.first_mesh
     discretisation = model.discretise(mesh)
-    stray = np.flatnonzero(~locate(discretisation.geometry, x, ~discretisation.artificial_cells).found)
+    in_mesh = on_section(x) if model.case.mesh.revolve else x
+    stray = np.flatnonzero(~locate(discretisation.geometry, in_mesh, ~discretisation.artificial_cells).found)
     if len(stray):
         stray = stray[~discretisation.reaches_beyond(x[:, stray])]
     if len(stray):
         spans = ", ".join(
             f"{name} = {-max_everywhere(mesh.comm, -axis):.4g} to {max_everywhere(mesh.comm, axis):.4g}"
-            for name, axis in zip(AXES, mesh.positions.T, strict=False)
+            for name, axis in zip("rz" if model.case.mesh.revolve else AXES, mesh.positions.T, strict=False)
         )
         others = f" (and {len(stray) - 1} more)" if len(stray) > 1 else ""
         raise InputError(
@@ -77,7 +78,7 @@ def refuse_stray_probes(model: Model) -> None:
 
 def places_of(model: Model) -> np.ndarray:
     """The probes, (axis, probe)."""
-    return np.array(model.case.output.probes, float).reshape(-1, model.first_mesh.dimension).T
+    return np.array(model.case.output.probes, float).reshape(-1, model.first_mesh.dimension + model.case.mesh.revolve).T
 
 
 def _components(name: str, values: np.ndarray) -> dict[str, np.ndarray]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from hpcfsi.fem import quadrature
 from hpcfsi.fem.fields import State
-from hpcfsi.fem.locating import Location, locate
+from hpcfsi.fem.locating import Location, locate, on_section
 from hpcfsi.fem.mapping import Points
 from hpcfsi.protocol import Discretisation
 from partition.communication import max_everywhere
@@ -69,6 +69,7 @@ class Sampler:
         Collective.
         """
         physical = ~self.discretisation.artificial_cells
+        x = on_section(x) if self.is_revolved else x
         return [locate(self.geometry, x, physical & (self.media == medium)) for medium in range(self.media_count)]
 
     def batches(self, location: Location) -> Iterator[tuple[np.ndarray, Points]]:
@@ -108,7 +109,8 @@ class Sampler:
         pieces = []
         for medium, location in enumerate(locations):
             for indices, points in self.batches(location):
-                for name, values in self.sample(state, points).items():
+                azimuth = np.arctan2(x[1, indices], x[0, indices]) if self.is_revolved else None
+                for name, values in self.sample(state, points, azimuth).items():
                     given = givers[name][indices] == medium
                     pieces.append((name, indices[given], values[..., given]))
         fields = {name: kind.blank(x.shape[1]) for name, kind in kinds.items()}

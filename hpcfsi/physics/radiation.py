@@ -1,6 +1,7 @@
 """Sound that leaves for good: the Dirichlet-to-Neumann map of a circle or sphere, and rules for the far field."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy import special
@@ -21,6 +22,7 @@ class Sphere:
     radius: float
     reach: float  # how far from the centre there is anything but the outer fluid
     mirrors: tuple[Mirror, ...] = ()
+    is_revolved: bool = False  # whether the orders are solved one by one, so that more degrees cost as little as in 2D
 
     @property
     def frame(self) -> np.ndarray:
@@ -38,12 +40,11 @@ class Sphere:
         It is beyond k R in any case, so that no wave that can travel is left out.
         """
         dimension = len(self.centre)
-        count = int(abs(wavenumber) * self.radius) + MOST_EVANESCENT[dimension]
+        most = MOST_EVANESCENT[dimension - self.is_revolved]
+        count = int(abs(wavenumber) * self.radius) + most
         outer, inner = (_hankel_ratios(dimension, wavenumber * r, count) for r in (self.radius, self.reach))
         decay = np.cumsum(np.log(np.abs(outer / inner)))
-        return int(
-            np.clip(1 + np.count_nonzero(decay > np.log(negligible)), count - MOST_EVANESCENT[dimension] + 1, count)
-        )
+        return int(np.clip(1 + np.count_nonzero(decay > np.log(negligible)), count - most + 1, count))
 
 
 class DirichletToNeumann:
@@ -62,9 +63,10 @@ class DirichletToNeumann:
         # The harmonics left out get the condition of the first of them. Beyond k R that is all but real, and taking
         # it so keeps the whole sparse matrix real.
         self.local = symbols[-1].real if highest >= abs(wavenumber) * sphere.radius else 1j * wavenumber
+        self._by_degree = symbols[:-1] - self.local
         wanted = np.array([mirror.parity for mirror in sphere.mirrors])[:, None]
         self._kept = (_parities(dimension, highest)[: len(wanted)] == wanted).all(axis=0)
-        self.excess = np.repeat(symbols[:-1] - self.local, copies[:-1])[self._kept]
+        self.excess = np.repeat(self._by_degree, copies[:-1])[self._kept]
 
     def at(self, x: np.ndarray) -> np.ndarray:
         """The real harmonics Y_n (..., harmonic), orthonormal on the boundary, in the directions of x (axis, ...)."""
@@ -73,6 +75,24 @@ class DirichletToNeumann:
             return self._on_whole_sphere(x - along_axes(sphere.centre, x))
         turned = np.tensordot(sphere.frame, x - along_axes(sphere.centre, x), 1)
         return self._on_whole_sphere(turned)[..., self._kept] * 2 ** (len(sphere.mirrors) / 2)
+
+    def of_order(self, m: int, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The harmonics (degree, ...) of one order about the z axis at places (r, z), and their excesses.
+
+        They are the associated Legendre functions, orthonormal with the weight r on the boundary's half-section.
+        """
+        sphere, degrees = self.sphere, np.arange(m, self.highest + 1)
+        offset = np.array([x[0], x[1] - sphere.centre[2]])
+        sine, cosine = offset / np.hypot(*offset)
+        rows = [np.zeros_like(sine), sine**m * np.sqrt(np.prod(1 + 0.5 / np.arange(1, m + 1)) / 2)]
+        steps = np.sqrt((degrees**2 - m**2) / np.abs(4 * degrees**2 - 1))
+        for before, step in pairwise(steps):
+            rows.append((cosine * rows[-1] - before * rows[-2]) / step)
+        parities = [(-1) ** (degrees - m) == mirror.parity for mirror in sphere.mirrors]
+        kept = np.flatnonzero(np.all([degrees >= 0, *parities], axis=0))
+        return np.array(rows)[kept + 1] * (2 ** (len(sphere.mirrors) / 2) / sphere.radius), self._by_degree[
+            degrees[kept]
+        ]
 
     def _on_whole_sphere(self, offset: np.ndarray) -> np.ndarray:
         if len(offset) == 3:

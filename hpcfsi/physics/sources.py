@@ -99,7 +99,9 @@ class Incident:
                 pressure = amplitudes[:, None] * unit_phasors(self.wavenumber, vectors @ places)
                 gradient = 1j * self.wavenumber * vectors[:, :, None] * pressure[:, None]
             else:
-                pressure, gradient = PointSource(amplitudes[0], self.wavenumber, vectors[0])(places)
+                pairs = zip(amplitudes, vectors, strict=True)
+                sources = [PointSource(amplitude, self.wavenumber, vector)(places) for amplitude, vector in pairs]
+                pressure, gradient = map(np.array, zip(*sources, strict=True))
             values[:, 0] += pressure
             values[:, 1:] += gradient
         if self.mixing is not None:

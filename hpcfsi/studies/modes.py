@@ -1,7 +1,6 @@
 """Resonances. A model that can state its eigenvalue problem gets them through the ordinary adaptive loop."""
 
 from abc import abstractmethod
-from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
@@ -73,22 +72,33 @@ class ModalDiscretisation(Discretisation):
         return 32.0 * self.unknowns * (7 * self.wanted.count + 40)
 
     def solve(self, stopwatch: Stopwatch) -> Solution:
-        wanted, states = self.wanted, []
+        states = []
+        for number, state in enumerate(self.find(stopwatch), 1):
+            with stopwatch("solve"):
+                drift = abs(self.drift(state) / (2 * omega**2)) if (omega := omega_of(state)) else 0.0
+            states.append(
+                State({"mode": number} | state.labels, state.fields, state.scalars | {"boundary_sensitivity": drift})
+            )
+        return Solution(self.mesh, states, self.unknowns, 0)
+
+    def find(self, stopwatch: Stopwatch) -> list[State]:
+        """The wanted modes, nearest first."""
         with stopwatch("assemble"):
             pencil, numbers = self.pencil()
         with stopwatch("solve"):
-            target = 2 * np.pi * wanted.near
-            pairs = eigenvalues.nearest(
-                pencil, target, wanted.count, self.solver_method, self.model.case.solver.options
+            return self.nearest(pencil, numbers, self.wanted.near, self.wanted.count)
+
+    def nearest(self, pencil: Pencil, numbers: dict[str, Field], near: float, count: int) -> list[State]:
+        options, states = self.model.case.solver.options, []
+        for pair in eigenvalues.nearest(pencil, 2 * np.pi * near, count, self.solver_method, options):
+            take, frequency = pencil.numbering.take, pair.omega / (2 * np.pi)
+            fields = {name: Field(own.cells, take(pair.vector, own.coefficients)) for name, own in numbers.items()}
+            states.append(
+                State(
+                    {"frequency": frequency.real}, fields, {"frequency_im": frequency.imag, "residual": pair.residual}
+                )
             )
-            for number, pair in enumerate(pairs, 1):
-                take, frequency = pencil.numbering.take, pair.omega / (2 * np.pi)
-                fields = {name: Field(own.cells, take(pair.vector, own.coefficients)) for name, own in numbers.items()}
-                scalars = {"frequency_im": frequency.imag, "residual": pair.residual}
-                state = State({"mode": number, "frequency": frequency.real}, fields, scalars)
-                drift = abs(self.drift(state) / (2 * pair.omega**2)) if pair.omega else 0.0
-                states.append(replace(state, scalars=scalars | {"boundary_sensitivity": drift}))
-        return Solution(self.mesh, states, self.unknowns, 0)
+        return states
 
     def _shares(self, state: State) -> np.ndarray:
         """Each cell's part of the frequency's relative error, which is quadratic in the error of the shape."""
@@ -141,6 +151,7 @@ def _row(state: State, error: float, is_passive: bool) -> dict[str, Any]:
     imaginary, is_resolved = damping(complex(real, state.scalars["frequency_im"]), error, is_passive)
     return {
         "mode": int(state.labels["mode"]),
+        **{name: int(value) for name, value in state.scalars.items() if name == "circumferential_order"},
         "frequency_re": real,
         "frequency_im": imaginary,
         "quality_factor": real / (-2 * imaginary) if imaginary else np.inf,

@@ -220,6 +220,15 @@ class ScatteringDiscretisation(Discretisation):
         default="scattered",
         description="The pressure that is solved for. `total` loses weak echoes, and gives plain walls no images.",
     )
+    order: Whole | None = Field(
+        default=None, ge=1, le=10, description="From 1 to 6, or to 10 with `revolve` or modes. By default automatic."
+    )
+    harmonics: Whole | None = Field(
+        default=None,
+        ge=0,
+        le=100_000,
+        description="With `revolve`, the highest harmonic round the axis. By default automatic.",
+    )
 
 
 class ScatteringCase(Case):
@@ -255,6 +264,26 @@ class ScatteringCase(Case):
             raise ValueError("give either [excitation], for a response, or [modes], for resonances")
         elif self.excitation and self.excitation.type != "none" and not self.fluid:
             raise ValueError(f'excitation.type = "{self.excitation.type}" needs a table [[fluid]]')
+        return self
+
+    @model_validator(mode="after")
+    def _keys_of_the_scheme(self) -> Self:
+        discretisation, orders = self.discretisation, self.modes and self.modes.circumferential_order
+        if not self.mesh.revolve:
+            keys = {"discretisation.harmonics": discretisation.harmonics, "modes.circumferential_order": orders}
+            for key, value in (keys | {"solver.ranks_per_harmonic": self.solver.ranks_per_harmonic}).items():
+                if value is not None:
+                    raise ValueError(f"{key} is only for mesh.revolve = true")
+            if (discretisation.order or 0) > 6 and not self.modes:
+                raise ValueError("discretisation.order must be at most 6; only modes and mesh.revolve go up to 10")
+        elif self.exact:
+            raise ValueError(f'exact = "{self.exact}" is a solution in the plane, and has no form for mesh.revolve')
+        elif discretisation.unknown == "total":
+            raise ValueError('mesh.revolve always solves for the scattered pressure; remove unknown = "total"')
+        elif not self.mesh.matching:
+            raise ValueError("mesh.revolve needs the solid and the fluid to share their nodes; remove mesh.matching")
+        elif self.modes and discretisation.harmonics is not None:
+            raise ValueError("discretisation.harmonics is for a response; modes take modes.circumferential_order")
         return self
 
     @property

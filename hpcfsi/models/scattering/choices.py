@@ -71,7 +71,7 @@ def sizing(case: ScatteringCase) -> Sizing | None:
 def first_order(case: ScatteringCase, mesh: Mesh) -> int:
     """The lowest that should meet the goal on this mesh: raising it later wastes nothing. Collective."""
     if case.discretisation.order or not case.adapt.decibels:
-        return case.discretisation.order or (3 if mesh.dimension == 2 else 2)
+        return case.discretisation.order or (5 if case.mesh.revolve else 3 if mesh.dimension == 2 else 2)
     radians = 0.0
     for table in _materials(case):
         longest = max_everywhere(mesh.comm, mesh.diameters[mesh.in_region(table.regions)], 0)
@@ -89,6 +89,8 @@ def negligible_harmonic(case: ScatteringCase, dimension: int, order: int) -> flo
     """
     if dimension == 2:
         return 1e-8
+    if case.mesh.revolve:
+        return 1e-5
     for_energy = 0.12 if case.adapt.tolerance is None else float(np.clip(3 * case.adapt.tolerance, 1e-5, 0.03))
     return for_energy * 0.5 ** (order - 4) if case.adapt.decibels else for_energy
 

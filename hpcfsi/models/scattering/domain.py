@@ -37,6 +37,29 @@ class AcousticDomain(Domain):
         self._counts = counts
 
     @cached_property
+    def vertices_on_axis(self) -> np.ndarray:
+        """Of a body of revolution. Local."""
+        return (self.mesh.points[:, 0] == 0) & self.case.mesh.revolve
+
+    @cached_property
+    def axis(self) -> np.ndarray:
+        """The facets on it, which are no boundary. Local."""
+        off = ~self.vertices_on_axis[self.mesh.cells]
+        return off.sum(axis=1, keepdims=True) - off == 0
+
+    @cached_property
+    def exterior(self) -> np.ndarray:
+        return super().exterior & ~self.axis
+
+    def in_space(self, vectors: np.ndarray) -> np.ndarray:
+        """Places or normals (axis, ...) of the mesh as the case states them: a half-section lies at y = 0."""
+        return np.insert(vectors, 1, 0, axis=0) if self.case.mesh.revolve else vectors
+
+    def vertices_of(self, mask: np.ndarray) -> np.ndarray:
+        """Flags the vertices of these facets."""
+        return self.mesh.vertices.collect(self.mesh.cells, mask.sum(axis=1, keepdims=True) - mask, np.maximum) > 0
+
+    @cached_property
     def radiating(self) -> np.ndarray:
         return self.named(RADIATING)
 

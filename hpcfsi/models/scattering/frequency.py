@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,13 @@ from hpcfsi.physics.fluids import AcousticFluid, fluid_at
 from hpcfsi.physics.radiation import DirichletToNeumann
 from hpcfsi.physics.sources import Incident
 from partition.boundary import Facets
+
+
+class Places(NamedTuple):
+    """Points (axis, point, facet) on some facets, and their normals, where a formula is to be taken."""
+
+    x: np.ndarray
+    normal: np.ndarray
 
 
 class AtFrequency:
@@ -93,7 +101,7 @@ class AtFrequency:
         body = self.problem.outside.body
         return Span(body if len(body) else self.problem.outside.rim_centre[None], self.problem.load_count)
 
-    def admittance(self, domain: AcousticDomain, facets: Facets, points: FacetPoints) -> np.ndarray:
+    def admittance(self, domain: AcousticDomain, facets: Facets, points: FacetPoints | Places) -> np.ndarray:
         """The factor b of the fluid's condition dp/dn - b p = g."""
         result = np.zeros(points.x.shape[1:], complex)
         exact = self.dirichlet_to_neumann
@@ -104,7 +112,7 @@ class AtFrequency:
                 result[:, chosen] = condition.admittance(value, self.fluid(material))
         return result
 
-    def flux(self, domain: AcousticDomain, facets: Facets, points: FacetPoints) -> np.ndarray:
+    def flux(self, domain: AcousticDomain, facets: Facets, points: FacetPoints | Places) -> np.ndarray:
         """The datum g, for all loads, of that condition; on the interface, of dp/dn - rho omega^2 u.n = g."""
         x, normal = points.x, points.normal
         if exact := self.problem.exact:
@@ -120,7 +128,7 @@ class AtFrequency:
                 result[:, chosen] = condition.flux(value, self.fluid(material))
         return result
 
-    def traction(self, domain: AcousticDomain, facets: Facets, points: FacetPoints) -> np.ndarray:
+    def traction(self, domain: AcousticDomain, facets: Facets, points: FacetPoints | Places) -> np.ndarray:
         """The datum t, for all loads, of the solid's condition sigma n + p n = t, where p is zero if it is dry."""
         x, normal = points.x, points.normal
         if exact := self.problem.exact:
@@ -133,7 +141,7 @@ class AtFrequency:
         return result
 
     def _values(
-        self, domain: AcousticDomain, facets: Facets, points: FacetPoints
+        self, domain: AcousticDomain, facets: Facets, points: FacetPoints | Places
     ) -> Iterator[tuple[Condition, int, np.ndarray, np.ndarray]]:
         """For each boundary that has a value and each material: which of the facets are theirs, and the value."""
         owner = domain.condition[facets.cells, facets.sides]

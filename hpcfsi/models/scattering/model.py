@@ -12,6 +12,8 @@ from hpcfsi.models.scattering import choices, resolution
 from hpcfsi.models.scattering.case import ScatteringCase
 from hpcfsi.models.scattering.directions import lone_direction
 from hpcfsi.models.scattering.frequency import AtFrequency
+from hpcfsi.models.scattering.lagrange.revolved.incidence import with_room_round_source
+from hpcfsi.models.scattering.lagrange.revolved.scheme import RevolvedScheme
 from hpcfsi.models.scattering.mixed.scheme import MixedScheme
 from hpcfsi.models.scattering.problem import Problem
 from hpcfsi.models.scattering.scheme import Scheme
@@ -53,8 +55,10 @@ class Scattering(Harmonic):
         return self.problem.domain(mesh).solid.astype(int)
 
     def prepare(self, mesh: Mesh) -> Mesh:
-        if self.problem.order == 1 and mesh.total_cells == self.first_mesh.total_cells:
+        if self.problem.order == 1 and not self.case.mesh.revolve and mesh.total_cells == self.first_mesh.total_cells:
             mesh = resolution.stabilise_multipliers(self.problem, mesh)
+        if self.case.mesh.revolve and self.problem.is_confined:
+            mesh = with_room_round_source(self.problem, mesh)
         return resolution.resolve_waves(AtFrequency(self.problem, max(self.frequencies)), mesh, self.notes)
 
     def refine(self, mesh: Mesh, marked: np.ndarray) -> Mesh:
@@ -62,9 +66,10 @@ class Scattering(Harmonic):
         return refinement.bisect(mesh, marked, all_edges=mesh.dimension == 2)
 
     def discretise(self, mesh: Mesh, order: int | None = None) -> Scheme:
-        return MixedScheme(
-            self, self.problem, mesh, order or self.problem.order, self._orderings.setdefault(mesh, Ordering())
-        )
+        order = order or self.problem.order
+        if self.case.mesh.revolve:
+            return RevolvedScheme(self, self.problem, mesh, order)
+        return MixedScheme(self, self.problem, mesh, order, self._orderings.setdefault(mesh, Ordering()))
 
 
 def _problem(case: ScatteringCase, comm: Communicator) -> Problem:

@@ -1,20 +1,25 @@
 """What lies outside the mesh of a scattering case, and the condition that stands for it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from hpcfsi.errors import InputError
+from hpcfsi.fem.locating import on_section
 from hpcfsi.geometry import curve_onto, fit_round
 from hpcfsi.models.scattering.case import ScatteringCase
 from hpcfsi.models.scattering.domain import RADIATING, AcousticDomain
 from hpcfsi.models.scattering.layer import DEFAULT_STRENGTH, Layer
+from hpcfsi.models.scattering.section import with_axis
 from hpcfsi.models.scattering.walls import Walls, find_walls, on_mirrors, widest_end
 from hpcfsi.physics.mirrors import Mirror, corner, images
 from hpcfsi.physics.radiation import Sphere
 from partition.communication import any_everywhere, gather_everywhere
 from partition.mesh import Mesh
 from partition.surfaces import outermost, winding_numbers
+
+AXIS = Mirror(np.array([-1.0, 0.0]), 0.0, 1, "symmetry")  # of a half-section
 
 
 class Outside:
@@ -36,16 +41,15 @@ class Outside:
         all_round = not any_everywhere(mesh.comm, (surface != domain.radiating) & ~domain.layer[:, None])
         with_images = case.discretisation.unknown == "scattered" and not (case.exact or case.modes)
         self.walls = Walls() if all_round and not case.boundary else find_walls(domain, with_images)
+        # Those of sources and results, which have a dimension more than a half-section.
+        self.mirrors = tuple(replace(own, normal=domain.in_space(own.normal)) for own in self.walls.mirrors)
         bounded_by_mirrors = bool(self.walls.planes) and self.walls.guides is None
         # Whether the rim and its images enclose everything, as the far field needs.
         self.closed = self.fluid is not None and (all_round or bounded_by_mirrors)
         self.has_named_walls = any_everywhere(mesh.comm, surface & (domain.condition >= 0))
 
-        # The vertices of all that disturbs the outer fluid.
-        outer = domain.material == domain.solid_count + (self.fluid or 0)
-        edge = outer[:, None] & (domain.beyond != domain.material[:, None]) & ~domain.rim
-        self.body = domain.corners(edge & ~on_mirrors(domain, self.mirrors))
-        rim = domain.corners(domain.rim)
+        self.body = _in_space(domain, self.surface(domain))
+        rim = _in_space(domain, domain.rim)
         self.rim_centre = corner(self.mirrors, _middle(rim))
         self.rim_width = float(np.linalg.norm(np.ptp(rim, axis=0))) if len(rim) else 0.0
 
@@ -57,10 +61,6 @@ class Outside:
             self.type = "none"
         else:
             self._round_off(domain)
-
-    @property
-    def mirrors(self) -> tuple[Mirror, ...]:
-        return self.walls.mirrors
 
     @property
     def copies(self) -> int:
@@ -78,12 +78,21 @@ class Outside:
         centre = corner(self.mirrors, _middle(self.body))
         return float(np.linalg.norm(self.body - centre, axis=1).max(initial=0))
 
+    def surface(self, domain: AcousticDomain) -> np.ndarray:
+        """The facets of all that disturbs the outer fluid, seen from that. Collective."""
+        outer = domain.material == domain.solid_count + (self.fluid or 0)
+        edge = outer[:, None] & (domain.beyond != domain.material[:, None]) & ~domain.rim & ~domain.axis
+        return edge & ~on_mirrors(domain, self.walls.mirrors)
+
     def is_beyond(self, domain: AcousticDomain, x: np.ndarray) -> np.ndarray:
         """Which places (axis, place) are in the fluid beyond the rim. Collective."""
         if not self.closed:
             return np.zeros(x.shape[1], bool)
         places, rim = images(self.mirrors, x.T, are_places=True)[0], domain.facets(domain.rim)
-        turns = winding_numbers(rim, places.reshape(-1, len(x)).T).reshape(places.shape[:2]).sum(axis=0)
+        if self.case.mesh.revolve:
+            places = on_section(places.T).T
+            places = np.concatenate([places, places * [-1, 1]])
+        turns = winding_numbers(rim, places.reshape(-1, places.shape[2]).T).reshape(places.shape[:2]).sum(axis=0)
         behind = [mirror.height(x.T) > 1e-9 * self.rim_width for mirror in self.mirrors if mirror.kind != "symmetry"]
         return (turns < 0.5) & ~np.any(behind, axis=0)
 
@@ -114,12 +123,14 @@ class Outside:
             raise InputError(
                 "radiation.region: the matched layer is inside the fluid. It must be the outermost region."
             )
-        self.layer = Layer(inner, outer, self.case.radiation.strength or DEFAULT_STRENGTH, self.walls.planes)
+        walls = (*self.walls.planes, AXIS) if self.case.mesh.revolve else self.walls.planes
+        self.layer = Layer(inner, outer, self.case.radiation.strength or DEFAULT_STRENGTH, walls)
 
     def _round_off(self, domain: AcousticDomain) -> None:
         case = self.case
         shape = fit_round(self.mesh, domain.radiating, ellipse=bool(case.exact)) if self.closed else None
-        if shape and np.linalg.norm(corner(self.mirrors, shape.centre) - shape.centre) > 1e-3 * shape.radius:
+        planes = (*self.walls.mirrors, AXIS) if case.mesh.revolve else self.walls.mirrors
+        if shape and np.linalg.norm(corner(planes, shape.centre) - shape.centre) > 1e-3 * shape.radius:
             shape = None
         if shape is None and self.type == "exact":
             raise InputError(
@@ -131,13 +142,21 @@ class Outside:
         if shape is None:
             return
         if self.type == "exact":
-            reach = np.linalg.norm(self.body - shape.centre, axis=1).max(initial=1e-3 * shape.radius)
-            self.sphere = Sphere(np.array(shape.centre), shape.radius, float(reach), self.mirrors)
-        self.mesh = curve_onto(self.mesh, domain.radiating, shape.project)
+            centre = np.array([0, 0, shape.centre[1]] if case.mesh.revolve else shape.centre)
+            reach = np.linalg.norm(self.body - centre, axis=1).max(initial=1e-3 * shape.radius)
+            self.sphere = Sphere(centre, shape.radius, float(reach), self.mirrors, case.mesh.revolve)
+        curved = curve_onto(self.mesh, domain.radiating, shape.project)
+        self.mesh = with_axis(curved) if case.mesh.revolve else curved
 
     @property
     def round_name(self) -> str:
-        return "circle" if self.mesh.dimension == 2 else "sphere"
+        return "circle" if self.mesh.dimension == 2 and not self.case.mesh.revolve else "sphere"
+
+
+def _in_space(domain: AcousticDomain, mask: np.ndarray) -> np.ndarray:
+    """The vertices of some facets. Those of a half-section are on both sides of the axis."""
+    corners = domain.in_space(domain.corners(mask).T).T
+    return np.vstack([corners, corners * [-1, 1, 1]]) if domain.case.mesh.revolve else corners
 
 
 def _middle(points: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from hpcfsi.case.messages import place
 from hpcfsi.case.tables import Fluid, Solid
 from hpcfsi.errors import InputError
 from hpcfsi.fem.connectivity import connected_parts
-from hpcfsi.fem.locating import locate
+from hpcfsi.fem.locating import locate, on_section
 from hpcfsi.fem.mapping import Geometry
 from hpcfsi.models.scattering.case import ScatteringCase
 from hpcfsi.models.scattering.choices import first_order
@@ -15,6 +15,7 @@ from hpcfsi.models.scattering.directions import directions_of
 from hpcfsi.models.scattering.domain import AcousticDomain
 from hpcfsi.models.scattering.examples import EXAMPLES, Exact
 from hpcfsi.models.scattering.outside import Outside
+from hpcfsi.models.scattering.section import refuse_what_turns, with_axis
 from hpcfsi.models.scattering.walls import FLAT, free_cuts, on_mirrors
 from hpcfsi.physics import levels
 from hpcfsi.physics.fluids import fluid_at
@@ -31,6 +32,7 @@ class Problem:
 
     def __init__(self, case: ScatteringCase, mesh: Mesh) -> None:
         self.case = case
+        mesh = with_axis(mesh) if case.mesh.revolve else mesh
         self.dimension = mesh.dimension + case.mesh.revolve  # of sources and results
         self.order = _order(case, mesh)  # unless a study chooses another
         self.notes: list[str] = []
@@ -48,6 +50,8 @@ class Problem:
         )
         self.extents = np.array([_extent(mesh, domain.material == index) for index in range(len(self.materials))])
         self._check_boundaries(domain)
+        if case.mesh.revolve:
+            refuse_what_turns(domain)
         self.outside = outside = Outside(case, mesh, self.domain)
         self.mesh = outside.mesh
         self.notes += outside.notes
@@ -98,6 +102,11 @@ class Problem:
         scattered = self.case.discretisation.unknown == "scattered"
         return scattered and self.source_pool is not None and self.outside.walls.guides is not None
 
+    @property
+    def is_confined(self) -> bool:
+        """Whether there is a source whose own field must not be taken for one that the outer boundary lets in."""
+        return self.source_pool is not None and (self.is_guided or not self.source_is_outer)
+
     def _take_materials(self) -> None:
         case = self.case
         self.exact: Exact | None = None
@@ -142,7 +151,7 @@ class Problem:
                     "Give each part of the boundary one condition."
                 )
             if table.type == "impedance" and table.value is not None:
-                x = domain.on(domain.facets(claimed)).x
+                x = domain.in_space(domain.on(domain.facets(claimed)).x)
                 values = [formulas.evaluate(table.value, x, f) for f in self.case.sample_frequencies or [1.0]]
                 if any_everywhere(comm, np.real(values) < -1e-12 * np.abs(values)):
                     self.warnings.append(
@@ -197,9 +206,10 @@ class Problem:
     def _place_source(self, domain: AcousticDomain, x: np.ndarray) -> bool:
         """Whether a point source is inside the mesh."""
         mesh, where, outside = domain.mesh, f"excitation.position: {place(x[:, 0])}", self.outside
-        found = locate(domain.geometry, x, domain.fluid & ~domain.layer)
+        in_mesh = on_section(x) if self.case.mesh.revolve else x
+        found = locate(domain.geometry, in_mesh, domain.fluid & ~domain.layer)
         if not found.found[0]:
-            if locate(domain.geometry, x).found[0] or (outside.closed and not outside.is_beyond(domain, x)[0]):
+            if locate(domain.geometry, in_mesh).found[0] or (outside.closed and not outside.is_beyond(domain, x)[0]):
                 raise InputError(f"{where} is in a solid, a hollow or the matched layer. Put the source in a fluid.")
             return False
         self.source_pool = int(max_everywhere(mesh.comm, domain.pools[found.cells]))
@@ -207,9 +217,9 @@ class Problem:
         is_open = any_everywhere(mesh.comm, domain.open[found.cells])
         self.source_is_outer = is_open and self.source_fluid == outside.fluid
         weights = np.hstack([1 - found.reference.sum(axis=1, keepdims=True), found.reference])
-        even = [m for m in outside.mirrors if m.parity > 0 and (self.source_is_outer or m.kind == "symmetry")]
-        edge = (domain.beyond != domain.material[:, None]) & ~domain.rim & ~on_mirrors(domain, even)
-        at_edge = mesh.vertices.collect(mesh.cells, edge.sum(axis=1, keepdims=True) - edge, np.maximum) > 0
+        even = [m for m in outside.walls.mirrors if m.parity > 0 and (self.source_is_outer or m.kind == "symmetry")]
+        edge = (domain.beyond != domain.material[:, None]) & ~domain.rim & ~domain.axis & ~on_mirrors(domain, even)
+        at_edge = domain.vertices_of(edge)
         touched = weights > 1e-9
         on_facet = (edge[found.cells] & ~touched).any(axis=1)
         on_vertex = (touched.sum(axis=1) == 1) & (at_edge[mesh.cells[found.cells]] & touched).any(axis=1)

@@ -40,6 +40,8 @@ from partition.mesh import Mesh
 class Scheme(HarmonicDiscretisation):
     """Everything is collective unless it says otherwise. A `solution` is that of one frequency."""
 
+    integrates_pattern = True  # for the radiated power, unless `powers` has that from the far field already
+
     def __init__(self, model: Harmonic, problem: Problem, mesh: Mesh, order: int) -> None:
         self.model = model
         self.problem = problem
@@ -152,7 +154,13 @@ class Scheme(HarmonicDiscretisation):
         """`bars` are real arrays (load, value) by kind. Local."""
         at, outside = self.at(frequency), self.problem.outside
         powers = Powers(*(outside.copies * power for power in powers))
-        if "pattern" in readings and at.outer and not at.outer.is_damped and self.has_own_echo:
+        if (
+            self.integrates_pattern
+            and "pattern" in readings
+            and at.outer
+            and not at.outer.is_damped
+            and self.has_own_echo
+        ):
             squares = np.abs(readings["pattern"]) ** 2 @ self.pattern_rule[1]
             share = outside.copies / 2 ** len(outside.mirrors)
             powers = powers._replace(radiated=share * squares / (2 * at.outer.impedance.real))

@@ -47,7 +47,7 @@ class ScatteringSnapshots(Snapshots):
         for medium in domain.fluid & ~domain.layer, domain.solid:
             cells = np.flatnonzero(medium)
             places.append(mesh.positions[mesh.cells[cells[:: len(cells) // 4 + 1]]].mean(axis=1))
-        return gather_everywhere(mesh.comm, np.concatenate(places)).T
+        return domain.in_space(gather_everywhere(mesh.comm, np.concatenate(places)).T)
 
     def carrier(self, state: State) -> complex:
         at = self.scheme.at(state.labels["frequency"])

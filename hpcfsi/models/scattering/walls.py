@@ -31,7 +31,7 @@ def find_walls(domain: AcousticDomain, with_images: bool) -> Walls:
     feet = touching(domain, domain.rim) & domain.boundary & ~domain.rim & ~domain.layer[:, None]
     planes = planes_of(domain, feet) or []
     found = list(declared)
-    for plane in planes if with_images else ():
+    for plane in (plane for plane in planes if with_images and _is_flat(domain, plane)):
         others = [other for other in (*planes, *declared) if other is not plane]
         wall = on_plane(domain, plane) & (feet | domain.layer[:, None])
         parities = np.unique(gather_everywhere(domain.mesh.comm, parity_of(domain)[wall]))
@@ -42,6 +42,8 @@ def find_walls(domain: AcousticDomain, with_images: bool) -> Walls:
     if not any_everywhere(domain.mesh.comm, guides):
         return Walls(tuple(found), tuple(planes))
     normals = gather_everywhere(domain.mesh.comm, domain.normals(domain.facets(guides)))
+    if domain.case.mesh.revolve:
+        normals = np.vstack([np.insert(normals, axis, 0, axis=1) for axis in (0, 1)])
     are_rigid = not any_everywhere(domain.mesh.comm, parity_of(domain)[guides] < 1)
     return Walls(tuple(found), tuple(planes), normals, are_rigid, domain.where(guides))
 
@@ -58,7 +60,7 @@ def declared_mirrors(domain: AcousticDomain) -> list[Mirror]:
         if not condition.plane:
             continue
         planes = planes_of(domain, claimed)
-        if planes is None:
+        if planes is None or not all(_is_flat(domain, plane) for plane in planes):
             raise InputError(f'{said} needs a plane, and {", ".join(table.names)} is curved. Use "rigid" for a wall.')
         for plane in planes:
             mirror = Mirror(plane.normal, plane.offset, condition.parity, condition.plane)
@@ -115,8 +117,7 @@ def parity_of(domain: AcousticDomain) -> np.ndarray:
 
 def touching(domain: AcousticDomain, mask: np.ndarray) -> np.ndarray:
     """The facets that share a vertex with one of these."""
-    mesh = domain.mesh
-    corners = (mesh.vertices.collect(mesh.cells, mask.sum(axis=1, keepdims=True) - mask, np.maximum) > 0)[mesh.cells]
+    corners = domain.vertices_of(mask)[domain.mesh.cells]
     return corners.sum(axis=1, keepdims=True) - corners > 0
 
 
@@ -129,6 +130,7 @@ def widest_end(domain: AcousticDomain) -> float | None:
         if any_everywhere(domain.mesh.comm, np.abs(sides @ plane.normal) > 0.2):
             return None
         corners = domain.corners(end)
+        corners = np.vstack([corners, corners * [-1, 1]]) if domain.case.mesh.revolve else corners
         widths.append(2 * np.linalg.norm(corners - (corners.min(axis=0) + corners.max(axis=0)) / 2, axis=1).max())
     return max(widths, default=None)
 
@@ -157,6 +159,11 @@ def _thickness(domain: AcousticDomain) -> float:
     return 1e-4 * max(
         max_everywhere(domain.mesh.comm, x) + max_everywhere(domain.mesh.comm, -x) for x in domain.mesh.positions.T
     )
+
+
+def _is_flat(domain: AcousticDomain, plane: Mirror) -> bool:
+    """A line of a half-section may stand for a cylinder or a cone."""
+    return not domain.case.mesh.revolve or abs(plane.normal[0]) < FLAT
 
 
 def _is_across(first: Mirror, second: Mirror) -> bool:

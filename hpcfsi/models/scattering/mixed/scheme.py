@@ -24,7 +24,6 @@ from hpcfsi.models.scattering.problem import Problem
 from hpcfsi.models.scattering.scheme import Scheme
 from hpcfsi.models.scattering.sweep import ScatteringSnapshots, carriers
 from hpcfsi.models.scattering.tables import PROBED, Powers
-from hpcfsi.models.scattering.walls import on_mirrors
 from hpcfsi.output.sampling import Sampler
 from hpcfsi.physics.levels import sound_pressure_level
 from hpcfsi.stopwatch import Stopwatch
@@ -202,12 +201,7 @@ class MixedScheme(Scheme):
 
     @property
     def body_facets(self) -> np.ndarray | None:
-        spaces, outer = self.spaces, self.problem.outside.fluid
-        if outer is None or not self.problem.outside.closed:
-            return None
-        own = spaces.material == spaces.solid_count + outer
-        edge = own[:, None] & (spaces.beyond != spaces.material[:, None]) & ~spaces.rim
-        return edge & ~on_mirrors(spaces, self.problem.outside.mirrors)
+        return self.problem.outside.surface(self.spaces) if self.problem.outside.closed else None
 
     def far_field(self, state: State, directions: np.ndarray) -> np.ndarray | None:
         if not self.problem.outside.closed:

@@ -1,0 +1,242 @@
+"""The loads of one frequency, harmonic by harmonic, and the choice of the harmonics.
+
+The columns of a harmonic are the few plane waves that span all, and then the even and the odd part of everything else.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import zip_longest
+
+import numpy as np
+
+from hpcfsi.case import formulas
+from hpcfsi.errors import InputError
+from hpcfsi.models.scattering.frequency import AtFrequency, Places
+from hpcfsi.models.scattering.lagrange.revolved.fourier import Function, Series
+from hpcfsi.models.scattering.lagrange.revolved.incidence import Given, Incidence
+from hpcfsi.models.scattering.lagrange.revolved.plane_waves import PlaneWaves, parities, polar_angles
+from hpcfsi.models.scattering.lagrange.revolved.sites import Density, Site
+from hpcfsi.models.scattering.lagrange.revolved.spaces import ResponseSpaces
+from hpcfsi.physics.mirrors import Mirror
+from hpcfsi.physics.sources import Incident
+from partition.communication import max_everywhere
+
+SOURCE_COUNTS = 16, 32, 64, 128, 256, 512, 1024  # of harmonics that are tried
+FORMULA_COUNTS = 128, 512  # many from the start, or a narrow load could hide between the azimuths
+ROUGHEST = 1e-3  # the highest harmonics of a formula that can be expanded, beside its largest
+
+
+def truncation(at: AtFrequency) -> float:
+    """The relative error that the choice of harmonics and of spanning waves may cause."""
+    case = at.problem.case
+    goals = [case.adapt.epsilon * case.adapt.floor / 10 if case.adapt.decibels else 1.0]
+    goals += [1.0 if case.adapt.tolerance is None else case.adapt.tolerance / 30]
+    goals += [case.sweep.tolerance / 10 if case.sweep.method == "fast" else 1.0]
+    return float(np.clip(min(goals), 1e-9, 1e-3))
+
+
+@dataclass(frozen=True, eq=False)
+class Harmonic:
+    """What the columns of one harmonic stand for."""
+
+    m: int
+    angles: np.ndarray  # the polar angles of its plane waves
+    parities: int  # 2 if it has an even and an odd column too, else 0
+
+    def __len__(self) -> int:
+        return len(self.angles) + self.parities
+
+
+class Loaded:
+    """Where loads act, for all frequencies. The first use of each property is collective."""
+
+    def __init__(self, spaces: ResponseSpaces) -> None:
+        self.spaces = spaces
+
+    @cached_property
+    def outer(self) -> Incidence:
+        """Of a field that comes from outside."""
+        return Incidence(self.spaces, is_confined=False)
+
+    @cached_property
+    def source(self) -> Incidence:
+        return Incidence(self.spaces, is_confined=True) if self.spaces.problem.is_confined else self.outer
+
+    @cached_property
+    def drives(self) -> dict[str, Site]:
+        """By the path of their table in the case."""
+        spaces, sites = self.spaces, {}
+        for index, table in enumerate(spaces.case.boundary):
+            if table.condition.is_load:
+                facets = spaces.facets(spaces.condition == index, ~spaces.layer)
+                sites[f"boundary.{index}.value"] = Site(spaces, "u" if table.condition.traction else "psi", facets)
+        for index, solid in enumerate(spaces.case.solid):
+            if solid.body_force is not None:
+                sites[f"solid.{index}.body_force"] = Site(spaces, "u", np.flatnonzero(spaces.material == index))
+        return sites
+
+    @cached_property
+    def absorbing(self) -> Site | None:
+        """The walls that have an impedance."""
+        spaces = self.spaces
+        absorbs = np.array([*(bool(table.condition.admittance) for table in spaces.case.boundary), False])
+        return Site(spaces, "psi", spaces.facets(absorbs[spaces.condition], ~spaces.layer)) if absorbs.any() else None
+
+    @cached_property
+    def cylinder(self) -> tuple[float, float, float]:
+        """The radius and the ends of one that holds all that the outer fluid feels, and its image."""
+        spaces = self.spaces
+        sites = [*self.outer.sites, *self.source.sites]
+        r, z = np.hstack([np.zeros((2, 0)), *(site.x.reshape(2, -1) for site in sites)])
+        for mirror in spaces.problem.outside.mirrors:
+            z = np.append(z, 2 * mirror.offset * mirror.normal[2] - z)
+        radius, low, high = (max_everywhere(spaces.mesh.comm, values) for values in (r, -z, z))
+        return (radius, -low, high) if sites else (spaces.problem.outside.rim_width, 0.0, 0.0)
+
+
+class Excitation:
+    """Everything is collective, on the mesh of the spaces."""
+
+    def __init__(self, loaded: Loaded, at: AtFrequency) -> None:
+        self.loaded = loaded
+        self.spaces = loaded.spaces
+        self.problem = problem = at.problem
+        self.at = at
+        self.tolerance = truncation(at)
+        self.angles, self.angle_of_load = polar_angles(problem.directions)
+        self.has_point_source = bool(len(at.source.vectors)) and not at.source.is_plane
+        self.is_lit = bool(len(at.source.vectors))
+        # Whether the radiated power is the integral of the far field.
+        self.has_far_power = problem.outside.closed and at.outer is not None and not at.outer.is_damped
+        self.mirror: Mirror | None = next(iter(problem.outside.mirrors), None)
+        self._source_series: dict[Site, Series] = {}
+
+    @cached_property
+    def waves(self) -> PlaneWaves:
+        assert self.at.outer
+        return PlaneWaves(self.at.outer.wavenumber, *self.loaded.cylinder)
+
+    def series(self, source: Incident, site: Site, counts: tuple[int, ...]) -> Series:
+        """Of the pressures and gradients of some point sources."""
+
+        def values(places: Places) -> np.ndarray:
+            pressure, gradient = source(places.x)
+            return np.concatenate([pressure[:, None], gradient], axis=1)
+
+        return Series(self.spaces.mesh.comm, values, site, self.tolerance, counts)
+
+    def _point_source(self, site: Site) -> Series:
+        if site not in self._source_series:
+            self._source_series[site] = self.series(self.at.source, site, SOURCE_COUNTS)
+        return self._source_series[site]
+
+    @cached_property
+    def drives(self) -> dict[Site, Series]:
+        found = {}
+        for path, site in self.loaded.drives.items():
+            values: Function = partial(self._drive, site, int(path.split(".")[1]))
+            found[site] = Series(self.spaces.mesh.comm, values, site, self.tolerance, FORMULA_COUNTS)
+            if found[site].tail > max(ROUGHEST, self.tolerance):
+                raise InputError(
+                    f"{path}: this load cannot be expanded in harmonics of the azimuth, as mesh.revolve needs: beyond "
+                    f"the {3 * FORMULA_COUNTS[-1] // 4}th they are still {found[site].tail:.2g} of the largest. Smooth "
+                    "any jump or narrow peak round the axis, or mesh the whole body in 3D."
+                )
+        return found
+
+    def _drive(self, site: Site, index: int, places: Places) -> np.ndarray:
+        at, spaces = self.at, self.spaces
+        if site.facets is None:
+            return formulas.evaluate(spaces.case.solid[index].body_force or (), places.x, at.frequency)[None]
+        if site.field == "u":
+            return at.traction(spaces, site.facets, places)[None]
+        scale = at.omega / at.rho_omega_squared[spaces.material[site.cells]]
+        return (scale * at.flux(spaces, site.facets, places))[None, None]
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        """For each m: the size of the plane waves, that of the other loads, and how much of them the results feel."""
+        problem, none = self.problem, np.zeros(1)
+        has_waves = len(self.angles) and self.loaded.outer.sites
+        series = [*self.drives.values(), *map(self._point_source, self.loaded.source.sites * self.has_point_source)]
+        far = self.waves.sizes(self.waves.all_angles) if problem.outside.closed else none
+        rows = [self.waves.sizes(self.angles) if has_waves else none, far, none, *(own.sizes for own in series)]
+        waves, far, *others = np.array(list(zip_longest(*rows, fillvalue=0.0))).T
+        others = np.max(others, axis=0)
+        is_near = len(problem.case.output.probes) or not problem.outside.closed or problem.case.sweep.method == "fast"
+        # Powers are squares of the loads' sizes.
+        felt = np.ones_like(far) if is_near else np.minimum(np.max([far, waves, others], axis=0), 1)
+        return np.array([waves, others, felt])
+
+    @cached_property
+    def orders(self) -> list[int]:
+        """The harmonics that matter."""
+        waves, others, felt = self.sizes
+        highest = self.problem.case.discretisation.harmonics
+        chosen = np.flatnonzero(np.maximum(waves, others) * felt > (self.tolerance if highest is None else 0))
+        return chosen[chosen <= (np.inf if highest is None else highest)].tolist() or [0]
+
+    @cached_property
+    def neglected(self) -> float:
+        """A bound on the relative error from what is left out."""
+        waves, others, felt = self.sizes
+        return max(self.tolerance, float(np.delete(np.maximum(waves, others) * felt, self.orders).sum()))
+
+    def harmonic(self, m: int) -> Harmonic:
+        waves, others, _ = self.sizes[:, m]
+        angles = self.angles if len(self.angles) and len(self.angles) < self.waves.degree else None
+        spanning = self.spanning(m, angles) if waves else np.zeros(0)
+        return Harmonic(m, spanning, 2 * bool(others or not len(spanning)))
+
+    def spanning(self, m: int, angles: np.ndarray | None = None) -> np.ndarray:
+        """The polar angles that stand for these, or for all."""
+        if angles is not None:
+            return self.waves.spanning(m, angles, self.tolerance / 3 / self.sizes[2, m])
+        if m not in self._spanning_all:
+            self._spanning_all[m] = self.spanning(m, self.waves.all_angles)
+        return self._spanning_all[m]
+
+    @cached_property
+    def _spanning_all(self) -> dict[int, np.ndarray]:
+        return {}
+
+    def mixing(self, harmonic: Harmonic) -> np.ndarray:
+        """The weight (column, load, parity) of each column in the field of each load. Local."""
+        m, count = harmonic.m, len(harmonic.angles)
+        weights = np.zeros((len(harmonic), self.problem.load_count, 2), complex)
+        if count:
+            amplitudes = min(m + 1, 2) * self.at.source.amplitudes[0, :, None] * parities(m, self.problem.directions)
+            weights[:count] = (
+                self.waves.mixing(m, harmonic.angles, self.angles)[:, self.angle_of_load, None] * amplitudes
+            )
+        weights[count:] = np.eye(2)[: harmonic.parities, None]
+        return weights
+
+    @property
+    def source_mirror(self) -> Mirror | None:
+        """A wave has the symmetry of a plane of symmetry by itself."""
+        return self.mirror if self.mirror and self.mirror.kind != "symmetry" else None
+
+    def given(self, harmonic: Harmonic, site: Site) -> Given:
+        """The incident field of each column."""
+        m, count = harmonic.m, len(harmonic.angles)
+        if count and not harmonic.parities:
+            return self.waves.harmonic(m, harmonic.angles, site.x, self.source_mirror)
+        both = np.zeros((len(harmonic), 4, *site.x.shape[1:]), complex)
+        if count:
+            both[:count, 0], both[:count, 1:] = self.waves.harmonic(m, harmonic.angles, site.x, self.source_mirror)
+        elif self.has_point_source:
+            both[:] = self._point_source(site).harmonic(m)[:, 0]
+        return both[:, 0], both[:, 1:]
+
+    def densities(self, harmonic: Harmonic, given: Callable[[Site], Given]) -> dict[Site, Density]:
+        """The loads of all columns. `given` is the method above for this harmonic, which a caller may want to keep."""
+        incidence, found = self.loaded.source, {}
+        for site in incidence.sites if len(harmonic.angles) or self.has_point_source else ():
+            found[site] = incidence.density(self.at, site, given(site))
+        for site, series in self.drives.items() if harmonic.parities else ():
+            own = series.harmonic(harmonic.m)[:, 0]
+            value = np.concatenate([np.zeros((len(harmonic.angles), *own.shape[1:])), own])
+            found[site] = Density(value if site.field == "u" else value[:, 0])
+        return found

@@ -1,0 +1,162 @@
+"""The solution of one frequency as it is stored, and what follows from it beyond the mesh."""
+
+from collections.abc import Mapping, Sequence
+from functools import cache, cached_property
+
+import numpy as np
+
+from hpcfsi.fem.fields import Field, State
+from hpcfsi.models.scattering.lagrange.revolved.calculus import circumference
+from hpcfsi.models.scattering.lagrange.revolved.excitation import Excitation, Harmonic
+from hpcfsi.models.scattering.lagrange.revolved.incidence import Given
+from hpcfsi.models.scattering.lagrange.revolved.plane_waves import parities, polar_angles
+from hpcfsi.models.scattering.lagrange.revolved.sites import Site
+from hpcfsi.models.scattering.lagrange.revolved.solving import LoadedHarmonic, Summary
+from hpcfsi.models.scattering.lagrange.revolved.synthesis import Synthesis
+from hpcfsi.physics.mirrors import images
+from hpcfsi.physics.sources import Incident
+
+PROBES_AT_ONCE = 8  # beyond the mesh; each needs a point source's values all round the body
+
+
+def as_state(frequency: float, harmonics: Sequence[Harmonic], fields: Sequence[Mapping[str, Field]]) -> State:
+    """The columns of all harmonics side by side. The scalars say what they stand for."""
+    scalars: dict[str, float] = {}
+    for harmonic in harmonics:
+        scalars[f"parities {harmonic.m}"] = harmonic.parities
+        scalars |= {f"angle {harmonic.m} {place}": angle for place, angle in enumerate(harmonic.angles.tolist())}
+    joined = {
+        name: Field(first.cells, np.concatenate([own[name].coefficients for own in fields], axis=1))
+        for name, first in fields[0].items()
+    }
+    return State({"frequency": frequency}, joined, scalars)
+
+
+def harmonics_of(state: State) -> list[Harmonic]:
+    angles: dict[int, dict[int, float]] = {
+        int(key.split()[1]): {} for key in state.scalars if key.startswith("parities")
+    }
+    for key, angle in state.scalars.items():
+        if key.startswith("angle"):
+            m, place = map(int, key.split()[1:])
+            angles[m][place] = angle
+    return [
+        Harmonic(m, np.array([own[place] for place in sorted(own)]), int(state.scalars[f"parities {m}"]))
+        for m, own in sorted(angles.items())
+    ]
+
+
+class Response:
+    """Methods are local unless they say otherwise."""
+
+    def __init__(self, excitation: Excitation, state: State) -> None:
+        self.excitation = excitation
+        self.at = excitation.at
+        self.fields = state.fields
+        self.harmonics = harmonics_of(state)
+        self.mixings = [excitation.mixing(harmonic) for harmonic in self.harmonics]  # each (column, load, parity)
+
+    @cached_property
+    def synthesis(self) -> Synthesis:
+        m = np.concatenate([np.full(len(harmonic), harmonic.m) for harmonic in self.harmonics])
+        return Synthesis(self.excitation.spaces, self.fields, m, np.concatenate(self.mixings))
+
+    @cached_property
+    def parts(self) -> list[dict[str, Field]]:
+        """The fields of each harmonic."""
+        ends = np.cumsum([len(harmonic) for harmonic in self.harmonics])
+        return [
+            {
+                name: Field(own.cells, own.coefficients[:, end - len(harmonic) : end])
+                for name, own in self.fields.items()
+            }
+            for harmonic, end in zip(self.harmonics, ends, strict=True)
+        ]
+
+    @property
+    def _factor(self) -> complex:
+        assert self.at.outer
+        return self.at.outer.density * self.at.omega**2 / 2
+
+    def _amplitudes(self, summary: Summary, angles: np.ndarray) -> np.ndarray:
+        """A harmonic of F (angle, column), against waves that travel to these polar angles."""
+        weights = self.excitation.waves.mixing(summary.harmonic.m, summary.receivers, angles)
+        return self._factor * weights.T @ summary.echoes
+
+    def _radiating(self, summaries: Sequence[Summary]) -> list[tuple[Summary, np.ndarray]]:
+        return [pair for pair in zip(summaries, self.mixings, strict=True) if len(pair[0].receivers)]
+
+    def far_field(
+        self, summaries: Sequence[Summary], directions: np.ndarray, loads: list[int] | slice = np.s_[:]
+    ) -> np.ndarray:
+        """F (load, direction)."""
+        angles, places = polar_angles(-directions)
+        total = np.zeros((len(directions), self.at.problem.load_count), complex)[:, loads]
+        for summary, mixing in self._radiating(summaries):
+            both = np.tensordot(self._amplitudes(summary, angles), mixing[:, loads], 1)
+            turns = parities(summary.harmonic.m, -directions)
+            total += both[places, :, 0] * turns[:, :1] + both[places, :, 1] * turns[:, 1:]
+        return total.T
+
+    def backscatter(self, summaries: Sequence[Summary]) -> np.ndarray:
+        excitation, total = self.excitation, np.zeros(self.at.problem.load_count, complex)
+        for summary, mixing in self._radiating(summaries):
+            amplitudes = self._amplitudes(summary, excitation.angles)[excitation.angle_of_load]
+            turns = parities(summary.harmonic.m, self.at.problem.directions)
+            total += (np.einsum("lk,klp->lp", amplitudes, mixing) * turns).sum(axis=1)
+        return total
+
+    def far_power(self, summaries: Sequence[Summary]) -> np.ndarray:
+        """The integral of |F|^2 / (2 rho c) over the directions that the mesh faces, for each load."""
+        assert self.at.outer
+        heights, weights = _gauss(self.excitation.waves.degree)
+        total = np.zeros(self.at.problem.load_count)
+        for summary, mixing in self._radiating(summaries):
+            amplitudes = self._amplitudes(summary, np.arccos(heights))
+            total += _for_each_load(summary.harmonic.m, (amplitudes.conj().T * weights) @ amplitudes, mixing)
+        return total / (2 * self.at.outer.impedance.real) / (2 if self.excitation.mirror else 1)
+
+    def power(self, forms: Sequence[np.ndarray]) -> np.ndarray:
+        """For each load, from a form of each harmonic's summary."""
+        parts = zip(self.harmonics, forms, self.mixings, strict=True)
+        shares = [_for_each_load(harmonic.m, form, mixing) for harmonic, form, mixing in parts if form.any()]
+        return self.at.omega / 2 * sum(shares, np.zeros(self.at.problem.load_count))
+
+    def scattered_beyond(self, x: np.ndarray) -> np.ndarray:
+        """The scattered pressure (load, place) at places (axis, place) in the open fluid. Collective."""
+        rings, places = np.unique(np.array([np.hypot(*x[:2]), 0 * x[0], x[2]]).T, axis=0, return_inverse=True)
+        loaded = [LoadedHarmonic(self.excitation, harmonic) for harmonic in self.harmonics] if len(rings) else []
+        lots = [
+            self._on_rings(loaded, rings[first:][:PROBES_AT_ONCE]) for first in range(0, len(rings), PROBES_AT_ONCE)
+        ]
+        total = np.zeros((self.at.problem.load_count, x.shape[1]), complex)
+        for harmonic, mixing, pieces in zip(self.harmonics, self.mixings, zip(*lots, strict=True), strict=False):
+            both = np.tensordot(np.concatenate(pieces), mixing, 1)[places.ravel()]
+            turns = parities(harmonic.m, x.T) * circumference(harmonic.m) / (2 * np.pi)
+            total += self._factor * (both * turns[:, None]).sum(axis=2).T
+        return total
+
+    def _on_rings(self, loaded: list[LoadedHarmonic], rings: np.ndarray) -> list[np.ndarray]:
+        """For each harmonic, the bracket (ring, column) with point sources at the azimuth 0."""
+        assert self.at.outer
+        vectors, signs = images(self.at.problem.outside.mirrors, rings, are_places=True)
+        sources = Incident(self.at.outer.wavenumber, vectors, np.outer(signs, np.ones(len(rings))), is_plane=False)
+        least = 8 + self.harmonics[-1].m
+        counts = tuple(least * factor for factor in (1, 2, 4, 8) if factor == 1 or least * factor < 300)
+        series = cache(lambda site: self.excitation.series(sources, site, counts))
+
+        def bracket(harmonic: LoadedHarmonic, fields: dict[str, Field]) -> np.ndarray:
+            def receivers(site: Site) -> Given:
+                even = series(site).harmonic(harmonic.harmonic.m)[0]
+                return even[:, 0], even[:, 1:]
+
+            return harmonic.echoes(fields, receivers, len(rings))
+
+        return list(map(bracket, loaded, self.parts))
+
+
+_gauss = cache(np.polynomial.legendre.leggauss)
+
+
+def _for_each_load(m: int, form: np.ndarray, mixing: np.ndarray) -> np.ndarray:
+    return circumference(m) * (mixing.conj() * np.tensordot(form, mixing, 1)).real.sum(axis=(0, 2))

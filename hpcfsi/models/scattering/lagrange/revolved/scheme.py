@@ -1,0 +1,286 @@
+"""A body of revolution on one mesh: it solves, estimates and samples."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from hpcfsi import solvers
+from hpcfsi.fem.fields import Field, Solution, State
+from hpcfsi.fem.indicators import Estimate
+from hpcfsi.fem.locating import locate, on_section
+from hpcfsi.fem.mapping import Points
+from hpcfsi.models.scattering.frequency import AtFrequency
+from hpcfsi.models.scattering.lagrange.revolved import estimator
+from hpcfsi.models.scattering.lagrange.revolved.calculus import turn
+from hpcfsi.models.scattering.lagrange.revolved.excitation import Excitation, Loaded
+from hpcfsi.models.scattering.lagrange.revolved.response import Response, as_state
+from hpcfsi.models.scattering.lagrange.revolved.solving import LoadedHarmonic, Summary
+from hpcfsi.models.scattering.lagrange.revolved.spaces import ResponseSpaces
+from hpcfsi.models.scattering.lagrange.revolved.synthesis import Azimuth, Synthesis
+from hpcfsi.models.scattering.lagrange.revolved.system import Assembly, Systems
+from hpcfsi.models.scattering.lagrange.revolved.teams import Answers, Teams, team_size
+from hpcfsi.models.scattering.problem import Problem
+from hpcfsi.models.scattering.scheme import Scheme
+from hpcfsi.models.scattering.sweep import ScatteringSnapshots
+from hpcfsi.models.scattering.tables import Powers
+from hpcfsi.output.sampling import Sampler
+from hpcfsi.physics.elasticity import von_mises
+from hpcfsi.physics.levels import sound_pressure_level
+from hpcfsi.physics.radiation import all_directions
+from hpcfsi.physics.sources import Incident
+from hpcfsi.stopwatch import Stopwatch
+from hpcfsi.studies.sweep.protocol import Harmonic
+from hpcfsi.studies.sweep.rational import Readings
+from partition.communication import sum_everywhere
+from partition.mesh import Mesh
+
+MANY_WAVES = 8  # in a harmonic; the fields of more are kept in single precision, which is finer than their cut
+ALL_LOADS = -1
+WORTH_SPLITTING = 50_000  # unknowns, for ranks that have no harmonic of their own
+
+
+class RevolvedScheme(Scheme):
+    """A solution has one state for each frequency, which holds the columns of all harmonics."""
+
+    integrates_pattern = False
+
+    def __init__(self, model: Harmonic, problem: Problem, mesh: Mesh, order: int) -> None:
+        super().__init__(model, problem, mesh, order)
+        self.spaces = ResponseSpaces(problem, mesh, order)
+        self.geometry = self.spaces.geometry
+        self.loaded = Loaded(self.spaces)
+        self.assembly = Assembly(self.spaces)
+        _ = self.loaded.cylinder  # which is collective, and which sampling needs
+        self._summaries: WeakKeyDictionary[Field, list[Summary]] = WeakKeyDictionary()
+        self._excitation: Excitation | None = None
+        self._response: Response | None = None
+        self._sampled: tuple[Response, int, Synthesis] | None = None
+
+    @cached_property
+    def unknowns(self) -> int:
+        """Of one harmonic."""
+        return self.spaces.unknowns(0).numbering.total
+
+    def excitation(self, frequency: float) -> Excitation:
+        """The last one is kept. Local."""
+        if self._excitation is None or self._excitation.at.frequency != frequency:
+            self._excitation = Excitation(self.loaded, self.at(frequency))
+        return self._excitation
+
+    def response(self, state: State) -> Response:
+        """The last one is kept. Local."""
+        if self._response is None or self._response.fields is not state.fields:
+            self._response = Response(self.excitation(state.labels["frequency"]), state)
+        return self._response
+
+    @cached_property
+    def _forecast(self) -> tuple[int, float, float]:
+        """At the highest frequency: the number of harmonics, the bytes of one's solve, and those of all fields."""
+        excitation, size = self.excitation(max(self.problem.frequencies)), len(self.spaces.element)
+        solid, fluid = sum_everywhere(self.mesh.comm, [self.spaces.solid.sum(), self.spaces.fluid.sum()]).tolist()
+        columns = 2 + min(len(excitation.angles), excitation.waves.degree if len(excitation.angles) else 0)
+        entries, method = self.spaces.count_entries(), self.problem.case.solver.method
+        solve = solvers.expected_memory(self.unknowns, entries, 2, True, method, columns=columns) + 90 * entries
+        fields = (16 if columns > MANY_WAVES else 32) * (3 * solid + fluid) * size * columns * len(excitation.orders)
+        return len(excitation.orders), solve, fields
+
+    @cached_property
+    def team_size(self) -> int:
+        """The fewest ranks in whose memory a solve fits; more if the mesh is large and the harmonics are few."""
+        count, solve, fields = self._forecast
+        least, most = self.problem.case.solver.ranks_per_harmonic, count if self.unknowns > WORTH_SPLITTING else np.inf
+        return team_size(self.mesh.comm, least, solve, fields, most)
+
+    def expected_memory(self) -> float:
+        count, solve, fields = self._forecast
+        return min(self.mesh.comm.size // self.team_size, count) * solve + fields
+
+    @cached_property
+    def _team(self) -> tuple[Teams, Loaded, Assembly]:
+        teams = Teams(self.mesh, self.team_size)
+        if teams.mesh is self.mesh:
+            return teams, self.loaded, self.assembly
+        spaces = ResponseSpaces(self.problem, teams.mesh, self.order)
+        return teams, Loaded(spaces), Assembly(spaces)
+
+    def solve_at(self, frequency: float, stopwatch: Stopwatch) -> Solution:
+        """One factorisation for each harmonic."""
+        with stopwatch("assemble"):
+            teams, loaded, assembly = self._team
+            whole = self.excitation(frequency)
+            excitation = whole if loaded is self.loaded else Excitation(loaded, whole.at)
+            systems = Systems(assembly, whole.at)
+            orders = whole.orders
+            is_single = len(whole.angles) > MANY_WAVES and len(whole.harmonic(0).angles) > MANY_WAVES
+
+        def solve(m: int) -> Answers[tuple[Summary, int]]:
+            with stopwatch("assemble"):
+                harmonic = LoadedHarmonic(excitation, excitation.harmonic(m))
+                system, right_sides = (
+                    systems.system(m),
+                    systems.right_sides(m, harmonic.moments, len(harmonic.harmonic)),
+                )
+            with stopwatch("solve"):
+                fields, iterations = systems.solve(m, system, right_sides)
+                summary = harmonic.summary(fields, systems)
+            kind = np.complex64 if is_single else complex
+            kept = {name: Field(own.cells, own.coefficients.astype(kind, order="C")) for name, own in fields.items()}
+            return [((summary, iterations), kept)]
+
+        labels, fields = zip(*teams.share(orders, solve), strict=True)
+        summaries, iterations = zip(*labels, strict=True)
+        state = as_state(frequency, [summary.harmonic for summary in summaries], fields)
+        self._summaries[state.fields["psi"]] = list(summaries)
+        return Solution(self.mesh, [state], self.unknowns, max(iterations))
+
+    def summaries(self, state: State) -> list[Summary]:
+        """Those of the solve, or for a solution that was read from a file the same again."""
+        if (key := state.fields["psi"]) not in self._summaries:
+            response = self.response(state)
+            systems = Systems(self.assembly, response.at)
+            self._summaries[key] = [
+                LoadedHarmonic(response.excitation, harmonic).summary(fields, systems)
+                for harmonic, fields in zip(response.harmonics, response.parts, strict=True)
+            ]
+        return self._summaries[key]
+
+    def estimate(self, solution: Solution) -> Estimate:
+        rim = self.assembly.rim
+        return Estimate.worst_of([estimator.estimate(self.response(state), rim) for state in solution.states])
+
+    @cached_property
+    def pattern_rule(self) -> tuple[np.ndarray, np.ndarray]:
+        """A few directions all round, which witness the size of the far field and its error."""
+        return all_directions(3, 2.0)
+
+    def amplitudes(self, solution: Solution, directions: np.ndarray) -> np.ndarray:
+        return self.response(solution.states[0]).far_field(self.summaries(solution.states[0]), directions)
+
+    def far_field(self, state: State, directions: np.ndarray) -> np.ndarray | None:
+        if not self.problem.outside.closed:
+            return None
+        amplitudes = self.response(state).far_field(
+            self.summaries(state), directions, [int(state.scalars.get("load", 0))]
+        )
+        return np.where(self.is_shadowed(directions), np.nan, amplitudes[0])
+
+    def backscatter(self, solution: Solution) -> np.ndarray:
+        return self.response(solution.states[0]).backscatter(self.summaries(solution.states[0]))
+
+    def probe(self, solution: Solution, x: np.ndarray) -> Readings:
+        state = replace(solution.states[0], scalars=solution.states[0].scalars | {"load": ALL_LOADS})
+        return {name: np.moveaxis(values, -1, 1) for name, values in Sampler(self).at(state, x).items()}
+
+    def powers(self, solution: Solution) -> Powers:
+        """The outer fluid's own loss is left out, as it grows with the mesh."""
+        response, summaries = self.response(solution.states[0]), self.summaries(solution.states[0])
+        radiated, dissipated, supplied = (
+            response.power([getattr(summary, name) for summary in summaries])
+            for name in ("radiated", "dissipated", "supplied")
+        )
+        if response.excitation.has_far_power:
+            radiated = response.far_power(summaries)
+        elif self.problem.outside.type == "none":
+            radiated = np.zeros_like(radiated)
+        supplied = supplied + self._power_of_source(response)
+        if not self.problem.is_confined:
+            return Powers(radiated, supplied - dissipated, dissipated)
+        if response.at.fluids[self.problem.source_fluid].is_damped:
+            dissipated = np.maximum(supplied - radiated, 0)
+        return Powers(radiated, radiated, dissipated)
+
+    def _power_of_source(self, response: Response) -> float:
+        """Of its own field only the imaginary part, k A, is finite at the source."""
+        at, problem = response.at, self.problem
+        if problem.source_pool is None:
+            return 0.0
+        source, x = at.source, at.source.vectors[0].T
+        found = locate(self.geometry, on_section(x), self.spaces.fluid)
+        points = self.geometry.at(found.cells, found.reference[None])
+        psi = response.synthesis.psi(points, float(np.arctan2(x[1, 0], x[0, 0]))).sum() if len(found.cells) else 0j
+        coincide = np.linalg.norm(source.vectors[:, 0] - x.T, axis=1) < 1e-9 / abs(source.wavenumber)
+        amplitude = source.amplitudes[coincide].sum()
+        pressure = at.omega * self.mesh.comm.allreduce(psi) + source.of_images(~coincide)(x)[0].item()
+        pressure += 1j * np.real(source.wavenumber) * amplitude
+        share = 2.0 ** -sum(
+            abs(mirror.height(x[:, 0]) * source.wavenumber) < 1e-9 for mirror in problem.outside.mirrors
+        )
+        density = at.fluids[problem.source_fluid].density
+        return float(share * 2 * np.pi / at.omega * (np.conj(amplitude / density) * pressure).imag)
+
+    def power_readings(self, solution: Solution) -> Readings:
+        """The powers themselves. They have twice the poles of the fields, but keep their accuracy however small."""
+        return {"powers": np.transpose(self.powers(solution)) + 0j}
+
+    def powers_from(self, at: AtFrequency, readings: Readings) -> Powers:
+        radiated, net, dissipated = readings["powers"].real.T
+        return Powers(radiated, net, np.maximum(dissipated, 0))
+
+    def snapshots(self) -> ScatteringSnapshots:
+        return ScatteringSnapshots(self)
+
+    def states(self, solution: Solution) -> Sequence[State]:
+        return [
+            State(at.labels(load), state.fields, state.scalars | {"load": load})
+            for state in solution.states
+            for at in [self.at(state.labels["frequency"])]
+            for load in range(self.problem.load_count)
+        ]
+
+    @property
+    def artificial_cells(self) -> np.ndarray:
+        return self.spaces.layer
+
+    @property
+    def body_facets(self) -> np.ndarray | None:
+        return self.problem.outside.surface(self.spaces) if self.problem.outside.closed else None
+
+    def sample(self, state: State, points: Points, azimuth: Azimuth = 0.0) -> dict[str, np.ndarray]:
+        response, load = self.response(state), int(state.scalars.get("load", 0))
+        if self._sampled is None or self._sampled[:2] != (response, load):
+            self._sampled = (
+                response,
+                load,
+                response.synthesis if load == ALL_LOADS else response.synthesis.of_load(load),
+            )
+        synthesis, at = self._sampled[2], response.at
+        if self.spaces.solid[points.cells[0]]:
+            u, stress = synthesis.solid(points, azimuth, at.solids)
+            return self._presented(state, {"displacement": u, "stress": stress})
+        axes = turn(np.atleast_2d(azimuth))
+        given = self._source(state)(axes[:, 0] * points.x[0] + axes[:, 2] * points.x[1])[0]
+        unknown = at.omega * synthesis.psi(points, azimuth)
+        lacking = self.loaded.source.cutoff(points.cells, points.reference) * 1.0
+        incident = self.loaded.outer.pool[points.cells] * self.problem.source_is_outer
+        fields = {"pressure": unknown + lacking * given, "scattered_pressure": unknown + (lacking - incident) * given}
+        return self._presented(state, fields)
+
+    def _source(self, state: State) -> Incident:
+        source, load = self.response(state).at.source, int(state.scalars.get("load", 0))
+        return source if load == ALL_LOADS else source[np.array([load])]
+
+    def reaches_beyond(self, x: np.ndarray) -> np.ndarray:
+        return self.problem.outside.is_beyond(self.spaces, x)
+
+    def sample_beyond(self, state: State, x: np.ndarray) -> dict[str, np.ndarray]:
+        if not self.problem.outside.closed:
+            return {}
+        beyond, load = self.reaches_beyond(x), int(state.scalars.get("load", 0))
+        scattered = np.full((self.problem.load_count, x.shape[1]), complex(np.nan, np.nan))
+        scattered[:, beyond] = self.response(state).scattered_beyond(x[:, beyond])
+        scattered = scattered if load == ALL_LOADS else scattered[[load]]
+        incident = self._source(state)(x)[0] * self.problem.source_is_outer
+        return self._presented(state, {"pressure": scattered + incident, "scattered_pressure": scattered})
+
+    def _presented(self, state: State, fields: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        if state.scalars.get("load") == ALL_LOADS:
+            return fields
+        fields = {name: values[0] for name, values in fields.items()}
+        if "pressure" in fields:
+            fields["sound_pressure_level"] = sound_pressure_level(fields["pressure"], self.problem.reference_pressure)
+        if "stress" in fields:
+            fields["von_mises"] = von_mises(fields["stress"])
+        return fields

@@ -1,0 +1,19 @@
+// Half a sphere of radius 0.05 m on a floor.
+Point(1) = {0, 0, 0, 0.02};
+Point(2) = {0.05, 0, 0, 0.02};
+Point(3) = {0.07, 0, 0, 0.02};
+Point(4) = {0, 0.07, 0, 0.02};
+Point(5) = {0, 0.05, 0, 0.02};
+Line(1) = {1, 2};
+Line(2) = {2, 3};
+Circle(3) = {3, 1, 4};
+Line(4) = {4, 5};
+Line(5) = {5, 1};
+Circle(6) = {2, 1, 5};
+Curve Loop(1) = {1, 6, 5};
+Curve Loop(2) = {2, 3, 4, -6};
+Plane Surface(1) = {1};
+Plane Surface(2) = {2};
+Physical Surface("solid") = {1};
+Physical Surface("fluid") = {2};
+Physical Curve("floor") = {1, 2};
