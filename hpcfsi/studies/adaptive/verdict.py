@@ -17,8 +17,8 @@ def verdict(loop: Loop) -> Verdict:
     assert loop.last
     adapt, step, ending = loop.adapt, loop.last, loop.ending
     if ending == "goal" and loop.model.modelling_error and (step.companion or loop.model.is_flawed):
-        message = f"Not converged: the mesh is fine enough, but no accuracy can be stated, because {loop.model.modelling_error}"
-        return Verdict("limit", "modelling", message)
+        message = "Not converged: the mesh is fine enough, but no accuracy can be stated, because "
+        return Verdict("limit", "modelling", message + loop.model.modelling_error)
     if ending == "goal":
         return Verdict("converged", "decibels" if step.companion else "tolerance", f"Converged: {_standing(step)}.")
     if ending == "floor":

@@ -108,7 +108,7 @@ def in_pattern(part, whole):
 
 
 def wet_moments(mesh, order):
-    """Quadrature points (r, z), their normals and weights, and the matrix that takes values there to loads on v.n and on q."""
+    """Quadrature points (r, z), their normals and weights, and the matrix from values there to loads on v.n and q."""
     rules = ng.comp.IntegrationRuleSpaceSurface(mesh, order=order + 1, definedon=mesh.Boundaries("wet"))
     measure, n = ng.ds("wet", intrules=rules.GetIntegrationRules()), ng.specialcf.normal(2)
     weights, *moments = (
