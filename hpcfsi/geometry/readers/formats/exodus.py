@@ -13,7 +13,8 @@ import numpy as np
 from hpcfsi.errors import InputError
 from hpcfsi.geometry.building.listing import Block, Listing, alike
 from hpcfsi.geometry.building.topology import CORNERS, USUAL_LAYOUTS, Part, parts
-from hpcfsi.geometry.readers.parsing.source import Source, label, open_hdf5, whole
+from hpcfsi.geometry.readers.parsing.hdf5 import open_hdf5
+from hpcfsi.geometry.readers.parsing.source import Source, label, whole
 
 _SHAPES = {
     "TRI": "triangles",

@@ -7,8 +7,9 @@ import numpy as np
 from hpcfsi.errors import InputError
 from hpcfsi.geometry.building.listing import Block, Listing, alike, numbered
 from hpcfsi.geometry.building.topology import USUAL_LAYOUTS
+from hpcfsi.geometry.readers.parsing.hdf5 import open_hdf5
 from hpcfsi.geometry.readers.parsing.numbers import table
-from hpcfsi.geometry.readers.parsing.source import Source, label, open_hdf5, whole
+from hpcfsi.geometry.readers.parsing.source import Source, label, whole
 
 _SHAPES = {
     "lines": {"SE2": 2, "SE3": 3},

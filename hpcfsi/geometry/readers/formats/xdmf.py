@@ -10,8 +10,9 @@ import numpy as np
 from hpcfsi.errors import InputError
 from hpcfsi.geometry.building.listing import Block, Listing, merged, renumbered
 from hpcfsi.geometry.readers.parsing import cell_arrays
+from hpcfsi.geometry.readers.parsing.hdf5 import open_hdf5
 from hpcfsi.geometry.readers.parsing.numbers import by_kind, numbers, record_starts, table, whole_numbers
-from hpcfsi.geometry.readers.parsing.source import Includes, Source, open_hdf5, whole
+from hpcfsi.geometry.readers.parsing.source import Includes, Source, whole
 
 # By their codes in a mixed topology: names, the shape, and the number of nodes, unless the file must give it.
 _TYPES = {

@@ -1,7 +1,5 @@
 """A mesh file, and the files that it refers to."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -51,16 +49,6 @@ class Includes:
         self._bytes += path.stat().st_size if within else 0
         refuse_large(self._bytes, "With the files that it includes, it")
         return path
-
-
-@contextmanager
-def open_hdf5(path: Path) -> Iterator[Any]:
-    import h5py
-
-    if not h5py.is_hdf5(path):
-        raise InputError(f"{path.name} is not an HDF5 file, as it should be. Save or copy it again.")
-    with path.open("rb") as stream, h5py.File(stream, "r") as file:  # a stream takes no lock
-        yield file
 
 
 def whole(dataset: Any) -> np.ndarray:
