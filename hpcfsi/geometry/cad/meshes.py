@@ -1,9 +1,11 @@
-"""A body that comes as a mesh. Its cells, or the facets of its surface, stay as they are."""
+"""A body that comes as a mesh. Its cells, or the curved triangles of its surface, stay as they are."""
 
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from hpcfsi.case.messages import place
@@ -17,6 +19,7 @@ from partition.boundary import Facets
 from partition.entities import unique_rows
 from partition.mesh import Mesh
 
+SAME_PLACE = 2e-6  # of the coordinates, which STL has to six or seven digits
 WHOLE_BODY = ("solid", "body")
 
 
@@ -41,9 +44,16 @@ def _read_stl(path: Path) -> Listing:
     try:
         with np.errstate(all="ignore"):
             mesh = meshio.stl.read(str(path))
-        return Listing(mesh.points.astype(float), [Block("triangles", 1, mesh.cells[0].data.astype(np.int64), ())])
+        points, triangles = mesh.points.astype(float), mesh.cells[0].data.astype(np.int64)
+        # Each facet has its own copy of a vertex, and the copies may have been rounded differently.
+        pairs = cKDTree(points).query_pairs(SAME_PLACE * np.abs(points).max(), output_type="ndarray")
     except Exception:  # meshio lets out whatever a damaged file causes
         raise InputError("It cannot be read as STL. Export it again, or better as STEP.") from None
+    vertices = connected_components(coo_matrix((np.ones(len(pairs)), pairs.T), (len(points),) * 2), directed=False)[1]
+    return Listing(
+        points[np.unique(vertices, return_index=True)[1]],
+        [Block("triangles", 1, vertices[triangles].astype(np.int64), ())],
+    )
 
 
 def _is_surface(listing: Listing) -> bool:

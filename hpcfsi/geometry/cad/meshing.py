@@ -13,7 +13,8 @@ from hpcfsi.case.tables import Case, Sizing
 from hpcfsi.geometry.building.arrays import MAX_CELLS
 from hpcfsi.geometry.building.elements import to_mesh
 from hpcfsi.geometry.building.listing import Listing
-from hpcfsi.geometry.cad.meshes import joined, without
+from hpcfsi.geometry.cad.facets.fitting import Wishes, fitted_skin
+from hpcfsi.geometry.cad.meshes import joined, skin_of, without
 from hpcfsi.geometry.cad.sources import Crossing, Source
 from hpcfsi.geometry.curving.bending import curving_degree
 from hpcfsi.geometry.curving.relaxing import relax
@@ -39,11 +40,49 @@ def mesh_body(case: Case) -> tuple[Mesh, bool]:
             mesh = _valid_mesh(source, task)
             assert mesh is not None
             return mesh, True
-        listing = source.mesh
-        if task["has_fluid"] or task["filled"] or not source.task["has_cells"]:
-            listing = joined(listing, _one_mesh(source, task) or listing)
-        mesh = relax(to_mesh(listing, source.factor))[0]
+        if not source.task["has_cells"] and all(block.order == 1 for block in source.mesh.blocks):
+            return _from_facets(source, task), False
+        mesh = _round_mesh(source, task)[0]
         return (mesh if task["has_parts"] or not source.task["has_cells"] else without(mesh, "solid")), False
+
+
+def _round_mesh(source: Source, task: dict[str, Any]) -> tuple[Mesh, np.ndarray]:
+    """The source's own mesh with the cells that it lacks, and their `least_ratios`."""
+    listing = source.mesh
+    assert listing
+    if task["has_fluid"] or task["filled"] or not source.task["has_cells"]:
+        listing = joined(listing, _one_mesh(source, task) or listing)
+    return relax(to_mesh(listing, source.factor))
+
+
+def _from_facets(source: Source, task: dict[str, Any]) -> Mesh:
+    """Facets are drawn for the eye, far too many or too slender for cells. They stay only if nothing else will do."""
+    assert source.mesh
+    points, facets, _ = skin_of(source.mesh)
+    rules = task["rules"]
+    edge = min([rules["longest"], *rules["edges"].values()])
+    cells = 10 * simplex.measures(points[facets]).sum() / edge**2
+    for attempt in range(ROUNDS if cells < rules["most_cells"] else 0):
+        wishes = Wishes(edge, rules["wavelength"], rules["per_radian"] / SHRINK**attempt, rules["grading"])
+        if (fitted := fitted_skin(points, facets, wishes)) is None:
+            break
+        skin, distance = fitted
+        count = sum(len(block.nodes) for block in skin.blocks)
+        if attempt and count > len(facets):
+            break
+        try:
+            mesh, ratios = _round_mesh(source.with_mesh(skin), task)
+        except Crossing:
+            continue
+        if ratios.min() > SOUND_JACOBIAN:
+            if distance:
+                _log.warning(
+                    f"{source.path.name}: {count:,} curved triangles stand in for its {len(facets):,} facets, and "
+                    f"keep within {distance * source.factor:.1g} m of them. The error bars do not count that "
+                    "distance; a STEP file has none."
+                )
+            return mesh
+    return _round_mesh(source.with_mesh(source.mesh), task)[0]
 
 
 def mesh_script(case: Case) -> Mesh | None:

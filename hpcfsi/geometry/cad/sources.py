@@ -2,7 +2,7 @@
 
 import json
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -51,10 +51,7 @@ class Source:
             return cls(path, folder, {"format": "script", "path": str(script.path)}, scale or 1.0, script=script)
         if suffix not in CAD_FORMATS:
             mesh = read_body_mesh(path, region_array)
-            points, facets, has_cells = skin_of(mesh)
-            np.savez(folder / "skin.npz", points=points, facets=facets)
-            task = {"format": "skin", "path": str(folder / "skin.npz"), "has_cells": has_cells}
-            return cls(path, folder, task, scale or 1.0, mesh=mesh)
+            return cls(path, folder, {}, scale or mesh.unit, None if mesh.unit == 1 else mesh.unit).with_mesh(mesh)
         kind, unit, solids = CAD_FORMATS[suffix], None, []
         try:
             text = decode(path.read_bytes())
@@ -70,6 +67,13 @@ class Source:
         copy.write_text(text, "utf-8")
         factor = (scale or unit or 1.0) * (MILLIMETRE / unit if unit else 1.0)
         return cls(path, folder, {"format": kind, "path": str(copy), "solids_named": solids}, factor, unit)
+
+    def with_mesh(self, mesh: Listing) -> "Source":
+        """With this mesh as the body. It takes the place of any earlier one in the folder."""
+        points, facets, has_cells = skin_of(mesh)
+        np.savez(self.folder / "skin.npz", points=points, facets=facets)
+        task = {"format": "skin", "path": str(self.folder / "skin.npz"), "has_cells": has_cells}
+        return replace(self, task=task, mesh=mesh)
 
     def run(self, task: dict[str, Any]) -> dict[str, Any]:
         """The result of a task of modelling/program.py, or an InputError with the place and the cure."""
