@@ -48,6 +48,15 @@ def test_every_column_is_as_if_each_frequency_were_solved(name):
     assert_same_tables(fast, each, 5e-4)
 
 
+def test_a_body_that_barely_absorbs_gets_its_loss_to_the_tolerance():
+    case = small_sweep({"start": 900, "stop": 1500, "count": 36}, solid=STEEL | {"loss_factor": 1e-7})
+    fast, each = (run(case, overrides={"sweep.method": method}) for method in ("fast", "each"))
+    assert fast.summary["solves"] < 30
+    lost = each.tables["power"]["dissipated_power"]
+    assert (lost < 1e-4 * each.tables["power"]["radiated_power"]).all()
+    np.testing.assert_allclose(fast.tables["power"]["dissipated_power"], lost, rtol=5e-4)
+
+
 def test_a_list_keeps_its_order_and_each_row_is_that_of_a_single_run():
     frequencies = [700, 200, 450, 200]
     swept = run(small_sweep(frequencies))

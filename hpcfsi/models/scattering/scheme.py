@@ -33,8 +33,11 @@ from hpcfsi.protocol import Sizes
 from hpcfsi.stopwatch import Stopwatch
 from hpcfsi.studies.adaptive.step import by_frequency
 from hpcfsi.studies.sweep.protocol import Harmonic, HarmonicDiscretisation
-from hpcfsi.studies.sweep.rational import Readings
+from hpcfsi.studies.sweep.rational import SQUARE, Readings
 from partition.mesh import Mesh
+
+FLOWS = SQUARE + "flows"
+DISSIPATED = SQUARE + "dissipated"
 
 
 class Scheme(HarmonicDiscretisation):
@@ -66,13 +69,21 @@ class Scheme(HarmonicDiscretisation):
     def powers(self, solution: Solution) -> Powers:
         """Of the meshed part."""
 
-    @abstractmethod
-    def power_readings(self, solution: Solution) -> Readings:
-        """For a fast sweep: arrays that are linear in the solution and smooth in the frequency."""
+    def kept_powers(self, solution: Solution) -> Powers:
+        """They are kept for as long as the solution is."""
+        if (key := solution.states[0]) not in self._powers:
+            self._powers[key] = self.powers(solution)
+        return self._powers[key]
 
-    @abstractmethod
+    def power_readings(self, solution: Solution) -> Readings:
+        """What a fast sweep interpolates. The loss stands alone, and so keeps its accuracy however small it is."""
+        radiated, net, dissipated = np.array(self.kept_powers(solution), complex)
+        return {FLOWS: np.array([radiated, net]), DISSIPATED: dissipated}
+
     def powers_from(self, at: AtFrequency, readings: Readings) -> Powers:
         """What `powers` would give, from those. Local."""
+        radiated, net = readings[FLOWS].real
+        return Powers(radiated, net, np.maximum(readings[DISSIPATED].real, 0))
 
     def at(self, frequency: float) -> AtFrequency:
         return AtFrequency(self.problem, frequency, self.order)
@@ -181,9 +192,8 @@ class Scheme(HarmonicDiscretisation):
         return joined_by_name(self.tables_at(part) for part in by_frequency(solution).values())
 
     def tables_at(self, solution: Solution, bars: Readings | None = None) -> dict[str, Columns]:
-        if (key := solution.states[0]) not in self._powers:
-            self._powers[key] = self.powers(solution)
-        return self.tabulate(key.labels["frequency"], self.readings(solution), self._powers[key], bars)
+        frequency = solution.states[0].labels["frequency"]
+        return self.tabulate(frequency, self.readings(solution), self.kept_powers(solution), bars)
 
     def figures(self, solution: Solution) -> dict[str, Any]:
         row = self.tables(solution)["power"].rows()[0] if len(solution.states) == self.problem.load_count == 1 else {}

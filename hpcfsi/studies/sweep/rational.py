@@ -8,6 +8,7 @@ import numpy as np
 from hpcfsi.protocol import Readings
 
 SKETCH = "sketch:"  # begins the names of the readings that stand for whole fields
+SQUARE = "square:"  # begins those of the readings that are quadratic in the fields, as powers are
 RECENT = 2  # solves, whose effect on the interpolant stands for the error that is left
 CHECKS = 3  # solves in a row that must agree with their prediction
 MOST_NODES = 80  # with more, the weights drown in rounding errors, so the window is halved
@@ -22,6 +23,8 @@ class Interpolant:
         self.sketches = [name for name in self._samples[0] if name.startswith(SKETCH)]
         # Fields of any units count alike, and a solve on a resonance no more than one beside it.
         matrix = np.vstack([self._factor(name) / (self._typical(name) or 1) for name in self.sketches])
+        if any(name.startswith(SQUARE) for name in self._samples[0]):  # they have the poles of conj(x) too
+            matrix = np.vstack([matrix, matrix.conj()])
         # The poles at f and -f of a structure have one shape. Only (x, f x) tells them apart, as the method needs.
         matrix = np.vstack([matrix, matrix * (self.nodes - self.nodes.mean()) / (np.ptp(self.nodes) or 1)])
         sizes = np.linalg.norm(matrix, axis=0) + 1e-300

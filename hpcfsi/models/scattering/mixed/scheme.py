@@ -21,7 +21,7 @@ from hpcfsi.models.scattering.mixed.fields import Eliminations, MixedFields
 from hpcfsi.models.scattering.mixed.low_frequency import SoftMotions
 from hpcfsi.models.scattering.mixed.spaces import Spaces
 from hpcfsi.models.scattering.problem import Problem
-from hpcfsi.models.scattering.scheme import Scheme
+from hpcfsi.models.scattering.scheme import DISSIPATED, Scheme
 from hpcfsi.models.scattering.sweep import ScatteringSnapshots, carriers
 from hpcfsi.models.scattering.tables import PROBED, Powers
 from hpcfsi.output.sampling import Sampler
@@ -232,25 +232,30 @@ class MixedScheme(Scheme):
         return Powers(*(_for_each_load(weights, form) for form in forms))
 
     def power_readings(self, solution: Solution) -> Readings:
-        """Of the solved loads."""
+        """The values on the rim for the solved loads, which take fewer solves than the powers through it would."""
         exterior = self.exterior(self._block(solution))
         fields, readings = exterior.fields, powers.rim_readings(exterior)
-        if self._is_damped and (self.problem.case.is_driven or self.problem.source_pool is not None):
+        squares = {}
+        if self._is_damped and self.has_own_echo:
+            squares[DISSIPATED] = self.kept_powers(solution).dissipated + 0j
+        elif self._is_damped and (self.problem.case.is_driven or self.problem.source_pool is not None):
             readings["work"] = powers.work(fields)
         phases = carriers(fields.at)[fields.at.loads_of(fields.states)]
-        return {name: (values.T / phases).T for name, values in readings.items()}
+        return {name: (values.T / phases).T for name, values in readings.items()} | squares
 
     @cached_property
     def _is_damped(self) -> bool:
         return any(self.at(frequency).is_damped for frequency in self.problem.case.sample_frequencies)
 
     def powers_from(self, at: AtFrequency, readings: Readings) -> Powers:
-        """What is put in and does not leave is dissipated."""
+        """With the whole field as the unknown, what is put in and does not leave is dissipated."""
         weights = self._weights(at, self.basis) * carriers(at)[self.basis]
         radiated = net = supplied = np.zeros(len(weights))
         if "rim_flux" in readings:
             forms = np.einsum("ifkp,jfkp->kij", readings["rim_pressure"].conj(), readings["rim_flux"], optimize=True)
             radiated, net = (_for_each_load(weights, powers.imaginary_part(form)) / (2 * at.omega) for form in forms)
+        if DISSIPATED in readings:
+            return Powers(radiated, net, np.maximum(readings[DISSIPATED].real, 0))
         if "work" in readings:
             supplied = at.omega / 2 * (weights @ readings["work"][:, 0]).imag
         return Powers(radiated, net, np.maximum(supplied - net, 0.0) * self._is_damped)

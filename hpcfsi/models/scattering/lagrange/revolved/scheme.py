@@ -12,7 +12,6 @@ from hpcfsi.fem.fields import Field, Solution, State
 from hpcfsi.fem.indicators import Estimate
 from hpcfsi.fem.locating import locate, on_section
 from hpcfsi.fem.mapping import Points
-from hpcfsi.models.scattering.frequency import AtFrequency
 from hpcfsi.models.scattering.lagrange.revolved import estimator
 from hpcfsi.models.scattering.lagrange.revolved.calculus import turn
 from hpcfsi.models.scattering.lagrange.revolved.excitation import Excitation, Loaded
@@ -210,14 +209,6 @@ class RevolvedScheme(Scheme):
         )
         density = at.fluids[problem.source_fluid].density
         return float(share * 2 * np.pi / at.omega * (np.conj(amplitude / density) * pressure).imag)
-
-    def power_readings(self, solution: Solution) -> Readings:
-        """The powers themselves. They have twice the poles of the fields, but keep their accuracy however small."""
-        return {"powers": np.transpose(self.powers(solution)) + 0j}
-
-    def powers_from(self, at: AtFrequency, readings: Readings) -> Powers:
-        radiated, net, dissipated = readings["powers"].real.T
-        return Powers(radiated, net, np.maximum(dissipated, 0))
 
     def snapshots(self) -> ScatteringSnapshots:
         return ScatteringSnapshots(self)
