@@ -22,6 +22,8 @@ _UNITS = {
 }
 _NUMBER = r"(?:\d[\d.,]*|[.,]\d+)(?:e[-+]?\d+)?"
 _CELL = re.compile(rf"[-+]?{_NUMBER}(?:%|[ij]|[-+]{_NUMBER}[ij])?")
+_IN_HERTZ = re.compile(rf"{_NUMBER}\s*(k|[km]?hz)")
+_REMARK = r"#(?![^\s,;|]+[!?]|N/?[ADV]\b|##+(?:[\t,;|]|$))"  # not a spreadsheet's #DIV/0!, #N/A or ####
 _GROUPED = r"[1-9]\d{{0,2}}(?:[{0}]\d{{3}})+"
 _FREQUENCY = re.compile(r"\b(f|freq\w*|frecuencia|k?hz|omega)\b")
 _PARTS = {"real": r"\b(re|real|resistance)\b", "imaginary": r"\b(im|imag\w*|reactance)\b"}
@@ -40,6 +42,10 @@ class _Row:
     @property
     def numbers(self) -> int:
         return sum(bool(_CELL.fullmatch(_tidy(cell))) for cell in self.cells)
+
+    @property
+    def is_remark(self) -> bool:
+        return bool(re.match(_REMARK, self[0]))
 
     @property
     def filled(self) -> int:
@@ -74,13 +80,15 @@ class _Sheet:
             raise ValueError("no line has a frequency and a value. Write a row of numbers for each frequency")
         while first and rows[first - 1].numbers and _CELL.fullmatch(_tidy(rows[first - 1][0])):
             first -= 1  # a row with a gap or a slip in it is no heading
-        self.rows = [row for row in rows[first:] if row.numbers and not row[0].startswith("#")]
+        self.rows = [row for row in rows[first:] if row.numbers and not row.is_remark]
         used = [column for column in range(max(len(row.cells) for row in self.rows)) if self._has_numbers(column)]
         self.headings = self._headings(rows[:first], used)
         self.decimal_mark = self._decimal_mark()
 
     def _has_numbers(self, column: int) -> bool:
-        return any(_CELL.fullmatch(_tidy(row[column])) for row in self.rows)
+        """Frequencies with their unit count too, or the next column would be taken for them."""
+        cells = (_tidy(row[column]) for row in self.rows)
+        return any(_CELL.fullmatch(cell) or _IN_HERTZ.fullmatch(cell) for cell in cells)
 
     def _headings(self, above: list[_Row], used: list[int]) -> dict[int, str]:
         """The names of the columns that hold numbers, joined to a row of units under them."""
@@ -201,7 +209,7 @@ def _split(lines: list[str], separator: str) -> list[_Row]:
     """The lines that hold anything, cut into cells."""
     rows = []
     for number, line in enumerate(lines, 1):
-        line = re.sub(r"(?<=\d)\s+#.*", "", line)
+        line = re.sub(rf"(?<=\d)\s+{_REMARK}.*", "", line)
         if separator == " ":  # a unit in brackets stays with its name
             cells = re.findall(r'"[^"]*"|[^ \t]+(?: +[(\[][^)\]]*[)\]])?', re.sub(r"^\s*[#%]\s*(?=[^\W\d])", "", line))
         else:
@@ -212,7 +220,7 @@ def _split(lines: list[str], separator: str) -> list[_Row]:
 
 
 def _is_data(row: _Row) -> bool:
-    return row.numbers >= 2 and 2 * row.numbers >= row.filled and not row[0].startswith("#")
+    return row.numbers >= 2 and 2 * row.numbers >= row.filled and not row.is_remark
 
 
 def _merit(rows: list[_Row], separator: str) -> int:

@@ -61,6 +61,9 @@ def test_a_column_is_chosen_by_name_or_number(tmp_path):
         ("f,value\n1000,0.1\n2000,n/a\n4000,0.4\n", 'line 3, column 2, has "n/a"'),
         ("f,value\n1000,n/a\n2000,0.1\n4000,0.4\n", 'line 2, column 2, has "n/a"'),
         ("f,value\n1000,0.1\n2 kHz,0.2\n4000,0.4\n", "line 3, column 1.*unit in the heading"),
+        ("f,real,imaginary\n100 Hz,1.5,2.5\n200 Hz,3.5,4.5\n", "line 2, column 1.*unit in the heading"),
+        ("f,value\n1000,0.1\n#DIV/0!,0.2\n4000,0.4\n", 'line 3, column 1, has "#DIV/0!"'),
+        ("f\tvalue\n1000\t0.1\n2000\t#N/A\n4000\t0.4\n", 'line 3, column 2, has "#N/A"'),
     ],
 )
 def test_what_is_unclear_is_refused(tmp_path, text, message):
