@@ -36,6 +36,8 @@ def draft(body: Path, folder: Path) -> str:
         lines.append(_remarked("# filled = true", f'to fill {hollows}; then give the region "cavity" a material'))
     if found.is_round:
         lines.append(_remarked("# revolve = true", "far quicker, and right here: it is a body of revolution about z"))
+    if found.is_section:
+        lines.append(_remarked("revolve = true", "its elements are axisymmetric; the wave and the results are in 3D"))
     for name, corners in found.parts.items():
         region = _remarked(f"region = {_quoted(name)}", widths_in_words(np.ptp(corners, axis=0)))
         lines += ["", "[[solid]]", region, _remarked('material = "steel"', "or density, young and poisson")]
@@ -47,7 +49,7 @@ def draft(body: Path, folder: Path) -> str:
         _remarked('material = "water"', "or density and sound_speed"),
         "",
         "[excitation]",
-        _remarked(f"direction = {[1, 0, 0][: found.dimension]}", "where the wave travels to"),
+        _remarked(f"direction = {[1, 0, 0][: found.dimension + found.is_section]}", "where the wave travels to"),
         _remarked(f"frequency = {frequency:.12g}", "Hz"),
         "",
         "[adapt]",

@@ -38,7 +38,8 @@ def _example(name: str, folder: Path) -> dict[Path, bytes]:
     if name not in (known := examples()):
         guess = "".join(f' Did you mean "{near}"?' for near in get_close_matches(name, known, 1))
         raise InputError(f'There is no example "{name}".{guess} The examples are {", ".join(known)}.')
-    meshes = tomllib.loads((FOLDER / f"{name}.toml").read_text("utf-8"))["mesh"].get("file", [])
+    table = tomllib.loads((FOLDER / f"{name}.toml").read_text("utf-8"))["mesh"]
+    meshes = table.get("file") or table.get("body", [])
     names = [f"{name}.toml", *([meshes] if isinstance(meshes, str) else meshes)]
     return {folder / name: (FOLDER / name).read_bytes() for name in names}
 

@@ -16,11 +16,11 @@ from hpcfsi.geometry.building.elements import to_mesh
 from hpcfsi.geometry.building.listing import Listing, join
 from hpcfsi.geometry.building.parting import is_pinched, parted
 from hpcfsi.geometry.cad.meshing import mesh_body, mesh_script
-from hpcfsi.geometry.checks.advice import NOTES, POLYGON
+from hpcfsi.geometry.checks.advice import NOTES, POLYGON, attached
 from hpcfsi.geometry.checks.cells import refuse_flat, refuse_folds, refuse_tangled
 from hpcfsi.geometry.checks.names import check_names, refuse_missing, with_aliases
 from hpcfsi.geometry.checks.seams import refuse_contacts, sew
-from hpcfsi.geometry.readers.files import read_listing
+from hpcfsi.geometry.readers.files import read_listing, refuse_section
 from hpcfsi.geometry.readers.gmsh.staging import SCRIPT_SUFFIXES
 from hpcfsi.geometry.shapes.round import cheapest_outer_radius, make_shape, region_radii
 from partition.communication import Communicator
@@ -103,8 +103,8 @@ def _shape(case: Case) -> Mesh:
 
 def _body(case: Case) -> Mesh:
     with _about(case.mesh.body):
-        mesh, follows_geometry = mesh_body(case)
-        return _checked(with_mesh_choices(case, mesh), mesh, follows_geometry)
+        mesh, listing = mesh_body(case)
+        return _checked(with_mesh_choices(case, mesh), mesh, listing)
 
 
 def _from_files(case: Case) -> Mesh:
@@ -114,7 +114,7 @@ def _from_files(case: Case) -> Mesh:
     if table.sizing and _is_script(case):
         with _about(table.files[0]):
             if (sized := mesh_script(case)) is not None:
-                return _checked(case, sized, follows_geometry=True)
+                return _checked(case, sized, Listing(np.zeros((0, 3)), [], follows_geometry=True))
     listings = [_read(path, table) for path in table.files]
     with _about(" and ".join(map(str, table.files))):
         if len({listing.unit for listing in listings}) > 1 and not table.scale:
@@ -122,12 +122,9 @@ def _from_files(case: Case) -> Mesh:
         scale = table.scale or listings[0].unit
         listing = reduce(join, listings)
         mesh = to_mesh(listing, scale)
-        if listing.notes:
-            notes = "\n".join(f"{table.files[0].name}: {note}" for note in listing.notes)
-            mesh = _attached(mesh, NOTES, np.frombuffer(notes.encode(), np.uint8))
-        follows_geometry, ignores_case = listing.follows_geometry, listing.ignores_case
-        del listing, listings
-        return _checked(case, mesh, follows_geometry, ignores_case)
+        listing = listing.emptied()
+        del listings
+        return _checked(case, mesh, listing)
 
 
 def _is_script(case: Case) -> bool:
@@ -137,21 +134,16 @@ def _is_script(case: Case) -> bool:
 def _read(path: Path, table: MeshTable) -> Listing:
     with _about(path):
         listing = read_listing(path, table.region_array)
-        if listing.axisymmetric and not table.revolve:
-            raise InputError(
-                f"Its elements of type {listing.axisymmetric} are axisymmetric, so it is half the section of a body of "
-                "revolution. Set revolve = true in [mesh], in the scattering model; or for a plane body, give it plane "
-                "elements."
-            )
+        refuse_section(listing, table.revolve)
     return _named(listing, path.stem) if len(table.files) > 1 else listing
 
 
-def _attached(mesh: Mesh, name: str, value: np.ndarray) -> Mesh:
-    return replace(mesh, atlas=replace(mesh.atlas, attachments=mesh.atlas.attachments | {name: value}))
-
-
-def _checked(case: Case, mesh: Mesh, follows_geometry: bool, ignores_case: bool = False) -> Mesh:
-    mesh = with_aliases(case, mesh, ignores_case)
+def _checked(case: Case, mesh: Mesh, listing: Listing) -> Mesh:
+    """The listing may have been emptied."""
+    if listing.notes:
+        notes = "\n".join(f"{(case.mesh.body or case.mesh.files[0]).name}: {note}" for note in listing.notes)
+        mesh = attached(mesh, NOTES, np.frombuffer(notes.encode(), np.uint8))
+    mesh = with_aliases(case, mesh, listing.ignores_case)
     check_names(case, mesh)
     refuse_flat(mesh)
     refuse_folds(mesh)
@@ -159,8 +151,8 @@ def _checked(case: Case, mesh: Mesh, follows_geometry: bool, ignores_case: bool 
     solid = _solid(case, mesh)
     mesh = mesh if case.mesh.matching else sew(mesh, solid)
     refuse_contacts(mesh, solid, mesh.on_boundary(_boundary_names(case)))
-    if (mesh.patches < 0).all() and not follows_geometry:
-        mesh = _attached(mesh, POLYGON, np.ones(1))
+    if (mesh.patches < 0).all() and not listing.follows_geometry:
+        mesh = attached(mesh, POLYGON, np.ones(1))
     return _parted(case, mesh)
 
 
@@ -174,7 +166,7 @@ def _parted(case: Case, mesh: Mesh) -> Mesh:
         return mesh.on_boundary(walls) & fluid[:, None] & (mesh.across(fluid) == 1)
 
     mesh = parted(mesh, screens)
-    return _attached(mesh, PINCHED, np.ones(1)) if is_pinched(mesh, _solid(case, mesh)) else mesh
+    return attached(mesh, PINCHED, np.ones(1)) if is_pinched(mesh, _solid(case, mesh)) else mesh
 
 
 def _named(listing: Listing, name: str) -> Listing:

@@ -1,7 +1,9 @@
 """Ten bodies, drawn with Gmsh's OpenCASCADE and saved as STEP. Each is some 0.1 to 0.3 m long."""
 
+import os
 import re
 from collections.abc import Callable
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -100,12 +102,26 @@ def save(draw, path, unit="mm", names=()):
         gmsh.option.setNumber("General.Terminal", 0)
         draw()
         occ.synchronize()
-        gmsh.write(str(path))
+        with _silence():
+            gmsh.write(str(path))
     finally:
         gmsh.finalize()
     if Path(path).suffix == ".step":
         Path(path).write_text(_restated(Path(path).read_text(), unit, list(names)))
     return Path(path)
+
+
+@contextmanager
+def _silence():
+    """OpenCASCADE prints its statistics past Gmsh."""
+    kept = os.dup(1)
+    with Path(os.devnull).open("w") as nowhere:
+        os.dup2(nowhere.fileno(), 1)
+    try:
+        yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)
 
 
 def _restated(text, unit, names):

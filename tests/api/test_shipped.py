@@ -8,7 +8,8 @@ from hpcfsi.models import load_case
 def test_each_example_is_described_and_comes_with_its_files(tmp_path, name):
     assert len(hpcfsi.examples()[name].split()) > 3
     case, *meshes = hpcfsi.init(name, tmp_path)
-    assert list(load_case(case).mesh.files) == meshes
+    table = load_case(case).mesh
+    assert ([table.body] if table.body else list(table.files)) == meshes
     assert sorted(tmp_path.iterdir()) == sorted([case, *meshes])
 
 

@@ -61,6 +61,10 @@ class Listing:
     def dimension(self) -> int:
         return max((block.dimension for block in self.blocks if len(block.nodes)), default=0)
 
+    def emptied(self) -> "Listing":
+        """All that it says besides its nodes and elements, whose memory can then be freed."""
+        return replace(self, points=np.zeros((0, 3)), blocks=[], node_sets={})
+
 
 def places(tags: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """Where the wanted numbers are among the distinct, ascending `tags`; -1 for those that are not."""

@@ -19,6 +19,7 @@ class Description:
     parts: dict[str, np.ndarray]  # the lowest and highest corner (2, axis) of each, in metres
     hollows: int
     is_round: bool  # whether it is a 3D body of revolution about z that can be cut
+    is_section: bool  # whether the file says that it is the half-section of one
     warnings: list[str]
 
     @property
@@ -29,7 +30,8 @@ class Description:
 def describe(path: Path) -> Description:
     with tempfile.TemporaryDirectory(prefix="hpcfsi-") as folder:
         source = Source.of(path, Path(folder), scale=None)
-        found = source.run({"describe": True, "revolve": False, "rules": {"caution": 1.0}})
+        is_section = bool(source.mesh and source.mesh.axisymmetric)
+        found = source.run({"describe": True, "revolve": is_section, "rules": {"caution": 1.0}})
     corners: dict[str, np.ndarray] = {}
     for names, box in zip(found["parts"], found["boxes"], strict=True):
         corners[names[0]] = np.vstack([corners.get(names[0], box), box])
@@ -43,4 +45,7 @@ def describe(path: Path) -> Description:
         name: source.factor * np.array([points.min(axis=0), points.max(axis=0)])[:, : found["dimension"]]
         for name, points in corners.items()
     }
-    return Description(found["dimension"], source.unit, parts, found["hollows"], found["is_round"], found["warnings"])
+    warnings = [*found["warnings"], *(source.mesh.notes if source.mesh else ())]
+    return Description(
+        found["dimension"], source.unit, parts, found["hollows"], found["is_round"], is_section, warnings
+    )

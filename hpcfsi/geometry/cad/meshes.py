@@ -4,14 +4,13 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from hpcfsi.case.messages import place
 from hpcfsi.errors import InputError
 from hpcfsi.geometry.building.elements import to_mesh
-from hpcfsi.geometry.building.listing import Block, Listing
+from hpcfsi.geometry.building.listing import Listing
+from hpcfsi.geometry.cad.facets.stl import read_stl
 from hpcfsi.geometry.checks.cells import refuse_flat, refuse_folds
 from hpcfsi.geometry.readers.files import read_listing
 from partition import simplex
@@ -19,13 +18,12 @@ from partition.boundary import Facets
 from partition.entities import unique_rows
 from partition.mesh import Mesh
 
-SAME_PLACE = 2e-6  # of the coordinates, which STL has to six or seven digits
 WHOLE_BODY = ("solid", "body")
 
 
 def read_body_mesh(path: Path, region_array: str | None) -> Listing:
     """With three axes. Its cells, if it is no mere surface, are also in the regions of the whole body."""
-    listing = _read_stl(path) if path.suffix.lower() == ".stl" else read_listing(path, region_array)
+    listing = read_stl(path) if path.suffix.lower() == ".stl" else read_listing(path, region_array)
     listing = replace(listing, points=np.pad(listing.points, ((0, 0), (0, 3 - listing.points.shape[1]))))
     if _is_surface(listing):
         return listing
@@ -36,24 +34,6 @@ def read_body_mesh(path: Path, region_array: str | None) -> Listing:
     if any("fluid" in block.groups for block in blocks):
         raise InputError('It has a part "fluid", but a body comes without its fluid. Name it as mesh.file instead.')
     return replace(listing, blocks=blocks)
-
-
-def _read_stl(path: Path) -> Listing:
-    import meshio
-
-    try:
-        with np.errstate(all="ignore"):
-            mesh = meshio.stl.read(str(path))
-        points, triangles = mesh.points.astype(float), mesh.cells[0].data.astype(np.int64)
-        # Each facet has its own copy of a vertex, and the copies may have been rounded differently.
-        pairs = cKDTree(points).query_pairs(SAME_PLACE * np.abs(points).max(), output_type="ndarray")
-    except Exception:  # meshio lets out whatever a damaged file causes
-        raise InputError("It cannot be read as STL. Export it again, or better as STEP.") from None
-    vertices = connected_components(coo_matrix((np.ones(len(pairs)), pairs.T), (len(points),) * 2), directed=False)[1]
-    return Listing(
-        points[np.unique(vertices, return_index=True)[1]],
-        [Block("triangles", 1, vertices[triangles].astype(np.int64), ())],
-    )
 
 
 def _is_surface(listing: Listing) -> bool:

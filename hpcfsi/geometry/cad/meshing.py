@@ -16,8 +16,10 @@ from hpcfsi.geometry.building.listing import Listing
 from hpcfsi.geometry.cad.facets.fitting import Wishes, fitted_skin
 from hpcfsi.geometry.cad.meshes import joined, skin_of, without
 from hpcfsi.geometry.cad.sources import Crossing, Source
+from hpcfsi.geometry.checks.advice import POLYGON, attached
 from hpcfsi.geometry.curving.bending import curving_degree
 from hpcfsi.geometry.curving.relaxing import relax
+from hpcfsi.geometry.readers.files import refuse_section
 from hpcfsi.geometry.readers.gmsh.scripts import SOUND_JACOBIAN, read_cells_and_skin, straightened, tangled
 from partition import simplex
 from partition.mesh import Mesh
@@ -29,8 +31,8 @@ SHRINK = 0.6  # of the cells there
 _log = logging.getLogger("hpcfsi")
 
 
-def mesh_body(case: Case) -> tuple[Mesh, bool]:
-    """The body of a case and the fluid round it, on this rank alone, and whether it follows a true geometry."""
+def mesh_body(case: Case) -> tuple[Mesh, Listing]:
+    """The body of a case and the fluid round it, on this rank alone, and the emptied listing of its file."""
     table = case.mesh
     assert table.body
     with tempfile.TemporaryDirectory(prefix="hpcfsi-") as folder:
@@ -39,20 +41,24 @@ def mesh_body(case: Case) -> tuple[Mesh, bool]:
         if source.mesh is None:
             mesh = _valid_mesh(source, task)
             assert mesh is not None
-            return mesh, True
+            return mesh, Listing(np.zeros((0, 3)), [], follows_geometry=True)
+        refuse_section(source.mesh, table.revolve)
         if not source.task["has_cells"] and all(block.order == 1 for block in source.mesh.blocks):
-            return _from_facets(source, task), False
+            return _from_facets(source, task), source.mesh.emptied()
         mesh = _round_mesh(source, task)[0]
-        return (mesh if task["has_parts"] or not source.task["has_cells"] else without(mesh, "solid")), False
+        is_left_out = source.task["has_cells"] and not task["has_parts"]
+        return without(mesh, "solid") if is_left_out else mesh, source.mesh.emptied()
 
 
 def _round_mesh(source: Source, task: dict[str, Any]) -> tuple[Mesh, np.ndarray]:
     """The source's own mesh with the cells that it lacks, and their `least_ratios`."""
     listing = source.mesh
     assert listing
+    is_polygon = all(block.order == 1 for block in listing.blocks)
     if task["has_fluid"] or task["filled"] or not source.task["has_cells"]:
         listing = joined(listing, _one_mesh(source, task) or listing)
-    return relax(to_mesh(listing, source.factor))
+    mesh, ratios = relax(to_mesh(listing, source.factor))
+    return attached(mesh, POLYGON, np.ones(1)) if is_polygon else mesh, ratios
 
 
 def _from_facets(source: Source, task: dict[str, Any]) -> Mesh:

@@ -1,5 +1,7 @@
 """Warnings of the usual slips, for any model. None of them stops a run."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hpcfsi.case.tables import Case, Elastic
@@ -12,6 +14,10 @@ LARGE = 200.0  # metres
 MANY_WAVELENGTHS = 300
 SOFTEST_MODULUS = 2000.0  # Pa; below a soft gel, and above diamond in GPa
 SLOWEST_SHEAR_WAVE = 12.0  # m/s; below soft rubber, and above steel with its modulus in MPa
+
+
+def attached(mesh: Mesh, name: str, value: np.ndarray) -> Mesh:
+    return replace(mesh, atlas=replace(mesh.atlas, attachments=mesh.atlas.attachments | {name: value}))
 
 
 def likely_mistakes(case: Case, mesh: Mesh, wavelength: float | None = None) -> list[str]:
@@ -27,7 +33,7 @@ def polygon_notes(mesh: Mesh) -> list[str]:
     shape = "polygon" if mesh.dimension == 2 else "polyhedron"
     return [
         f"The mesh has straight sides, so the {shape} is what gets solved: refinement does not round it. "
-        "For a curved body, give the .geo file, or a Gmsh mesh of order 2 or more."
+        "For a curved body, give the CAD or .geo file, or a Gmsh mesh of order 2 or more."
     ]
 
 

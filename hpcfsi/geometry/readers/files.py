@@ -55,6 +55,15 @@ def read_listing(path: Path, region_array: str | None = None) -> Listing:
         ) from None
 
 
+def refuse_section(listing: Listing, revolve: bool) -> None:
+    if listing.axisymmetric and not revolve:
+        raise InputError(
+            f"Its elements of type {listing.axisymmetric} are axisymmetric, so it is half the section of a body of "
+            "revolution. Set revolve = true in [mesh], in the scattering model; or for a plane body, give it plane "
+            "elements."
+        )
+
+
 def refuse_absent(path: Path) -> None:
     if not path.exists():
         beside = [file.name for file in path.parent.glob("*") if file.suffix.lower() in readers()]
