@@ -40,7 +40,7 @@ def _hear(number: int, frame: object) -> None:
     if number == signal.SIGINT and number in _heard:
         raise KeyboardInterrupt
     if number == signal.SIGINT:
-        logging.getLogger("hpcfsi").warning("Stopping after this step. Press Ctrl-C again to abandon the step.")
+        logging.getLogger("hpcfsi").warning("Stopping at the next safe point. Press Ctrl-C again to end at once.")
     _heard.append(signal.Signals(number))
 
 

@@ -3,6 +3,7 @@
 import logging
 from dataclasses import dataclass
 from pathlib import Path
+from time import perf_counter
 from typing import Any
 
 from hpcfsi.columns import Columns, joined_by_name
@@ -16,6 +17,10 @@ from hpcfsi.studies.adaptive.progress import Progress
 from hpcfsi.studies.adaptive.step import Solved, Step, by_frequency, companion_order
 from hpcfsi.studies.adaptive.verdict import verdict
 from hpcfsi.studies.memory import MemoryGuard
+from partition.communication import Communicator
+
+SHORT = 2.0  # seconds; a step is not given up before it has taken so long, since it may be about to end
+QUIET = 5.0  # seconds between two lines of progress
 
 log = logging.getLogger("hpcfsi")
 
@@ -55,6 +60,8 @@ class AdaptiveRun(Study):
         self.clock = stopping.Clock(recorder.comm, left, self.model.first_mesh.dimension)
         self.memory = MemoryGuard(recorder.comm)
         self.progress = Progress()
+        self._began = self._told = perf_counter()  # the solve in hand, and the last line about it
+        recorder.stopwatch.at_pause = self.pause
         self.last: Step | None = None
         self.tables: dict[str, Columns] | None = None  # a study's own results, in place of those of the last step
         self.figures: dict[str, Any] = {}  # and its entries of the summary
@@ -116,9 +123,23 @@ class AdaptiveRun(Study):
     def before_solve(self, discretisation: Discretisation) -> None:
         """The safe point: raises Stop or OutOfResources rather than begin a solve."""
         self.progress.tell(self.model.notes)
-        stopping.check_requests(self.recorder.comm, self.recorder.folder)
+        self.safe_point()
         self.memory.check(discretisation.expected_memory(), discretisation.unknowns)
         self.clock.check(discretisation.unknowns)
+
+    def safe_point(self) -> None:
+        """All finished work is saved here. Raises Stop if that has been asked for."""
+        stopping.check_requests(self.recorder.comm, self.recorder.folder)
+        self._began = self._told = perf_counter()
+
+    def pause(self, comm: Communicator, task: str) -> None:
+        """Within a solve, on the ranks that share it. A long one says where it is, and is given up on request."""
+        now = perf_counter()
+        if comm.bcast(now - self._began > SHORT):
+            stopping.check_requests(comm, self.recorder.folder)
+        if now - self._told > QUIET:
+            self._told = now
+            log.info("  after %.0f s: %s", now - self._began, task)
 
     def write_results(self, step: Step) -> None:
         if step.companion and self.tables is None:

@@ -23,7 +23,7 @@ from hpcfsi.stopwatch import Stopwatch
 from hpcfsi.studies import stopping
 from hpcfsi.studies.adaptive.bars import Accuracy, judge
 from hpcfsi.studies.adaptive.loop import Loop, balanced, prepared
-from hpcfsi.studies.adaptive.running import AdaptiveRun, Outcome
+from hpcfsi.studies.adaptive.running import QUIET, AdaptiveRun, Outcome
 from hpcfsi.studies.adaptive.step import Solved, Step, by_frequency, companion_order
 from hpcfsi.studies.sweep.band import Band, results
 from hpcfsi.studies.sweep.controls import (
@@ -43,7 +43,6 @@ FEWEST_FOR_FAST = 50  # frequencies; with fewer, interpolation seldom saves a so
 ROUGH_TOLERANCE = 0.03  # of the sweep that looks for resonances
 INTERPOLATION_SHARE = 0.25  # of the narrowest bar that the rule of decibels allows
 ESTIMATE_EVERY = 5  # solves, to see whether the control frequencies spoke for the band
-PAUSE = 5.0  # seconds between two lines of progress
 
 log = logging.getLogger("hpcfsi")
 
@@ -202,7 +201,7 @@ class SweepRun(AdaptiveRun):
             return [(f, estimate_every > 0 and number % estimate_every == 0) for number, f in chosen]
 
         while wanted := on_root(self.comm, tasks):
-            stopping.check_requests(self.comm, self.recorder.folder)
+            self.safe_point()
             self.clock.check(unknowns)
             if solver is None:
                 self.memory.check(groups.count * discretisation.expected_memory(), unknowns)
@@ -210,7 +209,7 @@ class SweepRun(AdaptiveRun):
             start = perf_counter()
             band.keep(groups.solve(solver, wanted))
             self.clock.record(unknowns, self.comm.bcast(perf_counter() - start))
-            if self.comm.bcast(perf_counter() - told > PAUSE):
+            if self.comm.bcast(perf_counter() - told > QUIET):
                 told = perf_counter()
                 message, solves = self.comm.bcast((_standing(plan), len(plan.rows)))
                 log.info("  %s", message)

@@ -15,6 +15,7 @@ from hpcfsi.output.results import result_tables
 from hpcfsi.protocol import Readings
 from hpcfsi.stopwatch import Stopwatch
 from hpcfsi.studies.adaptive.loop import balanced
+from hpcfsi.studies.stopping import Stop
 from hpcfsi.studies.sweep.protocol import Harmonic, HarmonicDiscretisation, Snapshots
 from hpcfsi.studies.sweep.sketch import Sketcher
 from partition.balancing import move
@@ -94,6 +95,8 @@ class Groups:
         try:
             for frequency, estimate in tasks[self.own : self.own + 1]:
                 record = solver.solve(frequency, estimate)
+        except Stop:  # the other groups' records are still saved, before all hear the same request
+            pass
         except Error as error:
             failure = type(error)(f"At {frequency:g} Hz: {error}")
         for failed in filter(None, self.comm.allgather(failure)):

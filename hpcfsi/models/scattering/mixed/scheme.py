@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -96,14 +96,17 @@ class MixedScheme(Scheme):
     def solve_at(self, frequency: float, stopwatch: Stopwatch) -> Solution:
         """One factorisation, for all incident directions."""
         at, settings = self.at(frequency), self.model.case.solver
+        pause = partial(stopwatch.pause, self.mesh.comm)
         with stopwatch("assemble"):
+            pause(f"assembling {self.unknowns:,} unknowns at order {self.order}")
             assembly = Assembly(self.spaces, at, at.source[self.basis])
             soft, system, right_sides = SoftMotions(assembly), assembly.system(), assembly.right_sides()
             system = replace(system, blocks=system.blocks + soft.springs)
         with stopwatch("solve"):
             columns = len(self.basis) + soft.count
+            solving = partial(pause, f"solving for {self.unknowns:,} unknowns at order {self.order}")
             with solvers.factorise(
-                system, settings.method, settings.options, ordering=self.ordering, columns=columns
+                system, settings.method, settings.options, ordering=self.ordering, columns=columns, pause=solving
             ) as solver:
                 solved = soft.solve(lambda block: solver.solve(block, rtol=self._residual(at)), right_sides)
                 iterations = solver.iterations
