@@ -16,12 +16,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--count", type=int, default=300)
+    parser.add_argument("--numbers", type=int, nargs="+", help="these trials alone")
     parser.add_argument("--families", nargs="+", choices=sorted(set(FAMILIES)), default=FAMILIES)
     options = parser.parse_args()
     verdicts = []
     print("number  asked, dB  order  unknowns  steps  seconds  error / allowed  bar / error")
     with tempfile.TemporaryDirectory() as folder:
-        for number in range(options.first, options.first + options.count):
+        for number in options.numbers or range(options.first, options.first + options.count):
             if (drawn := trial(number, Path(folder))).family in options.families:
                 verdicts.append(judge(drawn))
                 print(f"{number:6}{_line(verdicts[-1])}", flush=True)

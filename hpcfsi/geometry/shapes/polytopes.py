@@ -67,8 +67,8 @@ def even_levels(rings: list[Ring], size: float, dimension: int) -> list[Level]:
     return levels
 
 
-def sphere_levels(rings: list[Ring], sizes: list[float], per_radian: float) -> list[Level]:
-    """The fewest levels of a sphere that keep the mean edge in each ring below its size."""
+def sphere_levels(rings: list[Ring], sizes: list[float], per_radian: float, slices: int = 1) -> list[Level]:
+    """The fewest levels of a sphere that keep the mean edge in each ring below its size. The last has `slices`."""
     least = max(LEAST_PARTS[3], ceil(EDGE[3] * per_radian))
     radii = [rings[0][0], *(high for _, high in rings)]
     finest = np.minimum([sizes[0], *sizes], [*sizes, sizes[-1]])
@@ -83,7 +83,7 @@ def sphere_levels(rings: list[Ring], sizes: list[float], per_radian: float) -> l
         samples = np.geomspace(high, low, 1000)
         thickness = np.minimum(size, EDGE[3] * samples / np.maximum(need, top * samples / high))
         depth = np.append(0, np.cumsum(-np.diff(samples) / thickness[1:]))
-        count = ceil(depth[-1])
+        count = max(ceil(depth[-1]), slices if high == radii[-1] else 1)
         for radius in [*np.interp(np.arange(1, count) / count * depth[-1], depth, samples).tolist(), low]:
             above, parts = levels[-1]
             may_drop = parts > max(need, ceil(EDGE[3] * radius / size)) and not _is_thin(radius, above, parts - 1)

@@ -75,7 +75,16 @@ def _layers(table: MeshTable, regions: dict[str, Ring]) -> Layers:
     sizes = [_edge(table.sizing, name, ring, table.factor) / LONGEST for name, ring in regions.items()]
     if dimension == 2:
         return circle_layers(rings, sizes, table.sizing.per_radian, half=table.revolve)
-    return polytope_layers(sphere_levels(rings, sizes, table.sizing.per_radian), rings, dimension)
+    slices = 1
+    if "layer" in regions:  # flat cells, as it is only across the layer that the wave dies out
+        sizes[-1] = _edge(table.sizing, "fluid", rings[-1], table.factor) / LONGEST
+        slices = _slices(table.sizing, rings[-1][0] * table.factor)
+    return polytope_layers(sphere_levels(rings, sizes, table.sizing.per_radian, slices), rings, dimension)
+
+
+def _slices(sizing: Sizing, radius: float) -> int:
+    """Of a matched layer. The first must not stretch the radius by much more than itself, as a long wave makes it."""
+    return int(np.clip(np.ceil(np.sqrt(1.5 * (sizing.wavelength or 0) / radius)), 3, 10))
 
 
 def _edge(sizing: Sizing, name: str, ring: Ring, factor: float) -> float:

@@ -3,7 +3,7 @@
 The numbers are fits to runs against exact series; a poor choice costs a step, never accuracy.
 """
 
-from math import pi, sqrt
+from math import inf, pi, sqrt
 
 import numpy as np
 
@@ -15,10 +15,11 @@ from partition.communication import max_everywhere
 from partition.mesh import Mesh
 
 ORDERS = range(2, 7)
-FEW_CELLS = 3000
+FEW_CELLS = {2: 3000, 3: 1000}
 WIDTH_OF_BARS = 6  # over the largest error
 WIDEST_CELL = 1.4  # radians of a wave for each order; beyond that the orders do not yet converge
 GREATEST_GRADING = 10
+IN_SPACE = 1.6  # by how much longer than a triangle's the longest edge of a tetrahedron may be
 
 
 def with_rule(case: ScatteringCase) -> ScatteringCase:
@@ -52,12 +53,14 @@ def sizing(case: ScatteringCase) -> Sizing | None:
     if case.mesh.sizing or not (case.frequencies and (case.adapt.decibels or case.mesh.body)):
         return case.mesh.sizing
     order, error = cheapest_order(case), error_sought(case)
-    radians = cell_in_radians(max(order, 2), error)
+    allowance = 1.0 if _is_plane(case) or not case.adapt.decibels else IN_SPACE
+    radians = allowance * cell_in_radians(max(order, 2), error)
+    widest = max(allowance / 1.3, 1) * WIDEST_CELL * order
     edges: dict[str, float] = {}
     wavelengths: dict[str, float] = {}
     for table in _materials(case):
         wavelength = _wavelength(case, table)
-        edge = min(_slack(case, table) * radians, WIDEST_CELL * order) * wavelength / (2 * pi)
+        edge = min(_slack(case, table) * radians, widest) * wavelength / (2 * pi)
         edges |= dict.fromkeys(table.regions, float(f"{edge:.3g}"))
         wavelengths |= dict.fromkeys(table.regions, float(f"{wavelength:.3g}"))
     return Sizing(
@@ -76,10 +79,13 @@ def first_order(case: ScatteringCase, mesh: Mesh) -> int:
     for table in _materials(case):
         longest = max_everywhere(mesh.comm, mesh.diameters[mesh.in_region(table.regions)], 0)
         radians = max(radians, 2 * pi * longest / _wavelength(case, table) / _slack(case, table))
-    fitting = (order for order in (3, 4) if radians < 1.2 * cell_in_radians(order, error_sought(case)))
-    order = next(fitting, 5)
+    slacks = {3: 1.2, 4: 1.2, 5: 1.2} if mesh.dimension == 2 else {3: 1.2, 4: 1.4 * IN_SPACE, 5: inf}
+    fitting = (order for order in slacks if radians < slacks[order] * cell_in_radians(order, error_sought(case)))
+    order = next(fitting, ORDERS[-1])
+    if mesh.total_cells > FEW_CELLS[mesh.dimension]:
+        return order
     # Small solves take less time than what goes with a step, and a higher order finds sharper resonances.
-    return min(max(order + 1, 5), ORDERS[-1]) if mesh.dimension == 2 and mesh.total_cells < FEW_CELLS else order
+    return min(max(order + 1, 5), ORDERS[-1]) if mesh.dimension == 2 else max(order, 4)
 
 
 def negligible_harmonic(case: ScatteringCase, dimension: int, order: int) -> float:
@@ -93,6 +99,14 @@ def negligible_harmonic(case: ScatteringCase, dimension: int, order: int) -> flo
         return 1e-5
     for_energy = 0.12 if case.adapt.tolerance is None else float(np.clip(3 * case.adapt.tolerance, 1e-5, 0.03))
     return for_energy * 0.5 ** (order - 4) if case.adapt.decibels else for_energy
+
+
+def _is_plane(case: ScatteringCase) -> bool:
+    """As far as that shows before the mesh is read. A 2D mesh that is sized for 3D only gets a higher order."""
+    given = [*case.output.probes]
+    if excitation := case.excitation:
+        given += excitation.direction if isinstance(excitation.direction, tuple) else [excitation.position or ()]
+    return case.mesh.shape == "disc" or any(len(vector) == 2 for vector in given)
 
 
 def _materials(case: ScatteringCase) -> list[Solid | Fluid]:
