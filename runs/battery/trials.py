@@ -21,16 +21,24 @@ SOLIDS = {
     "PMMA": {"density": 1190, "young": 5.9e9, "poisson": 0.33},
 }
 COATING = {"density": 1100, "young": 6e8, "poisson": 0.45}
+RUBBER = {"density": 1100, "young": 1e8, "poisson": 0.498}
+AIR = {"density": 1.2, "sound_speed": 343}
 OUTLINES = {
     "square": [(-0.7, -0.7), (0.7, -0.7), (0.7, 0.7), (-0.7, 0.7)],
     "L": [(-0.7, -0.7), (0.7, -0.7), (0.7, 0), (0, 0), (0, 0.7), (-0.7, 0.7)],
     "wedge": [(-0.8, -0.5), (1, 0), (-0.8, 0.5)],
     "plate": [(-0.95, -0.08), (0.95, -0.08), (0.95, 0.08), (-0.95, 0.08)],
 }
-ROUND_BODIES = "solid", "hollow", "filled", "coated", "fluid", "weak"
+ROUND_BODIES = "solid", "hollow", "filled", "coated", "fluid", "weak", "thin", "rubber", "gas"
 # Of every twenty numbers, so many fall to each family.
-FAMILIES = ["disc"] * 11 + ["sphere"] * 5 + ["corners"] * 3 + ["edges"]
+FAMILIES = ["disc"] * 12 + ["sphere"] * 4 + ["corners"] * 3 + ["edges"]
 HIGHEST_KA = {2: 15, 3: 5}
+SLOWNESS = {
+    "thin": 2,
+    "rubber": 6,
+    "gas": 4,
+    "coated": 2,
+}  # by which such a body's k a is lower, as its waves are short
 
 
 @dataclass(frozen=True)
@@ -79,10 +87,14 @@ def _solid(random: np.random.Generator) -> tuple[str, dict]:
 def _layers(random: np.random.Generator, body: str) -> tuple[str, dict[str, dict], float | None]:
     """A name, the materials by region from the inside out, and the inner radius over the outer."""
     name, solid = _solid(random)
-    inner = 1 - _spread(random, 0.03, 0.5)
+    inner = 1 - (_spread(random, 0.004, 0.03) if body == "thin" else _spread(random, 0.03, 0.5))
     fluid = {"density": 1000 * _spread(random, 0.6, 2), "sound_speed": 1480 * _spread(random, 0.65, 1.5)}
     if body == "fluid":
         return "fluid", {"solid": fluid | {"loss_factor": float(random.choice([0, 0.02]))}}, None
+    if body == "gas":
+        return "gas", {"solid": AIR}, None
+    if body == "rubber":
+        return "rubber", {"solid": RUBBER | {"loss_factor": _spread(random, 0.005, 0.3)}}, None
     if body == "weak":
         contrast = _spread(random, 1e-4, 3e-2)
         return "weak", {"solid": {key: v * (1 + contrast * random.uniform(-1, 1)) for key, v in WATER.items()}}, None
@@ -96,12 +108,14 @@ def _layers(random: np.random.Generator, body: str) -> tuple[str, dict[str, dict
 def _round(random: np.random.Generator, shape: str) -> Trial:
     dimension = 2 if shape == "disc" else 3
     radius = _spread(random, 0.01, 2)
-    name, materials, inner = _layers(random, str(random.choice(ROUND_BODIES)))
+    body = str(random.choice(ROUND_BODIES))
+    name, materials, inner = _layers(random, body)
     hollow = inner * radius if inner and "cavity" not in materials else 0.0
     radii = [inner * radius, radius] if inner and not hollow else [radius]
     series_at = partial(Series, dimension, materials=[*materials.values(), WATER], radii=radii, hollow=hollow)
 
-    frequency = _spread(random, 0.3, HIGHEST_KA[dimension]) * 1480 / (2 * np.pi * radius)
+    ka = _spread(random, 0.3, HIGHEST_KA[dimension]) / SLOWNESS.get(body, 1) ** (dimension / 3)
+    frequency = ka * 1480 / (2 * np.pi * radius)
     if random.random() < 0.35:
         frequency, name = _resonance(series_at, frequency), f"{name} on resonance"
     mesh = {"shape": shape, "radius": radius, "inner_radius": inner and inner * radius, "filled": len(radii) == 2}
@@ -109,6 +123,12 @@ def _round(random: np.random.Generator, shape: str) -> Trial:
     if random.random() < 0.25:
         mesh |= {"outer_radius": 1.3 * radius, "layer_radius": 1.8 * radius}
         case["radiation"], name = {"region": "layer"}, f"{name} in a layer"
+    # The product's own first step is often far better than asked. A user's choices bring the bars to the test.
+    if dimension == 2 and random.random() < 0.4:
+        case["discretisation"] = {"order": (order := int(random.integers(2, 5)))}
+        name += f" at order {order}"
+    if dimension == 2 and random.random() < 0.25:
+        mesh["size"], name = radius, f"{name} from a coarse mesh"
 
     # Probes lie in the body, on its face, beside it and far off.
     count = int(random.choice([0, 0, 0, 1, 2, 5]))
@@ -122,7 +142,7 @@ def _round(random: np.random.Generator, shape: str) -> Trial:
 
 def _resonance(series_at: Callable[[float], Series], frequency: float) -> float:
     """Where, near this frequency, the far field changes fastest."""
-    for reach, count in (0.12, 80), (0.003, 20):
+    for reach, count in (0.12, 80), (0.003, 20), (0.0003, 10):
         grid = frequency * (1 + np.linspace(-reach, reach, count))
         patterns = [series_at(f).far_field(np.arange(0, 181, 30)) for f in grid]
         place = np.linalg.norm(np.diff(patterns, axis=0), axis=1).argmax()
@@ -180,6 +200,9 @@ def _with_corners(random: np.random.Generator, path: Path) -> Trial:
     turn = random.uniform(0, 2 * np.pi)
     case["excitation"]["direction"] = [np.cos(turn), np.sin(turn)]
     case["output"] |= {"far_field": 36, "probes": [[], [[-0.3, -0.05], [1.1, 0.3]]][random.integers(2)]}
+    if random.random() < 0.3:
+        case["discretisation"] = {"order": (order := int(random.integers(3, 5)))}
+        name += f" at order {order}"
     finer = {"adapt": {"tolerance": 3e-4, "marking": "bulk", "fraction": 0.97}, "discretisation": {"order": 6}}
     return Trial("corners", f"{outline} of {name}, k a = {ka:.3g}", case, partial(_of_run, case | finer))
 
