@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from math import comb
 from typing import Any, ClassVar
 
 import numpy as np
@@ -85,6 +86,15 @@ class Discretisation(ABC):
     @abstractmethod
     def expected_memory(self) -> float:
         """Bytes that a solve adds at its peak, on all ranks together."""
+
+    @property
+    def cost_powers(self) -> tuple[float, float]:
+        """The time of a solve goes as cells^a order^b. Local."""
+        return {2: (1.1, 2.0), 3: (1.3, 4.0)}[self.mesh.dimension]
+
+    def unknowns_per_cell(self, order: int) -> float:
+        """At another order, up to a factor. By default they are the polynomials on facets. Local."""
+        return comb(order + self.mesh.dimension - 2, self.mesh.dimension - 1)
 
     @abstractmethod
     def solve(self, stopwatch: Stopwatch) -> Solution:

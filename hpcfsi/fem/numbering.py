@@ -55,6 +55,10 @@ class Numbering:
 
     def take(self, vector: np.ndarray, numbers: np.ndarray) -> np.ndarray:
         """The entries, or the rows of a block, with these numbers, whoever owns them."""
+        if self.comm.size == 1 and len(vector):
+            values = vector.take(numbers, axis=0, mode="wrap")
+            values[numbers < 0] = 0
+            return values
         own, foreign, route = self._split(numbers)
         values = np.zeros(numbers.shape + vector.shape[1:], vector.dtype)
         values[own] = vector[numbers[own] - self.start]

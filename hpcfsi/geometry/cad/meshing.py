@@ -118,7 +118,7 @@ def task_for(case: Case, factor: float) -> dict[str, Any]:
         "longest": table.size * table.factor / factor if table.size else inf,
         "wavelength": (sizing.wavelength or inf) / factor,
         "per_radian": sizing.per_radian,
-        "grading": sizing.grading,
+        "grading": 1.0 if sizing.layered else sizing.grading,
         "materials": materials,
         "solids": [name for name, path in materials.items() if path.startswith("solid")],
         "layers": layers,

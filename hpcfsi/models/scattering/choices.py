@@ -71,14 +71,20 @@ def sizing(case: ScatteringCase) -> Sizing | None:
     )
 
 
-def first_order(case: ScatteringCase, mesh: Mesh) -> int:
-    """The lowest that should meet the goal on this mesh: raising it later wastes nothing. Collective."""
-    if case.discretisation.order or not case.adapt.decibels:
-        return case.discretisation.order or (5 if case.mesh.revolve else 3 if mesh.dimension == 2 else 2)
+def widest_cell(case: ScatteringCase, mesh: Mesh) -> float:
+    """In radians of the waves in it. Collective."""
     radians = 0.0
     for table in _materials(case):
         longest = max_everywhere(mesh.comm, mesh.diameters[mesh.in_region(table.regions)], 0)
         radians = max(radians, 2 * pi * longest / _wavelength(case, table) / _slack(case, table))
+    return radians
+
+
+def first_order(case: ScatteringCase, mesh: Mesh) -> int:
+    """The lowest that should meet the goal on this mesh: raising it later wastes nothing. Collective."""
+    if case.discretisation.order or not case.adapt.decibels:
+        return case.discretisation.order or (3 if mesh.dimension == 2 else 2)
+    radians = widest_cell(case, mesh)
     slacks = {3: 1.2, 4: 1.2, 5: 1.2} if mesh.dimension == 2 else {3: 1.2, 4: 1.4 * IN_SPACE, 5: inf}
     fitting = (order for order in slacks if radians < slacks[order] * cell_in_radians(order, error_sought(case)))
     order = next(fitting, ORDERS[-1])
@@ -95,8 +101,6 @@ def negligible_harmonic(case: ScatteringCase, dimension: int, order: int) -> flo
     """
     if dimension == 2:
         return 1e-8
-    if case.mesh.revolve:
-        return 1e-5
     for_energy = 0.12 if case.adapt.tolerance is None else float(np.clip(3 * case.adapt.tolerance, 1e-5, 0.03))
     return for_energy * 0.5 ** (order - 4) if case.adapt.decibels else for_energy
 
@@ -106,7 +110,11 @@ def _is_plane(case: ScatteringCase) -> bool:
     given = [*case.output.probes]
     if excitation := case.excitation:
         given += excitation.direction if isinstance(excitation.direction, tuple) else [excitation.position or ()]
-    return case.mesh.shape == "disc" or any(len(vector) == 2 for vector in given)
+    return case.mesh.shape == "disc" or case.mesh.revolve or any(len(vector) == 2 for vector in given)
+
+
+def greatest_wavenumber(case: ScatteringCase) -> float:
+    return 2 * pi / min(_wavelength(case, table) for table in _materials(case))
 
 
 def _materials(case: ScatteringCase) -> list[Solid | Fluid]:

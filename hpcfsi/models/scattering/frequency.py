@@ -13,6 +13,7 @@ from hpcfsi.fem.tensors import dot
 from hpcfsi.models.scattering.choices import negligible_harmonic
 from hpcfsi.models.scattering.directions import Span
 from hpcfsi.models.scattering.domain import AcousticDomain
+from hpcfsi.models.scattering.lagrange.revolved import choices as revolved
 from hpcfsi.models.scattering.problem import Problem
 from hpcfsi.physics.boundaries import Condition
 from hpcfsi.physics.elasticity import Hooke, solid_at
@@ -65,7 +66,10 @@ class AtFrequency:
             return None
         highest = problem.case.radiation.harmonics
         if highest is None:
-            negligible = negligible_harmonic(problem.case, problem.dimension, self.order)
+            if problem.case.mesh.revolve:
+                negligible = revolved.negligible_harmonic(problem.case, self.order)
+            else:
+                negligible = negligible_harmonic(problem.case, problem.dimension, self.order)
             # As many at every frequency of a sweep, which keeps the solution smooth in the frequency.
             top = fluid_at(problem.fluids[problem.outside.fluid or 0], max([*problem.frequencies, self.frequency]))
             highest = sphere.highest_harmonic(top.wavenumber, negligible)

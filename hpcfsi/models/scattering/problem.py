@@ -9,11 +9,13 @@ from hpcfsi.errors import InputError
 from hpcfsi.fem.connectivity import connected_parts
 from hpcfsi.fem.locating import locate, on_section
 from hpcfsi.fem.mapping import Geometry
+from hpcfsi.geometry.corners import with_layered_corners
 from hpcfsi.models.scattering.case import ScatteringCase
 from hpcfsi.models.scattering.choices import first_order
 from hpcfsi.models.scattering.directions import directions_of
 from hpcfsi.models.scattering.domain import AcousticDomain
 from hpcfsi.models.scattering.examples import EXAMPLES, Exact
+from hpcfsi.models.scattering.lagrange.revolved import choices as revolved
 from hpcfsi.models.scattering.outside import Outside
 from hpcfsi.models.scattering.section import refuse_what_turns, with_axis
 from hpcfsi.models.scattering.walls import FLAT, free_cuts, on_mirrors
@@ -53,7 +55,7 @@ class Problem:
         if case.mesh.revolve:
             refuse_what_turns(domain)
         self.outside = outside = Outside(case, mesh, self.domain)
-        self.mesh = outside.mesh
+        self.mesh = with_layered_corners(case, outside.mesh)
         self.notes += outside.notes
 
         self.source_pool: int | None = None  # the pool of a point source inside the mesh
@@ -286,6 +288,8 @@ class Problem:
 
 
 def _order(case: ScatteringCase, mesh: Mesh) -> int:
+    if case.mesh.revolve:
+        return revolved.first_order(case, mesh)
     order, dimension = first_order(case, mesh), mesh.dimension
     if dimension == 3 and case.exact:
         raise InputError(f'exact = "{case.exact}" is a solution in 2D, but the mesh is 3D. Give a mesh of triangles.')

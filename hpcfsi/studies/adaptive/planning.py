@@ -1,6 +1,6 @@
 """The order and the mesh of the next step, under the rule of decibels. Everything here is collective."""
 
-from math import comb, inf, log
+from math import inf, log
 
 from hpcfsi.studies.adaptive.prediction import Prediction, Predictor
 from hpcfsi.studies.adaptive.step import Step, companion_order
@@ -9,8 +9,6 @@ from hpcfsi.studies.adaptive.step import Step, companion_order
 GREATEST_GROWTH = {2: 10.0, 3: 4.0}
 ROUGH = 0.25  # an estimate above which the indicators only say where to begin
 GROWTH_IF_ROUGH = 2.5
-# The time of a solve goes as cells^a order^b.
-COST_POWERS = {2: (1.1, 2.0), 3: (1.3, 4.0)}
 COST_OF_SHORTFALL = 0.7  # a plan that leaves errors x times too large has to be followed by one x^this times dearer
 
 
@@ -65,14 +63,12 @@ class Planner:
 
     @property
     def _powers(self) -> tuple[float, float]:
-        return COST_POWERS[self.mesh.dimension]
+        return self.step.discretisation.cost_powers
 
     def _cost(self, order: int, cells: float, with_companion: bool) -> float:
         orders = [order, companion_order(order)] if with_companion else [order]
         return cells ** self._powers[0] * sum(each ** self._powers[1] for each in orders)
 
     def _unknowns_per_cell(self, order: int) -> float:
-        """They are the polynomials on facets."""
-        facet = self.mesh.dimension - 1
-        growth = comb(order - 1 + facet, facet) / comb(self.order - 1 + facet, facet)
-        return growth * self.unknowns / self.mesh.total_cells
+        per_cell = self.step.discretisation.unknowns_per_cell
+        return per_cell(order) / per_cell(self.order) * self.unknowns / self.mesh.total_cells

@@ -8,6 +8,8 @@ from hpcfsi.protocol import Measured, Model, Readings
 from hpcfsi.stopwatch import Stopwatch
 from partition.mesh import Mesh
 
+FEWEST_FOR_FAST = 50  # frequencies; with fewer, interpolation seldom saves a solve
+
 
 class Snapshots(ABC):
     """A snapshot is the little that the tables need of a solve, in a form that can be interpolated."""
@@ -15,6 +17,10 @@ class Snapshots(ABC):
     @abstractmethod
     def carrier(self, state: State) -> complex:
         """A phase that turns quickly with the frequency, and that all of the state's fields share. Local."""
+
+    def sketched(self, solution: Solution) -> tuple[list[State], list[complex]]:
+        """States and factors whose combination is smooth in the frequency, and has all the poles. Local."""
+        return solution.states, [1 / self.carrier(state) for state in solution.states]
 
     @abstractmethod
     def take(self, solution: Solution) -> Readings:
@@ -36,6 +42,11 @@ class HarmonicDiscretisation(Measured):
 
     @abstractmethod
     def snapshots(self) -> Snapshots: ...
+
+    @property
+    def usual_groups(self) -> int:
+        """Of ranks that share out the frequencies, unless the case asks for several."""
+        return 1
 
 
 class Harmonic(Model):

@@ -7,6 +7,7 @@ import logging
 import shutil
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache, partial
 from math import inf
 from pathlib import Path
 from time import perf_counter
@@ -35,11 +36,10 @@ from hpcfsi.studies.sweep.controls import (
     solve_controls,
 )
 from hpcfsi.studies.sweep.plan import FastPlan, Plan
-from hpcfsi.studies.sweep.protocol import Harmonic, HarmonicDiscretisation
+from hpcfsi.studies.sweep.protocol import FEWEST_FOR_FAST, Harmonic, HarmonicDiscretisation
 from hpcfsi.studies.sweep.solves import FrequencySolver, Groups
 from hpcfsi.studies.sweep.store import Store, forget, signature_of
 
-FEWEST_FOR_FAST = 50  # frequencies; with fewer, interpolation seldom saves a solve
 ROUGH_TOLERANCE = 0.03  # of the sweep that looks for resonances
 INTERPOLATION_SHARE = 0.25  # of the narrowest bar that the rule of decibels allows
 ESTIMATE_EVERY = 5  # solves, to see whether the control frequencies spoke for the band
@@ -75,8 +75,8 @@ class SweepRun(AdaptiveRun):
         self.grid = np.unique(model.frequencies)
         if self.table.parts > len(self.grid):
             raise InputError(f"sweep.parts is {self.table.parts}, for only {len(self.grid)} frequencies. Use fewer.")
-        self.groups = Groups(model, self.table.groups)
-        if self.groups.count < self.table.groups:
+        self.groups = cache(partial(Groups, model))  # by their number
+        if self.comm.size < self.table.groups:
             model.notes.append(f"sweep.groups is {self.table.groups}, but there are only {self.comm.size} ranks.")
         self.with_parts = self.table.part is None
         self.controls: Controls = {}
@@ -192,7 +192,8 @@ class SweepRun(AdaptiveRun):
 
     def follow(self, band: Band, estimate_every: int) -> None:
         """Solves what the plan asks for, unless it is told to stop or runs short of time. 0 asks for no estimates."""
-        plan, discretisation, groups = band.plan, band.solver.discretisation, self.groups
+        plan, discretisation = band.plan, band.solver.discretisation
+        groups = self.groups(self.table.groups if self.table.groups > 1 else discretisation.usual_groups)
         unknowns, solver, told = discretisation.unknowns, None, perf_counter()
 
         def tasks() -> list[tuple[float, bool]]:

@@ -60,8 +60,7 @@ class FrequencySolver:
         with self.stopwatch("tabulate"):
             tables = result_tables(self.discretisation, solution)
             if self.takes_snapshots:
-                factors = [1 / self.snapshots.carrier(state) for state in states]
-                snapshot = self.sketcher(states, factors) | self.snapshots.take(solution)
+                snapshot = self.sketcher(*self.snapshots.sketched(solution)) | self.snapshots.take(solution)
         row = {"frequency": states[0].labels["frequency"], "estimate": None, "iterations": solution.iterations}
         return Record(row | {"seconds": None}, tables, snapshot)
 

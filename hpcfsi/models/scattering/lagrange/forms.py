@@ -37,9 +37,18 @@ class CellMatrices:
         return CellMatrices(self.field, self.cells, self.centres, powers, mass * self.mass)
 
     def stiffness(self, m: int) -> np.ndarray:
-        first, *others = self.powers
-        assert first is not None
-        return sum((m**power * part for power, part in enumerate(others, 1) if m and part is not None), first)
+        if not m:
+            assert self.powers[0] is not None
+            return self.powers[0]
+        exponents, parts = self._stacked
+        total = float(m) ** exponents @ parts.view(float).reshape(len(parts), -1)
+        return total.view(parts.dtype).reshape(parts.shape[1:])
+
+    @cached_property
+    def _stacked(self) -> tuple[np.ndarray, np.ndarray]:
+        """So that their sum is one pass through memory."""
+        exponents = [power for power, part in enumerate(self.powers) if part is not None]
+        return np.array(exponents), np.array([self.powers[power] for power in exponents])
 
     def numbers(self, unknowns: Unknowns) -> np.ndarray:
         return unknowns.fields[self.field][self.cells].reshape(len(self.cells), -1)

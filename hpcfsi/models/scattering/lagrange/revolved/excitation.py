@@ -13,9 +13,10 @@ import numpy as np
 from hpcfsi.case import formulas
 from hpcfsi.errors import InputError
 from hpcfsi.models.scattering.frequency import AtFrequency, Places
+from hpcfsi.models.scattering.lagrange.revolved.choices import truncation
 from hpcfsi.models.scattering.lagrange.revolved.fourier import Function, Series
 from hpcfsi.models.scattering.lagrange.revolved.incidence import Given, Incidence
-from hpcfsi.models.scattering.lagrange.revolved.plane_waves import PlaneWaves, parities, polar_angles
+from hpcfsi.models.scattering.lagrange.revolved.plane_waves import FINEST_CUT, PlaneWaves, parities, polar_angles
 from hpcfsi.models.scattering.lagrange.revolved.sites import Density, Site
 from hpcfsi.models.scattering.lagrange.revolved.spaces import ResponseSpaces
 from hpcfsi.physics.mirrors import Mirror
@@ -26,14 +27,10 @@ SOURCE_COUNTS = 16, 32, 64, 128, 256, 512, 1024  # of harmonics that are tried
 FORMULA_COUNTS = 128, 512  # many from the start, or a narrow load could hide between the azimuths
 ROUGHEST = 1e-3  # the highest harmonics of a formula that can be expanded, beside its largest
 
-
-def truncation(at: AtFrequency) -> float:
-    """The relative error that the choice of harmonics and of spanning waves may cause."""
-    case = at.problem.case
-    goals = [case.adapt.epsilon * case.adapt.floor / 10 if case.adapt.decibels else 1.0]
-    goals += [1.0 if case.adapt.tolerance is None else case.adapt.tolerance / 30]
-    goals += [case.sweep.tolerance / 10 if case.sweep.method == "fast" else 1.0]
-    return float(np.clip(min(goals), 1e-9, 1e-3))
+# A harmonic's share of a far field over the product of the two waves' sizes, as Y_m is about 1 / (pi m J_m). And its
+# share of the field on the body over the wave's size.
+FAR_GAIN = 30
+NEAR_GAIN = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +100,7 @@ class Excitation:
         self.spaces = loaded.spaces
         self.problem = problem = at.problem
         self.at = at
-        self.tolerance = truncation(at)
+        self.tolerance = truncation(problem.case)
         self.angles, self.angle_of_load = polar_angles(problem.directions)
         self.has_point_source = bool(len(at.source.vectors)) and not at.source.is_plane
         self.is_lit = bool(len(at.source.vectors))
@@ -154,34 +151,53 @@ class Excitation:
         scale = at.omega / at.rho_omega_squared[spaces.material[site.cells]]
         return (scale * at.flux(spaces, site.facets, places))[None, None]
 
+    @property
+    def _series(self) -> list[Series]:
+        return [*self.drives.values(), *map(self._point_source, self.loaded.source.sites * self.has_point_source)]
+
     @cached_property
     def sizes(self) -> np.ndarray:
         """For each m: the size of the plane waves, that of the other loads, and how much of them the results feel."""
         problem, none = self.problem, np.zeros(1)
         has_waves = len(self.angles) and self.loaded.outer.sites
-        series = [*self.drives.values(), *map(self._point_source, self.loaded.source.sites * self.has_point_source)]
         far = self.waves.sizes(self.waves.all_angles) if problem.outside.closed else none
-        rows = [self.waves.sizes(self.angles) if has_waves else none, far, none, *(own.sizes for own in series)]
+        rows = [self.waves.sizes(self.angles) if has_waves else none, far, none, *(own.sizes for own in self._series)]
         waves, far, *others = np.array(list(zip_longest(*rows, fillvalue=0.0))).T
         others = np.max(others, axis=0)
         is_near = len(problem.case.output.probes) or not problem.outside.closed or problem.case.sweep.method == "fast"
         # Powers are squares of the loads' sizes.
-        felt = np.ones_like(far) if is_near else np.minimum(np.max([far, waves, others], axis=0), 1)
+        felt = np.minimum(FAR_GAIN * np.max([far, waves, others], axis=0) + NEAR_GAIN * is_near, NEAR_GAIN)
+        if self.drives:  # whose largest harmonics may hardly radiate
+            felt = np.maximum(felt, far / ((far * np.maximum(waves, others)).max() or 1))
         return np.array([waves, others, felt])
+
+    @property
+    def _errors(self) -> np.ndarray:
+        """What leaving out each harmonic would cause, beside the largest result."""
+        waves, others, felt = self.sizes
+        return np.maximum(waves, others) * felt
 
     @cached_property
     def orders(self) -> list[int]:
         """The harmonics that matter."""
-        waves, others, felt = self.sizes
-        highest = self.problem.case.discretisation.harmonics
-        chosen = np.flatnonzero(np.maximum(waves, others) * felt > (self.tolerance if highest is None else 0))
-        return chosen[chosen <= (np.inf if highest is None else highest)].tolist() or [0]
+        if (highest := self.problem.case.discretisation.harmonics) is not None:
+            return np.flatnonzero(self._errors[: highest + 1]).tolist() or [0]
+        ascending = np.argsort(self._errors)
+        return sorted(ascending[np.cumsum(self._errors[ascending]) > self.tolerance].tolist()) or [0]
 
     @cached_property
-    def neglected(self) -> float:
-        """A bound on the relative error from what is left out."""
-        waves, others, felt = self.sizes
-        return max(self.tolerance, float(np.delete(np.maximum(waves, others) * felt, self.orders).sum()))
+    def neglected(self) -> dict[str, float]:
+        """Bounds on the relative errors from what is left out, at this frequency and below; by cause and cure."""
+        tails = sum(series.tail for series in self._series if series.tail > self.tolerance)
+        errors = {
+            "rounding in the incident waves. Ask for fewer decibels.": max(self.tolerance / 2, FINEST_CUT)
+            * bool(len(self.angles) > 1 or self.problem.outside.closed),
+            "a load or source that is too sharp round the axis. Smooth it, or move it from the body.": tails,
+        }
+        if self.problem.case.discretisation.harmonics is None:
+            return errors | {"the harmonics that are left out. Raise discretisation.harmonics.": self.tolerance}
+        left_out = min(float(np.delete(self._errors, self.orders).sum()), 1.0)
+        return errors | {"too few harmonics. Raise discretisation.harmonics, or leave it out.": left_out}
 
     def harmonic(self, m: int) -> Harmonic:
         waves, others, _ = self.sizes[:, m]
@@ -192,7 +208,7 @@ class Excitation:
     def spanning(self, m: int, angles: np.ndarray | None = None) -> np.ndarray:
         """The polar angles that stand for these, or for all."""
         if angles is not None:
-            return self.waves.spanning(m, angles, self.tolerance / 3 / self.sizes[2, m])
+            return self.waves.spanning(m, angles, self.tolerance / 3 / np.clip(self.sizes[2, m], 1e-9, 1))
         if m not in self._spanning_all:
             self._spanning_all[m] = self.spanning(m, self.waves.all_angles)
         return self._spanning_all[m]

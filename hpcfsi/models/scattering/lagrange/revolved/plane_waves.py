@@ -31,6 +31,7 @@ class PlaneWaves:
         self._nodes = chebyshev.chebpts1(_degree(abs(wavenumber) * radius / 2) + 6)
         self._interpolations: dict[bytes, np.ndarray] = {}
         self._axial_factors: dict[bytes, np.ndarray] = {}
+        self._mixings: dict[tuple[int, bytes, bytes], np.ndarray] = {}
 
     def harmonic(
         self, m: int, angles: np.ndarray, x: np.ndarray, mirror: Mirror | None = None
@@ -68,7 +69,10 @@ class PlaneWaves:
 
     def mixing(self, m: int, spanning: np.ndarray, angles: np.ndarray) -> np.ndarray:
         """The weights (spanning angle, angle) with which the first harmonics add up to the second."""
-        return np.linalg.solve(self._products(m, spanning, spanning), self._products(m, spanning, angles))
+        if (key := (m, spanning.tobytes(), angles.tobytes())) not in self._mixings:
+            products = self._products(m, spanning, spanning), self._products(m, spanning, angles)
+            self._mixings[key] = np.linalg.solve(*products)
+        return self._mixings[key]
 
     def _products(self, m: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """The mean of conj(g) g' + conj(grad g) . grad g' / k^2 on a grid, which is a product of two means."""
@@ -78,7 +82,9 @@ class PlaneWaves:
             sin = np.sin(angles)[:, None]
             return np.hstack([own, np.cos(angles)[:, None] * own, sin * slope, sin * over_r]) / len(own.T) ** 0.5
 
-        return (radial(first).conj() @ radial(second).T) * (self._axial(first).conj() @ self._axial(second).T)
+        left = radial(first)
+        right = left if second is first else radial(second)
+        return (left.conj() @ right.T) * (self._axial(first).conj() @ self._axial(second).T)
 
     def _axial(self, angles: np.ndarray) -> np.ndarray:
         if (key := angles.tobytes()) not in self._axial_factors:

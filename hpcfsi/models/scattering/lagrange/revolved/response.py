@@ -91,12 +91,13 @@ class Response:
     ) -> np.ndarray:
         """F (load, direction)."""
         angles, places = polar_angles(-directions)
-        total = np.zeros((len(directions), self.at.problem.load_count), complex)[:, loads]
+        total = np.zeros((self.at.problem.load_count, len(directions)), complex)[loads]
         for summary, mixing in self._radiating(summaries):
-            both = np.tensordot(self._amplitudes(summary, angles), mixing[:, loads], 1)
-            turns = parities(summary.harmonic.m, -directions)
-            total += both[places, :, 0] * turns[:, :1] + both[places, :, 1] * turns[:, 1:]
-        return total.T
+            amplitudes = self._amplitudes(summary, angles)[places].T
+            for own, turns in zip(mixing[:, loads].T, parities(summary.harmonic.m, -directions).T, strict=True):
+                if own.any():
+                    total += np.ascontiguousarray(own) @ (amplitudes * turns)
+        return total
 
     def backscatter(self, summaries: Sequence[Summary]) -> np.ndarray:
         excitation, total = self.excitation, np.zeros(self.at.problem.load_count, complex)

@@ -12,7 +12,7 @@ from hpcfsi.fem.fields import Field, Solution, State
 from hpcfsi.fem.indicators import Estimate
 from hpcfsi.fem.locating import locate, on_section
 from hpcfsi.fem.mapping import Points
-from hpcfsi.models.scattering.lagrange.revolved import estimator
+from hpcfsi.models.scattering.lagrange.revolved import choices, estimator
 from hpcfsi.models.scattering.lagrange.revolved.calculus import turn
 from hpcfsi.models.scattering.lagrange.revolved.excitation import Excitation, Loaded
 from hpcfsi.models.scattering.lagrange.revolved.response import Response, as_state
@@ -23,7 +23,7 @@ from hpcfsi.models.scattering.lagrange.revolved.system import Assembly, Systems
 from hpcfsi.models.scattering.lagrange.revolved.teams import Answers, Teams, team_size
 from hpcfsi.models.scattering.problem import Problem
 from hpcfsi.models.scattering.scheme import Scheme
-from hpcfsi.models.scattering.sweep import ScatteringSnapshots
+from hpcfsi.models.scattering.sweep import ScatteringSnapshots, carriers
 from hpcfsi.models.scattering.tables import Powers
 from hpcfsi.output.sampling import Sampler
 from hpcfsi.physics.elasticity import von_mises
@@ -38,6 +38,8 @@ from partition.mesh import Mesh
 
 MANY_WAVES = 8  # in a harmonic; the fields of more are kept in single precision, which is finer than their cut
 ALL_LOADS = -1
+SKETCHED_AZIMUTH = 2.4  # radians; no low harmonic has a node there
+MOST_FAST_GROUPS = 4  # as each more makes the interpolation choose its solves less well
 WORTH_SPLITTING = 50_000  # unknowns, for ranks that have no harmonic of their own
 
 
@@ -59,6 +61,16 @@ class RevolvedScheme(Scheme):
         self._sampled: tuple[Response, int, Synthesis] | None = None
 
     @cached_property
+    def _top(self) -> Excitation:
+        """At the highest frequency, with all that is collective done."""
+        excitation = self.excitation(max(self.problem.frequencies))
+        _ = excitation.neglected
+        return excitation
+
+    def unseen_errors(self, frequency: float) -> dict[str, float]:
+        return super().unseen_errors(frequency) | self._top.neglected
+
+    @cached_property
     def unknowns(self) -> int:
         """Of one harmonic."""
         return self.spaces.unknowns(0).numbering.total
@@ -78,7 +90,7 @@ class RevolvedScheme(Scheme):
     @cached_property
     def _forecast(self) -> tuple[int, float, float]:
         """At the highest frequency: the number of harmonics, the bytes of one's solve, and those of all fields."""
-        excitation, size = self.excitation(max(self.problem.frequencies)), len(self.spaces.element)
+        excitation, size = self._top, len(self.spaces.element)
         solid, fluid = sum_everywhere(self.mesh.comm, [self.spaces.solid.sum(), self.spaces.fluid.sum()]).tolist()
         columns = 2 + min(len(excitation.angles), excitation.waves.degree if len(excitation.angles) else 0)
         entries, method = self.spaces.count_entries(), self.problem.case.solver.method
@@ -92,6 +104,22 @@ class RevolvedScheme(Scheme):
         count, solve, fields = self._forecast
         least, most = self.problem.case.solver.ranks_per_harmonic, count if self.unknowns > WORTH_SPLITTING else np.inf
         return team_size(self.mesh.comm, least, solve, fields, most)
+
+    @cached_property
+    def usual_groups(self) -> int:
+        """Frequencies share out better than harmonics, as far as the memory goes."""
+        comm, case = self.mesh.comm, self.problem.case
+        if case.solver.ranks_per_harmonic:
+            return 1
+        most = MOST_FAST_GROUPS if case.sweep.method == "fast" else len(self.problem.frequencies) // 4
+        return comm.size // team_size(comm, None, self.expected_memory(), most_teams=most)
+
+    @property
+    def cost_powers(self) -> tuple[float, float]:
+        return choices.COST_POWERS
+
+    def unknowns_per_cell(self, order: int) -> float:
+        return order**2
 
     def expected_memory(self) -> float:
         count, solve, fields = self._forecast
@@ -129,7 +157,7 @@ class RevolvedScheme(Scheme):
             kept = {name: Field(own.cells, own.coefficients.astype(kind, order="C")) for name, own in fields.items()}
             return [((summary, iterations), kept)]
 
-        labels, fields = zip(*teams.share(orders, solve), strict=True)
+        labels, fields = zip(*teams.share(orders, solve, stopwatch), strict=True)
         summaries, iterations = zip(*labels, strict=True)
         state = as_state(frequency, [summary.harmonic for summary in summaries], fields)
         self._summaries[state.fields["psi"]] = list(summaries)
@@ -211,7 +239,7 @@ class RevolvedScheme(Scheme):
         return float(share * 2 * np.pi / at.omega * (np.conj(amplitude / density) * pressure).imag)
 
     def snapshots(self) -> ScatteringSnapshots:
-        return ScatteringSnapshots(self)
+        return RevolvedSnapshots(self)
 
     def states(self, solution: Solution) -> Sequence[State]:
         return [
@@ -275,3 +303,18 @@ class RevolvedScheme(Scheme):
         if "stress" in fields:
             fields["von_mises"] = von_mises(fields["stress"])
         return fields
+
+
+class RevolvedSnapshots(ScatteringSnapshots):
+    scheme: RevolvedScheme
+
+    def __init__(self, scheme: RevolvedScheme) -> None:
+        super().__init__(scheme)
+        _ = scheme.unseen_errors(max(self.problem.frequencies))  # which rank 0 will ask for alone
+
+    def sketched(self, solution: Solution) -> tuple[list[State], list[complex]]:
+        """The columns change with the frequency. A random sum of the loads' fields on one plane does not."""
+        response = self.scheme.response(solution.states[0])
+        phases = np.exp(2j * np.pi * np.random.default_rng(0).random(self.problem.load_count))
+        fields = response.synthesis.on_plane(SKETCHED_AZIMUTH, phases / carriers(response.at))
+        return [State({}, fields)], [1.0]

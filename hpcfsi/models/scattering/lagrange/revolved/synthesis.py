@@ -34,6 +34,15 @@ class Synthesis:
         fields = {name: combined(field, weights[order, parity]) for name, field in self.fields.items()}
         return Synthesis(self.spaces, fields, orders[order], np.eye(2)[parity, None])
 
+    def on_plane(self, azimuth: float, weights: np.ndarray) -> dict[str, Field]:
+        """The fields (cell, [component,] function) of a sum of the loads, in cylindrical components."""
+        both = np.array([weights @ own for own in self._weights(azimuth)])
+        u, psi = combined(self.fields["u"], both), combined(self.fields["psi"], both[:1])
+        return {
+            "u": Field(u.cells, u.coefficients[:, ACROSS.astype(int), np.arange(3)]),
+            "psi": Field(psi.cells, psi.coefficients[:, 0]),
+        }
+
     def psi(self, points: Points, azimuth: Azimuth) -> np.ndarray:
         coefficients = self.fields["psi"][points.cells]
         if np.ndim(azimuth):

@@ -23,6 +23,7 @@ from hpcfsi.models.scattering.lagrange.revolved.spaces import ResponseSpaces
 from hpcfsi.models.scattering.lagrange.spaces import Unknowns
 
 RESIDUAL = 1e-9
+FEW_UNKNOWNS = 30_000  # for which a sweep keeps the plan of every harmonic
 
 
 def shifts_at(spaces: ResponseSpaces, at: AtFrequency) -> np.ndarray:
@@ -37,7 +38,13 @@ class Assembly(Forms):
 
     def __init__(self, spaces: ResponseSpaces) -> None:
         super().__init__(spaces)
-        self.orderings = [solvers.Ordering() for _ in range(3)]  # as the axis fixes other unknowns at m = 0, 1 and 2
+        self._orderings: dict[int, solvers.Ordering] = {}
+
+    def ordering(self, m: int) -> solvers.Ordering:
+        """The axis fixes other unknowns at m = 0, 1 and 2, and each m has its own number of outgoing degrees."""
+        is_small = self.spaces.unknowns(m).numbering.total < FEW_UNKNOWNS
+        is_repeated = len(self.spaces.problem.frequencies) > 1
+        return self._orderings.setdefault(m if is_small and is_repeated else min(m, 2), solvers.Ordering())
 
     @cached_property
     def rim(self) -> Site:
@@ -111,7 +118,7 @@ class Systems:
         """The fields (cell, column, [component,] function), and the solver's iterations."""
         settings, unknowns = self.at.problem.case.solver, self.spaces.unknowns(m)
         options = {"factor_precision": "double"} | settings.options
-        ordering, columns = self.assembly.orderings[min(m, 2)], right_sides.shape[1]
+        ordering, columns = self.assembly.ordering(m), right_sides.shape[1]
         with solvers.factorise(system, settings.method, options, ordering=ordering, columns=columns) as solver:
             x = solver.solve(right_sides, RESIDUAL)
         fields = {

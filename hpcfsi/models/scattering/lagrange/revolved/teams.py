@@ -9,6 +9,7 @@ from mpi4py import MPI
 from hpcfsi.errors import together
 from hpcfsi.fem.fields import Field
 from hpcfsi.memory import available_memory
+from hpcfsi.stopwatch import Stopwatch
 from partition.communication import Communicator, gather_everywhere
 from partition.mesh import Mesh
 
@@ -43,18 +44,20 @@ class Teams:
             self.mesh = Mesh.from_cells(team, mesh.atlas, *(gather_everywhere(self._sharers, c) for c in columns))
             self._firsts = np.cumsum([0, *self._sharers.allgather(len(mesh))])
 
-    def share(self, tasks: list[int], work: Callable[[int], Answers[Label]]) -> Answers[Label]:
-        """Each team works on some of the tasks. Every rank gets all the answers, in order, on its own cells."""
-        if self.count == 1:
-            return [answer for task in tasks for answer in work(task)]
+    def share(self, orders: list[int], work: Callable[[int], Answers[Label]], stopwatch: Stopwatch) -> Answers[Label]:
+        """Each team works on some of the harmonics. Every rank gets all the answers, in order, on its own cells."""
+        answers: Answers[Label] = []
+        for first in range(0, len(orders), self.count):
+            stopwatch.pause(self.comm, f"solving the harmonic m = {orders[first]}")
+            answers += work(orders[first]) if self.count == 1 else self._side_by_side(orders[first:], work)
+        return answers
+
+    def _side_by_side(self, orders: list[int], work: Callable[[int], Answers[Label]]) -> Answers[Label]:
+        """One harmonic for each team. Neighbouring ones cost about the same."""
         with together(self.comm):
-            done = [(place, work(task)) for place, task in list(enumerate(tasks))[self.own :: self.count]]
-        outgoing = [
-            [(place, [(label, self._for(rank, fields)) for label, fields in answers]) for place, answers in done]
-            for rank in range(self.count)
-        ]
-        arrived = dict(pair for pairs in self._sharers.alltoall(outgoing) for pair in pairs)
-        return [answer for place in sorted(arrived) for answer in arrived[place]]
+            done = work(orders[self.own]) if self.own < len(orders) else []
+        outgoing = [[(label, self._for(rank, fields)) for label, fields in done] for rank in range(self.count)]
+        return [answer for answers in self._sharers.alltoall(outgoing) for answer in answers]
 
     def _for(self, rank: int, fields: dict[str, Field]) -> dict[str, Field]:
         """The fields on the cells that came from this sharer."""
