@@ -61,7 +61,8 @@ def check(
         facts, warnings = discretisation.review()
         # A model may have given the same advice already, with more detail.
         slips = [slip for slip in likely_mistakes(model.case, first) if slip.split(". ")[-1] not in " ".join(warnings)]
-        general = {"model": f"{model.case.model}, {mesh.dimension}D, order {model.case.discretisation.order}"}
+        space = "a body of revolution" if model.case.mesh.revolve else f"{mesh.dimension}D"
+        general = {"model": f"{model.case.model}, {space}, order {discretisation.order}"}
         output = table_bytes(model.case) + field_bytes(discretisation)
         warnings = warnings + on_root(comm, lambda: lack_of_room(Path(out or "."), output))
         return Review(

@@ -18,7 +18,8 @@ from hpcfsi.output.report.surfaces import surfaces
 from hpcfsi.output.sampling import Sampler, evenly
 from partition.communication import Communicator
 
-MOST_STATES = 6
+MOST_MODES = 6
+MOST_LOADS = 3
 MOST_TURNABLE_STATES = 2
 
 
@@ -41,7 +42,7 @@ def write_report(record: Record, folder: Path, path: Path, comm: Communicator, p
         summary = summary | {"notes": [*summary["notes"], f"The mesh and the fields are not shown. {error}"]}
     else:
         sampler, every = Sampler(discretisation), discretisation.states(solution)
-        flat = evenly(len(every), MOST_STATES)
+        flat = evenly(len(every), MOST_MODES if "modes" in record.tables else MOST_LOADS)
         turnable = {index: every[index] for index in evenly(len(every), MOST_TURNABLE_STATES)}
         drawn = {
             "units": Units(discretisation.model.field_units, sampler.dimension),

@@ -17,10 +17,11 @@ from hpcfsi.api.results import Record, Result, Solved, read_tables
 from hpcfsi.errors import Error, InputError, on_root
 from hpcfsi.geometry.checks.advice import likely_mistakes
 from hpcfsi.models import Overrides, create_model, load_case
-from hpcfsi.output.conventions import TIME_CONVENTION
+from hpcfsi.output.conventions import TIME_CONVENTION, Units
 from hpcfsi.output.forecast import lack_of_room, table_bytes
 from hpcfsi.output.hearing import hearing
 from hpcfsi.output.probes import refuse_stray_probes
+from hpcfsi.output.report.answer import answers
 from hpcfsi.output.results import result_tables
 from hpcfsi.physics.review import material_warnings
 from hpcfsi.protocol import Model
@@ -64,6 +65,10 @@ def run(
             logger.warning(warning)
         outcome = _study(model, folder, fresh=fresh, walltime=seconds, stopwatch=stopwatch)
         record = _record(model, outcome, folder)
+        if logger.isEnabledFor(logging.INFO) and comm.rank == 0:
+            units = Units(model.field_units, model.first_mesh.dimension + model.case.mesh.revolve)
+            for answer in answers(record.summary, record.tables, units):
+                logger.info("  %s", answer)
         if folder and outcome.last:
             _wrap_up(model, record, folder)
         return Result(record, folder, comm)
@@ -120,7 +125,8 @@ def _heading(model: Model) -> str:
     order = f" at order {case.discretisation.order}" if case.discretisation.order else ""
     goals = [f"{case.adapt.decibels:g} dB"] if case.adapt.decibels else []
     goals += [] if case.adapt.tolerance is None else [f"a tolerance of {case.adapt.tolerance:g}"]
-    return f"Solving {case.model} in {mesh.dimension}D{order} to {' and '.join(goals)}, on {ranks}."
+    space = "for a body of revolution" if case.mesh.revolve else f"in {mesh.dimension}D"
+    return f"Solving {case.model} {space}{order} to {' and '.join(goals)}, on {ranks}."
 
 
 def _record(model: Model, outcome: running.Outcome, folder: Path | None) -> Record:

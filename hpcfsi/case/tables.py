@@ -175,7 +175,13 @@ class Output(Table):
         default=None,
         description="Of sound levels, in Pa. By default 1e-6; or 20e-6 with the material `air` and no liquid.",
     )
-    fields: bool = Field(default=True, description="False skips solution.xdmf.")
+    fields: bool = Field(default=True, description="False skips the files for ParaView, and the report.")
+    states: Whole | None = Field(
+        default=None,
+        ge=1,
+        le=10_000,
+        description="How many loads or modes the files for ParaView have at most. By default 50, or 13 of a range.",
+    )
     subdivision: Whole | None = Field(
         default=None,
         ge=1,
@@ -297,6 +303,10 @@ class Case(Table):
         """The loads at each frequency, or the modes."""
         modes = getattr(self, "modes", None)
         return modes.count if modes else 1
+
+    @property
+    def most_written_states(self) -> int:
+        return self.output.states or 50
 
     @property
     def sample_frequencies(self) -> list[float]:

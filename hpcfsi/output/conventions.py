@@ -14,7 +14,7 @@ UNITS: dict[str, str | tuple[str, str]] = {
     "seconds": "s",
     "displacement": "m",
     "sound_power_level": ("dB re 1 pW/m", "dB re 1 pW"),
-    ".*_level|target_strength|transmission_loss|directivity.*|decibels": "dB",
+    ".*_level|target_strength|.*transmission_loss|directivity.*|decibels": "dB",
     "amplitude": ("Pa m^0.5", "Pa m"),
     ".*_amplitude|.*pressure": "Pa",
     ".*power": ("W/m", "W"),
@@ -35,6 +35,8 @@ class Units:
     def of(self, column: str) -> str:
         """Empty if it has none. Parts, components and bars have the unit of their quantity."""
         name = re.sub("(_[xyz]{1,2})?(_re|_im|_error)?$", "", column, count=1)
+        if name.endswith("_level") and column.endswith("_error"):
+            return "dB"
         if name in self.fields:
             return self.fields[name]
         if name == "source_level" and "sound_pressure_level" in self.fields:

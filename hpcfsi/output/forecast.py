@@ -7,7 +7,6 @@ from pathlib import Path
 
 from hpcfsi.case.tables import Case
 from hpcfsi.output.folder import run_files
-from hpcfsi.output.results import MOST_STATES
 from hpcfsi.output.status import in_bytes
 from hpcfsi.protocol import Discretisation
 
@@ -34,7 +33,7 @@ def field_bytes(discretisation: Discretisation) -> float:
     case, mesh, order = discretisation.model.case, discretisation.mesh, discretisation.order
     dimension, parts = mesh.dimension, 2 if case.model == "scattering" else 1
     states = case.state_count * min(max(len(case.frequencies), 1), PILOTS)
-    shown = min(states, MOST_STATES)
+    shown = min(states, case.most_written_states)
     checkpoints = 2 * (100 * mesh.total_cells + 16 * parts * states * discretisation.unknowns)
     small_cells = mesh.total_cells * (case.output.subdivision or max(order, 2)) ** dimension
     nodes = 1.2 * small_cells / factorial(dimension)

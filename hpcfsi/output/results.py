@@ -22,8 +22,6 @@ from hpcfsi.output.tables.netcdf import write_netcdf
 from hpcfsi.output.tables.text import write_csv
 from hpcfsi.protocol import Discretisation
 
-MOST_STATES = 50
-
 log = logging.getLogger("hpcfsi")
 
 
@@ -66,9 +64,10 @@ def write_results(
 
 
 def _write_fields(sampler: Sampler, states: Sequence[State], estimate: Estimate, folder: Path) -> list[Path]:
-    if len(states) > MOST_STATES:
-        log.info("Note: the files for ParaView have the fields of %d of the %d states.", MOST_STATES, len(states))
-    gridder = Gridder(sampler, [states[index] for index in evenly(len(states), MOST_STATES)])
+    most = sampler.model.case.most_written_states
+    if len(states) > most:
+        log.info("Note: the files for ParaView have %d of the %d states; output.states sets that.", most, len(states))
+    gridder = Gridder(sampler, [states[index] for index in evenly(len(states), most)])
     on_cells = {"region": sampler.mesh.cell_tags, "indicator": np.sqrt(estimate.indicators).astype(np.float32)}
     paths = write_solution(gridder, on_cells, folder / "solution.xdmf")
     return paths + write_animation(gridder, on_cells, folder / "animation.xdmf")

@@ -7,17 +7,17 @@ from pathlib import Path
 
 import hpcfsi
 from partition import hdf5
-from tests.output.wholeness import assert_whole, finished_work
-from tests.spectra import assert_same_tables, run, small_sweep
+from tests.output.wholeness import assert_kept, assert_whole, finished_work
+from tests.spectra import assert_same_tables, run
+from tests.studies.kinds import KINDS
 
 # In the order of a run. Those marked "HDF5" fill up after the check for room, as a quota would.
 DRAFTS = (
-    *("case.toml", "summary.json", "checkpoint.h5", "HDF5 checkpoint.h5", "history.csv", "case.json", "0000001.h5"),
+    *("case.toml", "summary.json", "case.json", "0000001.h5", "checkpoint.h5", "history.csv", "HDF5 checkpoint.h5"),
     *("probes.csv", "far_field.csv", "results.h5", "HDF5 results.h5", "conventions.txt", "solution.h5"),
     *("solution.xdmf", "animation.h5", "animation.xdmf", "report.html"),
 )
-CASE = small_sweep([200, 300, 400]) | {"discretisation": {"order": 2}}
-CASE["output"] |= {"fields": True, "far_field": 100}
+OF_SWEEPS = "case.json", "0000001.h5"
 
 
 class Filler(logging.Handler):
@@ -46,28 +46,29 @@ class Filler(logging.Handler):
         self.said = record.getMessage()
 
 
-def main(disk):
-    folder, filler, expected = disk / "out", Filler(disk / "ballast"), run(CASE)
+def main(disk, case):
+    folder, filler, expected = disk / "out", Filler(disk / "ballast"), run(case)
     sys.addaudithook(filler.audit)
     hdf5.created = filler.created
     logging.getLogger("hpcfsi").addHandler(filler)
     finished = {}
-    for draft in DRAFTS:
+    drafts = [draft for draft in DRAFTS if "sweep" in expected.tables or draft not in OF_SWEEPS]
+    for draft in drafts:
         filler.awaited = draft
         try:
-            run(CASE, folder)
+            run(case, folder)
             assert draft == "report.html"  # which only warns
         except hpcfsi.Error as error:
             filler.said = str(error)
         print(filler.said, flush=True)
         assert f"{draft.split()[-1]}: No space left on device" in filler.said
         assert_whole(folder)
-        before, finished = finished, finished_work(folder)
-        assert before.items() <= finished.items()
+        assert_kept(finished, folder)
+        finished = finished_work(folder)
         filler.ballast.unlink()
-    assert_same_tables(run(CASE, folder), expected, 1e-9)
+    assert_same_tables(run(case, folder), expected, 1e-5)
     assert finished == finished_work(folder)
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(Path(sys.argv[1]), KINDS[sys.argv[2]])

@@ -11,7 +11,8 @@ import pytest
 from PIL import Image
 
 from hpcfsi.columns import Columns
-from hpcfsi.output.report.answer import with_bar
+from hpcfsi.output.conventions import Units
+from hpcfsi.output.report.answer import answers, with_bar
 from hpcfsi.output.report.contents import Contents
 from hpcfsi.output.report.drawing import COLOURS
 from hpcfsi.output.report.images import painted
@@ -48,7 +49,9 @@ class Plot:
 def test_the_answer_and_its_bar_come_first_then_the_warnings_then_the_method():
     power = {"frequency": 1e3, "target_strength": -34.1234, "target_strength_error": 0.0411, "radiated_power": 2.0}
     html = report({"warnings": ["Too few cells."], "notes": ["Rigid."], "decibels": 0.05}, power=power)
-    places = [html.index(words) for words in ("-34.123 ± 0.042 dB", "Too few cells.", "Note: Rigid.", "<h2>Method")]
+    places = [
+        html.index(words) for words in ("-34.123 ± 0.042 <span>dB", "Too few cells.", "Note: Rigid.", "<h2>Method")
+    ]
     assert places == sorted(places)
     assert "may be wrong" not in html
     assert "may be wrong" in report({"status": "limit"}, power=power)
@@ -56,10 +59,35 @@ def test_the_answer_and_its_bar_come_first_then_the_warnings_then_the_method():
 
 @pytest.mark.parametrize(
     ("value", "bar", "shown"),
-    [(1234.5, 130, "1230 ± 130"), (-0.0001, 0.1, "0.00 ± 0.10"), (2.5, np.nan, "2.5"), (2.5, np.inf, "2.5 ± ∞")],
+    [
+        (1234.5, 130, "1230 ± 130"),
+        (-0.0001, 0.1, "0.00 ± 0.10"),
+        (2.5, np.nan, "2.5"),
+        (2.5, np.inf, "2.5 ± ∞"),
+        (2.94712e-9, 3.11e-12, "(2.9471 ± 0.0032)e-9"),
+        (119.123456, 1e-9, "119.123 ± 0.001"),
+    ],
 )
 def test_a_value_has_the_places_of_its_bar(value, bar, shown):
     assert with_bar(value, bar) == shown
+
+
+def test_of_many_values_the_answer_is_the_highest_and_its_place():
+    power = Columns(
+        {
+            "frequency": [[100.0], [200.0]],
+            "aspect": [0.0, 90.0],
+            "target_strength": [[-3.0, 2.0], [-6000.0, -9.0]],
+            "target_strength_error": 0.1,
+            "radiated_power": 2.0,
+            "sound_power_level_error": 10 * np.log10(1.01),
+        }
+    )
+    assert list(map(str, answers({}, {"power": power}, Units({}, 3)))) == [
+        "Target strength, back towards the source: 2.00 ± 0.10 dB "
+        "(the highest, at frequency 100, aspect 90; lowest -9.00 ± 0.10)",
+        "Radiated power: 2.000 ± 0.020 W",
+    ]
 
 
 def test_a_spectrum_lies_in_the_band_of_its_bars():
@@ -104,6 +132,6 @@ def test_the_map_has_the_frequency_across_and_the_aspect_upwards():
 def test_a_source_shows_its_directivity_and_its_level_with_a_bar():
     far_field = {"frequency": 1e3, "angle": np.arange(0, 360.0, 5), "amplitude": 2j, "amplitude_error": 0.02}
     html = unescape(report(far_field=far_field | {"target_strength": 6.0, "source_level": 97.0}))
-    assert "97.000 ± 0.087 dB" in html
+    assert "97.000 ± 0.087 <span>dB" in html
     assert "Directivity: source level" in html
     assert "Target strength" not in html

@@ -43,3 +43,9 @@ def finished_work(folder):
     """The seconds of each saved step, and the bytes of each saved solve: neither is the same if it is done again."""
     steps = {row["step"]: row["seconds"] for row in stored_description(folder).get("history", [])}
     return steps | {path: path.read_bytes() for path in folder.glob("sweep/*/*.h5")}
+
+
+def assert_kept(work, folder):
+    """Of earlier `finished_work`. The solves of a sweep on a coarser mesh have had their use."""
+    needed = {key: value for key, value in work.items() if isinstance(key, int) or key.parent.exists()}
+    assert needed.items() <= finished_work(folder).items()

@@ -297,6 +297,12 @@ class ScatteringCase(Case):
         return directions.count if isinstance(directions, Angles) else len(directions)
 
     @property
+    def most_written_states(self) -> int:
+        """Sampling the fields of a direction costs more than solving for it."""
+        is_range = self.excitation and isinstance(self.excitation.direction, Angles)
+        return 13 if is_range and not self.output.states else super().most_written_states
+
+    @property
     def has_waves(self) -> bool:
         return self.excitation is not None
 

@@ -64,11 +64,12 @@ def _blocks(gridder: Gridder) -> dict[str, Grid]:
     sampler, kinds, blocks = gridder.sampler, gridder.kinds, {}
     artificial = sampler.discretisation.artificial_cells
     turned = kinds["displacement"].media if "displacement" in kinds else range(sampler.media_count)
+    if not sampler.is_revolved or (len(gridder.states) > 1 and "mode" not in gridder.states[0].labels):
+        turned = ()  # turning several loads would take longer than solving for them
     for medium in range(sampler.media_count):
         chosen = (sampler.media == medium) & ~artificial
         if any_everywhere(sampler.mesh.comm, chosen):
-            is_turned = sampler.is_revolved and medium in turned
-            grid = gridder.revolved(chosen, WEDGES) if is_turned else gridder.flat(chosen)
+            grid = gridder.revolved(chosen, WEDGES) if medium in turned else gridder.flat(chosen)
             for fields in grid.states:
                 for name in [name for name in fields if medium not in kinds[name].media]:
                     del fields[name]

@@ -1,19 +1,24 @@
-"""The top of the report: the few numbers that a run was for, each with its error bar."""
+"""The few numbers that a run was for, each with its error bar: for the top of the report and the end of the log."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from itertools import chain, islice
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hpcfsi.columns import Columns
-from hpcfsi.output.report.contents import Contents, card, text
-from hpcfsi.output.report.curves import bars_of
+from hpcfsi.output.conventions import Units
+from hpcfsi.output.report.contents import described, text
+from hpcfsi.output.report.curves import bars_of, is_known
+from hpcfsi.output.tables.grids import AXES
 
-MOST_CARDS = 4
+MOST_ANSWERS = 4
 # By table and column, with the name to show. The first few that a run has are its answer.
 QUANTITIES = {
     ("ports", "transmission_loss"): "Transmission loss",
     ("ports", "absorption"): "Absorption",
     ("panel", "transmission_loss"): "Transmission loss",
+    ("panel", "diffuse_transmission_loss"): "Transmission loss in a diffuse field",
     ("panel", "absorption"): "Absorption",
     ("power", "target_strength"): "Target strength, back towards the source",
     ("far_field", "source_level"): "Source level",
@@ -21,74 +26,90 @@ QUANTITIES = {
     ("probes", "sound_pressure_level"): "Sound pressure level at the probes",
     ("power", "sound_power_level"): "Sound power level",
     ("power", "radiated_power"): "Radiated power",
+    ("surfaces", "radiation_efficiency"): "Radiation efficiency",
     ("power", "dissipated_power"): "Dissipated power",
 }
-# The first of each pair says all that the second would.
+# Each says all that these would.
 STANDS_FOR = {
-    "source_level": "target_strength",
-    "target_strength": "sound_power_level",
-    "sound_power_level": "radiated_power",
+    "absorption": {"sound_power_level", "radiated_power", "dissipated_power"},
+    "source_level": {"target_strength"},
+    "target_strength": {"sound_power_level"},
+    "sound_power_level": {"radiated_power"},
 }
 
 
-def cards(contents: Contents) -> str:
-    found = _modes(contents.tables["modes"]) if "modes" in contents.tables else [*_sound(contents), *_loads(contents)]
-    return "".join(list(found)[:MOST_CARDS])
+class Answer(NamedTuple):
+    name: str
+    value: str
+    unit: str
+    remark: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.name}: {self.value} {self.unit}".rstrip() + (f" ({self.remark})" if self.remark else "")
 
 
-def _sound(contents: Contents) -> Iterator[str]:
+def answers(summary: Mapping[str, Any], tables: Mapping[str, Columns], units: Units) -> list[Answer]:
+    found = _modes(tables["modes"]) if "modes" in tables else chain(_sound(tables, units), _loads(summary))
+    return list(islice(found, MOST_ANSWERS))
+
+
+def _sound(tables: Mapping[str, Columns], units: Units) -> Iterator[Answer]:
     shown: set[str] = set()
     for (name, column), title in QUANTITIES.items():
-        table = contents.tables.get(name, Columns())
+        table = tables.get(name, Columns())
         if column not in table or column in shown:
             continue
-        values, bars, unit = table[column], bars_of(table, column), contents.units.of(column)
-        known = np.isfinite(values) & (values > -1000)  # the level of nothing at all
+        values = table[column]
+        unit = units.of(column)
+        known = is_known(column, values)
         if known.any() and (values[known].any() or not unit.startswith("W")):
-            shown |= {column, STANDS_FOR.get(column, column)}
-            yield _card(title, values[known], None if bars is None else bars[known], unit)
+            shown |= {column, *STANDS_FOR.get(column, ())}
+            yield _extremes(title, table, np.where(known, values, np.nan), bars_of(table, column), unit)
 
 
-def _card(title: str, values: np.ndarray, bars: np.ndarray | None, unit: str) -> str:
-    is_level = unit.startswith("dB")
-    if bars is None or np.isnan(bars).all():
-        ends = dict.fromkeys(f"{end:.2f}" if is_level else f"{end:.4g}" for end in (values.min(), values.max()))
-        return card(title, f"{' to '.join(ends)} {unit}", "" if len(values) == 1 else f"{len(values):,} values")
-    if len(values) == 1:
-        return card(title, f"{with_bar(values[0], bars[0])} {unit}")
-    highest = values.argmax()
-    remark = f"The highest of {len(values):,}. The lowest is {with_bar(values.min(), bars[values.argmin()])}."
-    return card(title, f"{with_bar(values[highest], bars[highest])} {unit}", remark)
+def _extremes(title: str, table: Columns, values: np.ndarray, bars: np.ndarray | None, unit: str) -> Answer:
+    def shown(row: np.intp) -> str:
+        if bars is not None and bars[row] > 0:
+            return with_bar(values[row], bars[row])
+        places = {"dB": 2, "": 4}.get(unit[:2])
+        return f"{round(values[row], places) + 0:.{places}f}" if places else f"{values[row]:.4g}"
+
+    highest = np.nanargmax(values)
+    lowest = np.nanargmin(values)
+    if shown(highest) == shown(lowest):
+        return Answer(title, shown(highest), unit)
+    labels = ((name, table[name]) for name in dict.fromkeys(chain(*AXES.values())) if name in table)
+    place = described({name: own[highest] for name, own in labels if (own != own[0]).any()}, digits=5)
+    return Answer(title, shown(highest), unit, f"the highest{f', at {place}' * bool(place)}; lowest {shown(lowest)}")
 
 
 def with_bar(value: float, bar: float) -> str:
-    """The bar is rounded up to two digits, and the value to as many places."""
+    """The bar is rounded up to two digits, and the value to as many places, or to six digits at most."""
     if not 0 < bar < np.inf:
         return f"{value:.4g}" + " ± ∞" * (bar == np.inf)
-    places = min(1 - int(np.floor(np.log10(bar))), 9)
-    bar = np.ceil(bar * 10.0**places - 1e-9) / 10.0**places
+    power = int(np.floor(np.log10(max(abs(value), bar))))
+    if not -4 <= power < 7:
+        return f"({with_bar(value / 10.0**power, bar / 10.0**power)})e{power}"
+    places = min(1 - int(np.floor(np.log10(bar))), 5 - power)
+    bar = np.ceil(bar * 10.0**places * (1 - 1e-9)) / 10.0**places
     return f"{round(value, places) + 0:.{max(places, 0)}f} ± {bar:.{max(places, 0)}f}"
 
 
-def _modes(modes: Columns) -> list[str]:
-    found = []
+def _modes(modes: Columns) -> Iterator[Answer]:
     for row in [row for row in modes.rows() if not row["artificial"]] or modes.rows():
         bar = row["estimate"] * np.hypot(row["frequency_re"], row["frequency_im"])
         bound = "" if row.get("damping_resolved", True) else "above "
         remarks = [f"quality factor {bound}{text(row['quality_factor'], 3)}"] if row["frequency_im"] else []
         remarks += ["artificial"] * bool(row["artificial"])
-        found.append(card(f"Mode {row['mode']}", f"{with_bar(row['frequency_re'], bar)} Hz", ", ".join(remarks)))
-    return found
+        yield Answer(f"Mode {row['mode']}", with_bar(row["frequency_re"], bar), "Hz", ", ".join(remarks))
 
 
-def _loads(contents: Contents) -> Iterator[str]:
-    summary = contents.summary
+def _loads(summary: Mapping[str, Any]) -> Iterator[Answer]:
     for name, title, unit in ("von_mises", "von Mises stress", "Pa"), ("displacement", "displacement", "m"):
         if (value := summary.get(f"max_{name}")) is not None:
-            place = text(summary[f"max_{name}_at"], 4)
-            yield card(f"Largest {title}", f"{value:.4g} {unit}", f"at {place} m")
+            yield Answer(f"Largest {title}", f"{value:.4g}", unit, f"at {text(summary[f'max_{name}_at'], 4)} m")
     flows = sorted(summary.get("flows", {}).items(), key=lambda entry: -abs(entry[1]))
     for boundary, flow in flows[:2]:
-        yield card(f"Flow through {boundary}", f"{flow:.4g} m^3/s")
+        yield Answer(f"Flow through {boundary}", f"{flow:.4g}", "m^3/s")
     if "flow_into_darcy" in summary:
-        yield card("Flow into the porous medium", f"{summary['flow_into_darcy']:.4g} m^3/s")
+        yield Answer("Flow into the porous medium", f"{summary['flow_into_darcy']:.4g}", "m^3/s")

@@ -40,9 +40,10 @@ def paragraph(text: str) -> str:
     return f"<p>{escape(text)}</p>" if text else ""
 
 
-def card(name: str, value: str, remark: str = "", kind: str = "") -> str:
+def card(name: str, value: str, unit: str = "", remark: str = "") -> str:
+    beside = f" <span>{escape(unit)}</span>" if unit else ""
     below = f"<small>{escape(remark)}</small>" if remark else ""
-    return f'<div class="fact {escape(kind)}"><small>{escape(name)}</small><b>{escape(value)}</b>{below}</div>'
+    return f'<div class="fact"><small>{escape(name)}</small><b>{escape(value)}{beside}</b>{below}</div>'
 
 
 def table(columns: Columns, digits: int = 6) -> str:

@@ -15,6 +15,7 @@ FREQUENCY = "frequency (Hz)"
 # What is drawn against the frequency: the table, the columns, the caption, and whether the scale is logarithmic.
 SPECTRA = [
     *((name, ["transmission_loss"], "Transmission loss", False) for name in ("ports", "panel")),
+    ("panel", ["diffuse_transmission_loss"], "Transmission loss in a diffuse field", False),
     *((name, ["absorption", "reflection"], "Share of the incident power", False) for name in ("ports", "panel")),
     ("power", ["target_strength"], "Target strength, back towards the source", False),
     ("far_field", ["source_level"], "Source level", False),
@@ -49,7 +50,7 @@ class Plotted:
             return moved.reshape(-1, *moved.shape[-len(last) :])
 
         values, bars = values_of(self.table, column), bars_of(self.table, column)
-        return arranged(np.where(values > -1000, values, np.nan)), None if bars is None else arranged(bars)
+        return arranged(np.where(is_known(column, values), values, np.nan)), None if bars is None else arranged(bars)
 
     def label(self, index: int, *last: str) -> str:
         """Of a place along the first axis of `laid_out`."""
@@ -71,6 +72,8 @@ class Plotted:
         if len(x) < 2 or not has(self.table, column):
             return {}
         values, bars = self.laid_out(column, axis)
+        if (values == values[0]).all():  # as a mean over the directions is, for each of them
+            return {"": Curve(x, values[0], None if bars is None else bars.max(axis=0))} if values.any() else {}
         drawable = np.flatnonzero((np.isfinite(values) & (values != 0)).any(axis=1))
         return {
             self.label(index, axis): Curve(x, values[index], None if bars is None else bars[index])
@@ -91,6 +94,11 @@ def has(table: Columns, column: str) -> bool:
     return column in table or f"{column}_x" in table
 
 
+def is_known(column: str, values: np.ndarray) -> np.ndarray:
+    """The level of nothing at all is written as thousands of decibels."""
+    return np.abs(values) < (1000 if column.endswith(("level", "strength", "loss")) else np.inf)
+
+
 def values_of(table: Columns, column: str) -> np.ndarray:
     """A column, or the length of a vector."""
     if column in table:
@@ -99,9 +107,11 @@ def values_of(table: Columns, column: str) -> np.ndarray:
 
 
 def bars_of(table: Columns, column: str) -> np.ndarray | None:
-    """A level without bars of its own has them from the amplitude that it is the level of."""
-    if f"{column}_error" in table:
-        return table[f"{column}_error"]
+    """A level without bars of its own has them from its amplitude, and a power from its level."""
+    if (own := f"{column.removesuffix('_re').removesuffix('_im')}_error") in table:
+        return table[own]
+    if column == "radiated_power" and "sound_power_level_error" in table:
+        return table[column] * (10 ** (np.minimum(table["sound_power_level_error"], 300) / 10) - 1)
     amplitude = {"sound_pressure_level": "pressure", "source_level": "amplitude"}.get(column)
     if f"{amplitude}_error" not in table:
         return None

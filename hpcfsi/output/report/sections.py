@@ -11,7 +11,7 @@ import numpy as np
 
 from hpcfsi.columns import Columns
 from hpcfsi.output.conventions import TIME_CONVENTION
-from hpcfsi.output.report.answer import cards
+from hpcfsi.output.report.answer import answers
 from hpcfsi.output.report.contents import (
     Contents,
     card,
@@ -36,7 +36,8 @@ def answer(contents: Contents) -> str:
     message = contents.summary.get("message", "")
     heading = "" if "converged" in message.lower() else f"<b>{escape(status)}.</b> "
     verdict = f'<p class="verdict {escape(status)}">{heading}{escape(message)}</p>'
-    return section("Answer", f'<div class="facts answer">{cards(contents)}</div>{verdict}{paragraph(_bars(contents))}')
+    cards = "".join(card(*found) for found in answers(contents.summary, contents.tables, contents.units))
+    return section("Answer", f'<div class="facts answer">{cards}</div>{verdict}{paragraph(_bars(contents))}')
 
 
 def _bars(contents: Contents) -> str:

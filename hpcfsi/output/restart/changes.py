@@ -19,7 +19,7 @@ FREE_TABLES = {"adapt": ("norm",), "output": (), "solver": (), "sweep": ()}
 # Files may move: the fingerprint says whether the mesh has changed.
 FILE_KEYS = "file", "body"
 # The keys of [output] that no row of a table depends on.
-PICTURE_KEYS = "fields", "subdivision"
+PICTURE_KEYS = "fields", "states", "subdivision"
 
 
 def case_changes(stored: dict[str, Any], case: Case, asked: Case | None = None, rows: bool = False) -> list[str]:
