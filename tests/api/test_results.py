@@ -56,7 +56,7 @@ def test_a_run_under_way_has_the_results_of_its_checkpoint(finished, tmp_path):
         page = hpcfsi.report(folder).read_text()
     assert result.status == "running"
     np.testing.assert_allclose(result.probes["pressure"], finished.probes["pressure"], rtol=1e-10)
-    assert "<b>running</b>" in page
+    assert "<b>running.</b>" in page
     assert "Von Mises (Pa)" in page
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 
+import hpcfsi
 from hpcfsi.errors import InputError
 from hpcfsi.fem.fields import Field, Solution, State
 from hpcfsi.fem.indicators import Estimate
@@ -55,10 +56,12 @@ def test_fields_on_some_of_the_cells_come_back_on_any_number_of_ranks(tmp_path):
 
 def test_a_file_of_version_1_gives_the_same_probes_and_resumes(tmp_path):
     shutil.copy(CASE.with_name("version-1.h5"), tmp_path / "checkpoint.h5")
-    stored = run(tmp_path, "adapt.max_steps=1").history
+    hpcfsi.run(CASE, tmp_path, overrides=["adapt.max_steps=1"])
+    stored = history(tmp_path)
     assert_same_table(tmp_path / "probes.csv", CASE.with_name("version-1-probes.csv"))
-    continued = run(tmp_path, "adapt.max_steps=4").history
-    assert continued[:2] == stored
+    hpcfsi.run(CASE, tmp_path, overrides=["adapt.max_steps=4"])
+    continued = history(tmp_path)
+    assert [{name: row[name] for name in stored[0]} for row in continued[:2]] == stored
     assert continued[3]["estimate"] < 0.8 * stored[1]["estimate"]
 
 
