@@ -127,6 +127,6 @@ def _in_full(case: dict[str, Any]) -> dict[str, Any]:
     for table in *case["solid"], *case["fluid"], *case["boundary"], case.get("radiation", {}):
         table.update({key: listed(table[key]) for key in ("region", "boundary", "name") if key in table})
     direction = case.get("excitation", {}).get("direction")
-    if direction and not isinstance(direction[0], list):
+    if isinstance(direction, list) and not isinstance(direction[0], list):
         case["excitation"]["direction"] = [direction]
     return case
