@@ -6,7 +6,6 @@ from functools import cache
 
 import numpy as np
 from mpi4py import MPI
-from scipy.spatial import cKDTree
 
 from hpcfsi.fem.mapping import Geometry
 from hpcfsi.kernels import library
@@ -56,26 +55,21 @@ def locate(geometry: Geometry, x: np.ndarray, chosen: np.ndarray | None = None) 
 def _candidates(
     geometry: Geometry, cells: np.ndarray, places: np.ndarray, tolerance: float
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Batches of pairs (place, cell) with the place in a ball around the cell."""
+    """Batches of pairs (place, cell) with the place in a straight cell, or in a ball around a curved one."""
     if not len(cells) or not len(places):
         return
-    corners = geometry.mesh.positions[geometry.mesh.cells[cells].T]
-    centres = corners.mean(axis=0)
-    corners -= centres
-    radii = np.sqrt(np.einsum("vca,vca->vc", corners, corners).max(axis=0))
-    radii = radii * np.where(geometry.mesh.patches[cells] >= 0, 1.3, 1) + 2 * tolerance
-    around = ((centres > places.min(axis=0) - radii[:, None]) & (centres < places.max(axis=0) + radii[:, None])).all(1)
-    tree = cKDTree(places, balanced_tree=False)
-    # One search radius would pair each place with a host of small cells, so cells are searched size by size.
-    sizes = np.floor(2 * np.log2(radii))
-    for size in np.unique(sizes[around]):
-        alike = np.flatnonzero(around & (sizes == size))
-        centre_tree = cKDTree(centres[alike], balanced_tree=False, compact_nodes=False)
-        pairs = tree.sparse_distance_matrix(centre_tree, radii[alike].max(), output_type="ndarray")
-        pairs = pairs[pairs["v"] <= radii[alike[pairs["j"]]]]
-        for start in range(0, len(pairs), BATCH):
-            batch = pairs[start : start + BATCH]
-            yield batch["i"], cells[alike[batch["j"]]]
+    mesh = geometry.mesh
+    corners = mesh.positions.take(mesh.cells[cells], axis=0)
+    inputs = mesh.dimension, len(places), places, len(cells), corners, mesh.patches[cells] >= 0, tolerance
+    count, pairs = 8 * len(places) + 1000, np.zeros((2, 0), np.int64)
+    while count > pairs.shape[1]:
+        pairs = np.empty((2, count), np.int64)
+        count = library("nearby").pairs_nearby(*inputs, count, *pairs)
+    if count < 0:
+        raise MemoryError
+    for start in range(0, count, BATCH):
+        indices, nearby = pairs[:, start : min(start + BATCH, count)]
+        yield indices, cells[nearby]
 
 
 def _examine(
