@@ -125,6 +125,11 @@ class Mesh:
         own = np.broadcast_to((values.astype(np.int64) - outside)[:, None], index.shape)
         return facets.collect(index, own)[index] - own + outside
 
+    def extent(self, chosen: np.ndarray) -> float:
+        """The longest side of the box round the cells of a mask. Collective."""
+        corners = self.positions[self.cells[chosen]].T
+        return max(0.0, *(max_everywhere(self.comm, axis) + max_everywhere(self.comm, -axis) for axis in corners))
+
     def in_region(self, names: Iterable[str | int]) -> np.ndarray:
         """Which cells are in any of these regions."""
         return np.isin(self.cell_tags, [tag for name in names for tag in self.atlas.regions[str(name)]])

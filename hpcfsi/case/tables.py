@@ -171,6 +171,9 @@ class Output(Table):
         description="Angles from the x axis in the x-y plane, or how many to spread over the circle. "
         "In 3D an entry may be `[azimuth, elevation]`. Only for scattering.",
     )
+    surfaces: Names | None = Field(
+        default=None, description="Walls or wetted surfaces whose power, force and impedance go to surfaces.csv."
+    )
     reference_pressure: Positive | None = Field(
         default=None,
         description="Of sound levels, in Pa. By default 1e-6; or 20e-6 with the material `air` and no liquid.",
@@ -263,6 +266,8 @@ class Case(Table):
         """With waves, a case that names no rule gets one when its mesh is known."""
         if not self.has_waves and (given := self.adapt.given("decibels", "dynamic_range")):
             raise ValueError(f"adapt.{given[0]} is only for scattering with an [excitation]; use adapt.tolerance")
+        if self.output.surfaces and self.model != "scattering":
+            raise ValueError('output.surfaces is only for model = "scattering"; remove it')
         if self.adapt.tolerance is None and not self.has_waves:
             vars(self)["adapt"] = self.adapt.model_copy(update={"tolerance": TOLERANCE})
         return self

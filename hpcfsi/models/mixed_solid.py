@@ -3,7 +3,7 @@
 At order 1 this is PEERS, whose rotation is continuous and so stays among the global unknowns.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import combinations
@@ -36,6 +36,7 @@ class MixedSolid:
     order: int
     inertia: float = 0.0  # rho omega^2
     force: Callable[[np.ndarray], np.ndarray] | None = None
+    concentrated: Sequence[tuple[Points, np.ndarray]] = ()  # points, and the forces (axis, point, cell) at them
 
     @property
     def dimension(self) -> int:
@@ -65,8 +66,19 @@ class MixedSolid:
             fine = self.load_points(geometry, cells)
             load = fine.moments(element.potential.tabulate(fine.reference), self.force(fine.x)) / mu
             load = np.moveaxis(load, 1, -1) if load.ndim == 4 else load  # several forces at once
+        if self.concentrated:
+            load = self._concentrated_load(cells) / mu + (0 if load is None else load)
         inertia = self.inertia / mu * points.volume
         return eliminate(CellProblem(element, degree, compliance, inertia, asymmetry, load, mu))
+
+    def _concentrated_load(self, cells: np.ndarray) -> np.ndarray:
+        potential = self.element.potential
+        load = np.zeros((len(cells), self.dimension, len(potential)), complex)
+        for points, forces in self.concentrated:
+            moments = points.moments(potential.tabulate(points.reference), forces / points.weights)
+            _, own, theirs = np.intersect1d(cells, points.cells, return_indices=True)
+            load[own] += moments[theirs]
+        return load
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
         """The shape of one cell's coefficients of each field."""

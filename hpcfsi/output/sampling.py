@@ -57,7 +57,7 @@ class Sampler:
                 seen.append((name, values.shape[:-2], np.iscomplexobj(values), int(medium)))
         seen = self.mesh.comm.allreduce(seen)
         kinds = {}
-        for name in self.model.field_units:
+        for name in dict.fromkeys([*self.model.field_units, *(entry[0] for entry in seen)]):
             if entries := [entry for entry in seen if entry[0] == name]:
                 _, shapes, are_complex, media = zip(*entries, strict=True)
                 kinds[name] = FieldKind(shapes[0], any(are_complex), tuple(sorted(set(media))))

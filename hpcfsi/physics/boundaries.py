@@ -2,6 +2,8 @@
 
 solid:  sigma n = traction, but for the components of u that are held at zero
 fluid:  dp/dn - admittance p = flux, unless p is zero
+
+Ports and periodic sides couple many places, and so have no formula here.
 """
 
 from collections.abc import Callable
@@ -47,6 +49,8 @@ CONDITIONS = {
     "pressure_release": Condition(FLUID, releases=True, parity=-1),
     "impedance": Condition(FLUID, "number", admittance=lambda z, fluid: 1j * fluid.omega * fluid.density / z),
     "velocity": Condition(FLUID, "number", flux=lambda v, fluid: -1j * fluid.omega * fluid.density * v),
+    "port": Condition(FLUID),
+    "periodic": Condition(SOLID + FLUID),
     "symmetry": Condition(SOLID + FLUID, holds="normal", parity=1, plane="symmetry"),
     "antisymmetry": Condition(SOLID + FLUID, holds="tangential", releases=True, parity=-1, plane="symmetry"),
     "baffle": Condition(SOLID + FLUID, holds="normal", parity=1, plane="real"),

@@ -48,6 +48,10 @@ class AcousticFluid:
         """2 Im k / |k|: a wave falls by the factor e in 2 / `loss_factor` radians."""
         return float(-2 * np.imag(self.sound_speed) / abs(self.sound_speed)) + 0.0
 
+    def velocity(self, gradient: np.ndarray) -> np.ndarray:
+        """From the gradient of the pressure."""
+        return gradient / (1j * self.omega * self.density)
+
     def dissipation(self, pressure_squared: np.ndarray, gradient_squared: np.ndarray) -> np.ndarray:
         """The power lost in a unit of volume, (omega / 2) (Im rho |v|^2 + Im(1 / K) |p|^2), from |p|^2, |grad p|^2."""
         velocity_squared = gradient_squared / abs(self.omega * self.density) ** 2

@@ -19,6 +19,7 @@ from hpcfsi.case.values import (
     ValueOrVector,
     Vector,
     Vectors,
+    VectorValue,
     Whole,
     listed,
 )
@@ -28,10 +29,11 @@ from hpcfsi.physics.boundaries import CONDITIONS, Condition
 class Radiation(Table):
     """How sound leaves through the outer boundary of the fluid."""
 
-    type: Literal["exact", "first_order", "pml", "none"] | None = Field(
+    type: Literal["exact", "first_order", "pml", "none", "periodic"] | None = Field(
         default=None,
         description="`exact` needs a circle or sphere, and is the default there; elsewhere it is `first_order`. "
-        "`pml` is a perfectly matched layer. `none` encloses the fluid.",
+        "`pml` is a perfectly matched layer. `none` encloses the fluid, and is the default with ports. "
+        "`periodic` is for the faces of a panel.",
     )
     boundary: Names | None = Field(
         default=None, description="The outer boundary. By default it is found from the mesh."
@@ -52,6 +54,8 @@ class Radiation(Table):
             self.require('type = "pml"', "region")
         else:
             self.forbid('without type = "pml"', "region", "strength")
+        if self.type == "periodic":
+            self.require('type = "periodic"', "boundary")
         if self.type not in (None, "exact"):
             self.forbid(f'with type = "{self.type}"', "harmonics")
         return self
@@ -61,7 +65,7 @@ class ScatteringBoundary(Boundary):
     """A condition on a boundary of the solid or of the fluid. Unnamed boundaries of the solid are free."""
 
     type: Literal[*CONDITIONS] = Field(  # type: ignore[valid-type]
-        description="The first five are for solids and the next four for fluids. The rest declare a plane, for both."
+        description="The first five are for solids and the next five for fluids. The rest are for both."
     )
     value: ValueOrVector | None = Field(
         default=None,
@@ -75,6 +79,8 @@ class ScatteringBoundary(Boundary):
 
     @model_validator(mode="after")
     def _value_of_the_type(self) -> Self:
+        if self.type == "periodic" and len(set(self.names)) != 2:
+            raise ValueError('type = "periodic" needs two opposite sides, as in name = ["left", "right"]')
         if not self.condition.value:
             self.forbid(f'with type = "{self.type}"', "value")
             return self
@@ -91,6 +97,14 @@ class ScatteringBoundary(Boundary):
         if constant and formulas.evaluate(self.value, np.zeros(3)) == 0:
             raise ValueError('an impedance of zero is type = "pressure_release"')
         return self
+
+
+class Force(Table):
+    """A force at a point of a solid, or of its surface."""
+
+    position: Vector = Field(description="In m.")
+    value: VectorValue = Field(description="In N, or in 2D N/m. On a plane of symmetry, that on the whole body.")
+    radius: Positive | None = Field(default=None, description="Spreads it smoothly over this distance, in m.")
 
 
 class Band(Table):
@@ -162,24 +176,30 @@ Frequencies = Annotated[
 class Excitation(Table):
     """What drives the sound. The time factor is exp(-i omega t)."""
 
-    type: Literal["plane_wave", "point_source", "none"] = Field(
-        default="plane_wave", description="With `none`, only the loads on boundaries and bodies act."
+    type: Literal["plane_wave", "point_source", "port", "none"] = Field(
+        default="plane_wave", description="With `none`, only forces and the loads on boundaries and bodies act."
     )
     direction: Directions | None = Field(
         default=None, description="Where a plane wave travels to: a vector of any length, several, or a range."
     )
     position: Vector | None = Field(default=None, description="Where a point source is, in m.")
+    port: Names | None = Field(default=None, max_length=1, description="The port that a plane wave comes in through.")
     amplitude: Complex = Field(default=1.0, description="Of the incident pressure, in Pa.")
     frequency: Frequencies = Field(description="In Hz.")
 
     @model_validator(mode="after")
     def _keys_of_the_type(self) -> Self:
-        needed = {"plane_wave": {"direction"}, "point_source": {"position"}, "none": set()}[self.type]
-        self.forbid(f'with type = "{self.type}"', *{"direction", "position"} - needed)
+        needed = {"plane_wave": {"direction"}, "point_source": {"position"}, "port": {"port"}}.get(self.type, set())
+        self.forbid(f'with type = "{self.type}"', *sorted({"direction", "position", "port"} - needed))
         self.require(f'type = "{self.type}"', *needed)
         if isinstance(self.direction, tuple) and not all(any(direction) for direction in self.direction):
             raise ValueError("direction must not be zero")
         return self
+
+    @property
+    def is_incident(self) -> bool:
+        """Whether it is a field in open fluid, which the body scatters."""
+        return self.type in ("plane_wave", "point_source")
 
     @property
     def frequencies(self) -> tuple[float, ...]:
@@ -246,6 +266,7 @@ class ScatteringCase(Case):
     fluid: Several[Fluid] = ()
     radiation: Radiation = Radiation()
     boundary: Several[ScatteringBoundary] = ()
+    force: Several[Force] = ()
     excitation: Excitation | None = None
     sweep: Sweep = Sweep()
     modes: Modes | None = None
@@ -253,7 +274,9 @@ class ScatteringCase(Case):
     @model_validator(mode="after")
     def _something_to_solve(self) -> Self:
         if self.exact:
-            self.forbid("with exact, which supplies all data", "solid", "fluid", "boundary", "excitation", "modes")
+            self.forbid(
+                "with exact, which supplies all data", "solid", "fluid", "boundary", "force", "excitation", "modes"
+            )
             if self.mesh.divisions:
                 raise ValueError("mesh.divisions is not for scattering; give a mesh.file")
             if self.radiation.type != "first_order":
@@ -286,6 +309,51 @@ class ScatteringCase(Case):
             raise ValueError("discretisation.harmonics is for a response; modes take modes.circumferential_order")
         return self
 
+    @model_validator(mode="after")
+    def _ports_of_a_response(self) -> Self:
+        names = [name for table in self.boundary if table.type == "port" for name in table.names]
+        if self.modes and (names or self.force or self.output.surfaces):
+            what = "a port" if names else "force" if self.force else "output.surfaces"
+            cure = "End the duct in a matched layer" if names else "Remove it"
+            raise ValueError(f"{what} belongs to a response at a given frequency, not to [modes]. {cure}")
+        if self.excitation and self.excitation.port and self.excitation.port[0] not in names:
+            raise ValueError(
+                f'excitation.port = "{self.excitation.port[0]}" is no [[boundary]] with type = "port"'
+                + (f"; the ports are {', '.join(names)}" if names else "")
+            )
+        if names and not (self.radiation.type or self.radiation.boundary or self.radiation.harmonics is not None):
+            vars(self)["radiation"] = self.radiation.model_copy(update={"type": "none"})
+        return self
+
+    @model_validator(mode="after")
+    def _a_whole_panel(self) -> Self:
+        if any(table.type == "periodic" for table in self.boundary) != self.is_panel:
+            raise ValueError(
+                'a panel needs both a [[boundary]] with type = "periodic" for its sides, and radiation.type = '
+                '"periodic" with radiation.boundary for its faces'
+            )
+        obstacles = {
+            "a plane wave sets the phase between its sides, so it needs that excitation": not self.excitation
+            or self.excitation.type != "plane_wave",
+            "other loads would not repeat with the phase of the wave; remove them": self.is_driven,
+            "it fills the plane, so it has no ports or mirror planes; remove them": self.ports
+            or any(table.condition.plane for table in self.boundary),
+            "it has no far field; remove output.far_field, and see panel.csv": len(self.output.angles),
+            "it is no body of revolution; remove mesh.revolve": self.mesh.revolve,
+            "the multipliers of order 1 do not repeat; use order 2 or more": self.discretisation.order == 1,
+        }
+        for reason in (reason for reason, holds in obstacles.items() if holds and self.is_panel):
+            raise ValueError(f"this is a periodic panel, and {reason}")
+        return self
+
+    @property
+    def is_panel(self) -> bool:
+        return self.radiation.type == "periodic"
+
+    @property
+    def ports(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for table in self.boundary if table.type == "port" for name in table.names))
+
     @property
     def frequencies(self) -> tuple[float, ...]:
         return self.excitation.frequencies if self.excitation else ()
@@ -314,10 +382,9 @@ class ScatteringCase(Case):
 
     @property
     def is_driven(self) -> bool:
-        """Whether a load acts on a boundary or a body."""
-        return any(
-            [table.condition.is_load for table in self.boundary] + [s.body_force is not None for s in self.solid]
-        )
+        """Whether a load acts on a boundary, a body or a point."""
+        on_bodies = any(solid.body_force is not None for solid in self.solid)
+        return on_bodies or bool(self.force) or any(table.condition.is_load for table in self.boundary)
 
     @property
     def material_regions(self) -> dict[str, tuple[str, ...]]:
@@ -330,4 +397,5 @@ class ScatteringCase(Case):
     @property
     def named_boundaries(self) -> dict[str, tuple[str, ...]]:
         outer = {"radiation.boundary": self.radiation.boundary} if self.radiation.boundary else {}
-        return super().named_boundaries | outer
+        surfaces = {"output.surfaces": self.output.surfaces} if self.output.surfaces else {}
+        return super().named_boundaries | outer | surfaces

@@ -96,6 +96,25 @@ class AcousticDomain(Domain):
         releases = np.array([*(table.condition.releases for table in self.case.boundary), False])
         return releases[self.condition] & self.fluid[:, None]
 
+    def of_type(self, kind: str) -> np.ndarray:
+        return np.array([*(table.type == kind for table in self.case.boundary), False])[self.condition]
+
+    @cached_property
+    def periodic(self) -> np.ndarray:
+        return self.of_type("periodic")
+
+    @cached_property
+    def openings(self) -> np.ndarray:
+        """The ports, or the faces of a panel."""
+        if not self.case.is_panel:
+            return self.of_type("port")
+        named = self.mesh.on_boundary(self.case.radiation.boundary or ())
+        return named & self.exterior & self.fluid[:, None] & (self.condition < 0)
+
+    def pools_at(self, mask: np.ndarray) -> np.ndarray:
+        """The cells of the pools that have some of these facets."""
+        return np.isin(self.pools, gather_everywhere(self.mesh.comm, np.unique(self.pools[mask.any(axis=1)])))
+
     @cached_property
     def held(self) -> np.ndarray:
         """The components of the displacement that are zero, (cell, facet, axis)."""
@@ -123,9 +142,8 @@ class AcousticDomain(Domain):
 
     @cached_property
     def open(self) -> np.ndarray:
-        """The fluid from which sound can escape."""
-        at_rim = np.unique(self.pools[self.rim.any(axis=1)])
-        return np.isin(self.pools, gather_everywhere(self.mesh.comm, at_rim))
+        """The fluid from which sound can escape through the rim."""
+        return self.pools_at(self.rim)
 
     def corners(self, mask: np.ndarray) -> np.ndarray:
         """The vertices (vertex, axis) of these facets on all ranks, in an order that no partition changes."""

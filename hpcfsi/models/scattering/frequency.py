@@ -14,6 +14,7 @@ from hpcfsi.models.scattering.choices import negligible_harmonic
 from hpcfsi.models.scattering.directions import Span
 from hpcfsi.models.scattering.domain import AcousticDomain
 from hpcfsi.models.scattering.lagrange.revolved import choices as revolved
+from hpcfsi.models.scattering.openings.panel import Face
 from hpcfsi.models.scattering.problem import Problem
 from hpcfsi.physics.boundaries import Condition
 from hpcfsi.physics.elasticity import Hooke, solid_at
@@ -79,7 +80,7 @@ class AtFrequency:
     def source(self) -> Incident:
         """The incident field of every load, or that of a point source in an inner fluid."""
         problem, excitation = self.problem, self.problem.case.excitation
-        if excitation is None or excitation.type == "none":
+        if excitation is None or not excitation.is_incident:
             return Incident.silence(problem.dimension)
         k = self.fluids[problem.source_fluid].wavenumber
         mirrors = problem.outside.mirrors if problem.source_is_outer else ()
@@ -90,6 +91,24 @@ class AtFrequency:
     def incident(self, x: np.ndarray) -> np.ndarray:
         """The incident pressure (load, ...) in the outer fluid."""
         return self.source(x)[0] * self.problem.source_is_outer
+
+    @property
+    def wave_vectors(self) -> np.ndarray:
+        """(load, axis), which set the phase between the sides of a panel. Other cases have zeros."""
+        problem = self.problem
+        if problem.lattice is None:
+            return np.zeros((problem.load_count, problem.dimension))
+        return self.source.wavenumber * problem.directions
+
+    @property
+    def incoming(self) -> np.ndarray:
+        """For each load, the amplitude of the plane mode that comes in through the entry."""
+        problem, excitation = self.problem, self.problem.case.excitation
+        if excitation is None or problem.entry is None:
+            return np.zeros(problem.load_count)
+        entry = problem.openings[problem.entry]
+        foot = entry.plane.offset * entry.plane.normal if isinstance(entry, Face) else np.zeros(problem.dimension)
+        return excitation.amplitude * np.sqrt(entry.area) * np.exp(1j * self.wave_vectors @ foot)
 
     def labels(self, load: int) -> dict[str, float]:
         return {"frequency": self.frequency} | {name: float(own[load]) for name, own in self.problem.labels.items()}
@@ -111,6 +130,8 @@ class AtFrequency:
         exact = self.dirichlet_to_neumann
         local = exact.local if exact else 1j * self.wavenumbers[domain.material[facets.cells]]
         result += local * domain.radiating[facets.cells, facets.sides]
+        for opening in self.problem.openings:
+            result += opening.local(self.order) * opening.covers(domain)[facets.cells, facets.sides]
         for condition, material, chosen, value in self._values(domain, facets, points):
             if condition.admittance:
                 result[:, chosen] = condition.admittance(value, self.fluid(material))

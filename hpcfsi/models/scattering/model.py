@@ -7,10 +7,12 @@ import numpy as np
 
 from hpcfsi.case.tables import TOLERANCE
 from hpcfsi.errors import InputError
+from hpcfsi.fem.periodic import refined_alike
 from hpcfsi.geometry import load_mesh, with_mesh_choices
 from hpcfsi.models.scattering import choices, resolution
 from hpcfsi.models.scattering.case import ScatteringCase
 from hpcfsi.models.scattering.directions import lone_direction
+from hpcfsi.models.scattering.forces import graded_to_forces
 from hpcfsi.models.scattering.frequency import AtFrequency
 from hpcfsi.models.scattering.lagrange.revolved import choices as revolved
 from hpcfsi.models.scattering.lagrange.revolved.incidence import with_room_round_source
@@ -60,7 +62,12 @@ class Scattering(Harmonic):
             mesh = resolution.stabilise_multipliers(self.problem, mesh)
         if self.case.mesh.revolve and self.problem.is_confined:
             mesh = with_room_round_source(self.problem, mesh)
-        return resolution.resolve_waves(AtFrequency(self.problem, max(self.frequencies)), mesh, self.notes)
+        mesh = graded_to_forces(mesh, self.problem.domain) if self.case.force else mesh
+        mesh = resolution.resolve_waves(AtFrequency(self.problem, max(self.frequencies)), mesh, self.notes)
+        if lattice := self.problem.lattice:
+            sides = [name for table in self.case.boundary if table.type == "periodic" for name in table.names]
+            mesh = refined_alike(mesh, sides, lattice.shifts)
+        return mesh
 
     def refine(self, mesh: Mesh, marked: np.ndarray) -> Mesh:
         """Halving all edges makes eight tetrahedra of one, too long a stride where a solve costs N^2."""

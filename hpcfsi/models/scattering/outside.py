@@ -58,7 +58,7 @@ class Outside:
         if self.type == "pml":
             self._set_up_layer(domain)
         elif not len(at_rim):
-            self.type = "none"
+            self.type = "periodic" if case.is_panel else "none"
         else:
             self._round_off(domain)
 
@@ -98,9 +98,9 @@ class Outside:
 
     def _radiating(self, domain: AcousticDomain, surface: np.ndarray) -> np.ndarray:
         mesh, radiation = domain.mesh, self.case.radiation
-        unnamed = domain.exterior & domain.fluid[:, None] & (domain.condition < 0)
+        unnamed = domain.exterior & domain.fluid[:, None] & (domain.condition < 0) & ~domain.openings
         radiating = unnamed & (mesh.on_boundary(radiation.boundary) if radiation.boundary else surface)
-        if radiation.type in ("pml", "none"):
+        if radiation.type in ("pml", "none", "periodic"):
             radiating[:] = False
         elif not any_everywhere(mesh.comm, radiating) and (radiation.type or radiation.boundary):
             raise InputError(
@@ -108,7 +108,7 @@ class Outside:
                 + (f" on {', '.join(radiation.boundary)}" if radiation.boundary else "")
                 + '. Name one that has no [[boundary]] of its own, or set radiation.type = "none".'
             )
-        if any_everywhere(mesh.comm, walls := unnamed & ~radiating & ~domain.layer[:, None]):
+        if any_everywhere(mesh.comm, walls := unnamed & ~radiating & ~domain.layer[:, None]) and not self.case.ports:
             self.notes.append(f"Walls of the fluid that have no [[boundary]] are rigid, as {domain.where(walls)}.")
         return radiating
 

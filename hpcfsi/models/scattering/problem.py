@@ -1,5 +1,7 @@
 """A scattering case put together with its first mesh: what is where, and whether that can be solved."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from hpcfsi.case import formulas
@@ -15,11 +17,17 @@ from hpcfsi.models.scattering.choices import first_order
 from hpcfsi.models.scattering.directions import directions_of
 from hpcfsi.models.scattering.domain import AcousticDomain
 from hpcfsi.models.scattering.examples import EXAMPLES, Exact
+from hpcfsi.models.scattering.forces import refuse_stray_forces
 from hpcfsi.models.scattering.lagrange.revolved import choices as revolved
+from hpcfsi.models.scattering.openings.opening import Opening
+from hpcfsi.models.scattering.openings.panel import find_faces, find_lattice, refuse_unlike_sides
+from hpcfsi.models.scattering.openings.ports import FINEST_ORDER, find_ports
 from hpcfsi.models.scattering.outside import Outside
 from hpcfsi.models.scattering.section import refuse_what_turns, with_axis
+from hpcfsi.models.scattering.surfaces import refuse_dry_surfaces
 from hpcfsi.models.scattering.walls import FLAT, free_cuts, on_mirrors
 from hpcfsi.physics import levels
+from hpcfsi.physics.floquet import Lattice
 from hpcfsi.physics.fluids import fluid_at
 from hpcfsi.physics.mirrors import images
 from hpcfsi.physics.sources import runs_along
@@ -46,11 +54,16 @@ class Problem:
         self.load_count = max(len(self.directions), 1)
 
         self._counts: tuple[int | None, int | None] = None, None
+        self.lattice: Lattice | None = None  # of a panel
+        if case.is_panel:
+            self._check_boundaries(self.domain(mesh))
+            self.lattice, mesh = find_lattice(self.domain(mesh))
+            refuse_unlike_sides(self.domain(mesh), self.lattice)
         domain = self.domain(mesh)
         self._counts = self.body_count, self.pool_count = tuple(  # type: ignore[assignment]
             connected_parts(mesh, medium)[1] for medium in (domain.solid, domain.fluid)
         )
-        self.extents = np.array([_extent(mesh, domain.material == index) for index in range(len(self.materials))])
+        self.extents = np.array([mesh.extent(domain.material == index) for index in range(len(self.materials))])
         self._check_boundaries(domain)
         if case.mesh.revolve:
             refuse_what_turns(domain)
@@ -62,7 +75,12 @@ class Problem:
         self.source_fluid = outside.fluid or 0  # the fluid that the source is in
         self.source_is_outer = True  # whether its field counts as incident in the outer fluid
         domain = self.domain(self.mesh)
+        self.openings: Sequence[Opening] = ()
+        self.entry: int | None = None  # the opening that a wave comes in through
+        self._find_openings()
         self._place_excitation(domain)
+        refuse_stray_forces(domain)
+        refuse_dry_surfaces(domain)
         self._review_the_outside()
         self.warnings += free_cuts(domain)
 
@@ -87,7 +105,7 @@ class Problem:
     @property
     def asks_for_values(self) -> bool:
         """Whether there is anything to put an error bar on."""
-        return self.outside.closed or bool(self.case.output.probes)
+        return self.outside.closed or bool(self.openings or self.case.output.probes or self.case.output.surfaces)
 
     @property
     def modelling_error(self) -> str:
@@ -161,6 +179,17 @@ class Problem:
                         "is nearly always a slip of sign: a wall that absorbs has Re Z >= 0, with any time convention."
                     )
 
+    def _find_openings(self) -> None:
+        case, domain = self.case, self.domain(self.mesh, FINEST_ORDER + 1, 2 * FINEST_ORDER)
+        if self.lattice:
+            self.openings = find_faces(domain, self.lattice, self.directions)
+            self.entry = 0
+            self.source_fluid = self.openings[0].material - len(self.solids)
+            self.source_is_outer = False
+        elif case.ports:
+            self.openings = find_ports(domain)
+            self.entry = case.ports.index(case.excitation.port[0]) if case.excitation and case.excitation.port else None
+
     def _place_excitation(self, domain: AcousticDomain) -> None:
         case, excitation, outside = self.case, self.case.excitation, self.outside
         if len(case.output.angles) and not outside.closed:
@@ -168,13 +197,13 @@ class Problem:
                 "output.far_field needs one fluid that surrounds everything, with a radiating boundary or a matched "
                 "layer all round it or up to flat walls at right angles. Remove the key, or enlarge the fluid."
             )
-        if excitation is None:
+        if excitation is None or self.entry is not None:
             return
         if excitation.type == "none":
             if not case.is_driven:
                 raise InputError(
                     'excitation.type = "none", and nothing else drives the sound. Add a [[boundary]] with a traction, '
-                    "pressure or velocity, or a body_force."
+                    "pressure or velocity, a [[force]], or a body_force."
                 )
             return
         self._check_symmetry()
@@ -264,13 +293,13 @@ class Problem:
             self.warnings.append(
                 "Every outer wall of the fluid that has no [[boundary]] absorbs sound, as if it were open. If those "
                 'walls are rigid, as in a duct or a room, set radiation.type = "none". If only some are open, name '
-                "them in radiation.boundary."
+                'them in radiation.boundary. For a transmission loss, give the ends type = "port".'
             )
 
     def _guides_are_met(self) -> bool:
         """Whether the field that is taken as given meets the condition of the walls that have no image."""
         excitation, walls = self.case.excitation, self.outside.walls
-        if excitation is None or excitation.type == "none" or self.is_guided or not self.source_is_outer:
+        if excitation is None or not excitation.is_incident or self.is_guided or not self.source_is_outer:
             return True
         if excitation.position or walls.guides is None or not walls.guides_are_rigid:
             return False
@@ -299,9 +328,3 @@ def _order(case: ScatteringCase, mesh: Mesh) -> int:
             "boundary edges. In 3D use an order from 2 to 6."
         )
     return order
-
-
-def _extent(mesh: Mesh, cells: np.ndarray) -> float:
-    """The longest side of the box round these cells. Collective."""
-    corners = mesh.positions[mesh.cells[cells]].T
-    return max(0.0, *(max_everywhere(mesh.comm, axis) + max_everywhere(mesh.comm, -axis) for axis in corners))

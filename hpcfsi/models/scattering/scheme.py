@@ -5,7 +5,9 @@ Readings are complex arrays (load, value, component...) by kind, linear in the s
     far_field     F at the angles of the case; NaN behind a real plane
     backscatter   F straight back at the source of a plane wave
     pattern       F in the directions of `pattern_rule`, which no one asks for, wherever there is a far field
-    pressure, scattered_pressure, displacement, stress      at the probes; NaN where there is none
+    outgoing_...  for each opening, as in openings/transmission.py
+    surface_pressure, surface_velocity      at the points of `surface_rule`
+    pressure, scattered_pressure, displacement, stress, velocity      at the probes; NaN where there is none
     nearby_...    under the rule of decibels, those of sizes.py
 """
 
@@ -21,8 +23,10 @@ from hpcfsi.fem.fields import Solution, State
 from hpcfsi.models.scattering import resolution
 from hpcfsi.models.scattering.directions import unit_vectors
 from hpcfsi.models.scattering.frequency import AtFrequency
+from hpcfsi.models.scattering.openings.transmission import OUTGOING, Transmission
 from hpcfsi.models.scattering.problem import Problem
 from hpcfsi.models.scattering.sizes import Neighbourhoods, sizes_of
+from hpcfsi.models.scattering.surfaces import ON_SURFACES, SurfaceResults, SurfaceRule
 from hpcfsi.models.scattering.tables import Powers, tabulate
 from hpcfsi.models.scattering.unseen import unseen_errors
 from hpcfsi.output.probes import places_of
@@ -64,6 +68,18 @@ class Scheme(HarmonicDiscretisation):
     @abstractmethod
     def probe(self, solution: Solution, x: np.ndarray) -> Readings:
         """The readings at places (axis, place)."""
+
+    def outgoing(self, solution: Solution) -> list[np.ndarray]:
+        """For each opening, the amplitudes (load, mode) that leave, of the modes that its `transverse` lists."""
+        raise NotImplementedError
+
+    def lay_surfaces(self) -> SurfaceRule:
+        """Points on `output.surfaces`, the same at every order and for any partition."""
+        raise NotImplementedError
+
+    def on_surfaces(self, solution: Solution) -> tuple[np.ndarray, np.ndarray]:
+        """The pressure and the velocity into the fluid (load, point), at those."""
+        raise NotImplementedError
 
     @abstractmethod
     def powers(self, solution: Solution) -> Powers:
@@ -110,7 +126,9 @@ class Scheme(HarmonicDiscretisation):
     def readings(self, solution: Solution) -> Readings:
         """They are kept for as long as the solution is."""
         if (key := solution.states[0]) not in self._readings:
-            self._readings[key] = self._far_readings(solution) | self._probe_readings(solution)
+            self._readings[key] = (
+                self._far_readings(solution) | self._probe_readings(solution) | self._boundary_readings(solution)
+            )
         return self._readings[key]
 
     @cached_property
@@ -125,7 +143,25 @@ class Scheme(HarmonicDiscretisation):
         return self.neighbourhoods.split(self.probe(solution, places)) if probes.size else {}
 
     def sizes(self, frequency: float, readings: Readings) -> dict[str, Sizes]:
-        return sizes_of(readings, self.pattern_rule[1], self.neighbourhoods, self._spreading)
+        plain = {
+            kind: own for kind, own in readings.items() if not kind.startswith((OUTGOING, *ON_SURFACES, "velocity"))
+        }
+        sizes = sizes_of(plain, self.pattern_rule[1], self.neighbourhoods, self._spreading)
+        if self.problem.openings:
+            sizes |= Transmission(self.at(frequency), readings).sizes()
+        if self.surface_rule:
+            sizes |= SurfaceResults(self.surface_rule, readings, self.problem.outside.mirrors).sizes()
+        return sizes
+
+    @cached_property
+    def surface_rule(self) -> SurfaceRule | None:
+        return self.lay_surfaces() if self.problem.case.output.surfaces else None
+
+    def _boundary_readings(self, solution: Solution) -> Readings:
+        outgoing = self.outgoing(solution) if self.problem.openings else []
+        on_surfaces = self.on_surfaces(solution) if self.surface_rule else ()
+        numbered = {f"{OUTGOING}{index}": amplitudes for index, amplitudes in enumerate(outgoing)}
+        return numbered | dict(zip(ON_SURFACES, on_surfaces, strict=False))
 
     @cached_property
     def _spreading(self) -> np.ndarray:
@@ -177,10 +213,12 @@ class Scheme(HarmonicDiscretisation):
             powers = powers._replace(radiated=share * squares / (2 * at.outer.impedance.real))
             if not at.source.amplitudes.any() or not self.problem.source_is_outer:
                 powers = powers._replace(net=powers.radiated)
-        if self.has_own_echo and self.problem.source_pool is None and not self.problem.case.is_driven:
+        if self.problem.openings:
+            powers = powers._replace(net=powers.net + Transmission(at, readings).net)
+        elif self.has_own_echo and self.problem.source_pool is None and not self.problem.case.is_driven:
             # The flux through the rim is a small difference of large terms, and it can only be what is lost.
             powers = powers._replace(net=0.0 - powers.dissipated)
-        return tabulate(at, places_of(self.model), readings, powers, bars or {})
+        return tabulate(at, places_of(self.model), readings, powers, bars or {}, self.surface_rule)
 
     @property
     def has_own_echo(self) -> bool:

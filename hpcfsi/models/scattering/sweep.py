@@ -10,8 +10,10 @@ import numpy as np
 from hpcfsi.columns import Columns
 from hpcfsi.fem.fields import Solution, State
 from hpcfsi.models.scattering.frequency import AtFrequency
+from hpcfsi.models.scattering.openings.transmission import OUTGOING
 from hpcfsi.models.scattering.scheme import Scheme
 from hpcfsi.models.scattering.sizes import AT_PROBES, NEARBY
+from hpcfsi.models.scattering.surfaces import ON_SURFACES
 from hpcfsi.models.scattering.tables import PROBED
 from hpcfsi.output.probes import places_of
 from hpcfsi.output.sampling import Sampler
@@ -39,6 +41,7 @@ class ScatteringSnapshots(Snapshots):
         self.places = np.hstack([self.probes, self._witnesses()]) if self.probes.size else self.probes
         locations = Sampler(scheme).locate(self.places)
         self.beyond = np.isinf([location.misses for location in locations]).all(axis=0)
+        _ = scheme.surface_rule  # which one rank will need alone
 
     def _witnesses(self) -> np.ndarray:
         """A few places in each medium. They give a scale to the error at probes where a field happens to vanish."""
@@ -59,16 +62,26 @@ class ScatteringSnapshots(Snapshots):
         carrier = carriers(at)[:, None]
         distances = np.linalg.norm(self.places.T - centre, axis=1) * self.beyond
         return {
-            **dict.fromkeys((*PROBED, *(NEARBY + kind for kind in AT_PROBES)), carrier),
+            **dict.fromkeys((*PROBED, *(NEARBY + kind for kind in AT_PROBES), *ON_SURFACES), carrier),
+            **{f"{OUTGOING}{index}": carrier for index in range(len(self.problem.openings))},
             **{kind: carrier * np.exp(-1j * k * own @ centre) for kind, own in self.scheme.directions.items()},
-            "scattered_pressure": carrier * np.exp(1j * k * distances),
+            **dict.fromkeys(("scattered_pressure", "velocity"), carrier * np.exp(1j * k * distances)),
             "backscatter": carrier * np.exp(1j * k * self.problem.directions @ centre)[:, None],
         }
+
+    def _incident_velocity(self, at: AtFrequency) -> np.ndarray | float:
+        """(load, place, axis), at the places beyond the mesh."""
+        if not (at.outer and self.problem.source_is_outer and self.beyond.any()):
+            return 0.0
+        return at.outer.velocity(at.source(self.places)[1] * self.beyond).swapaxes(1, 2)
 
     def take(self, solution: Solution) -> Readings:
         scheme = self.scheme
         readings = scheme.readings(solution) | (scheme.probe(solution, self.places) if self.places.size else {})
-        phases = self._phases(scheme.at(solution.states[0].labels["frequency"]))
+        at = scheme.at(solution.states[0].labels["frequency"])
+        phases = self._phases(at)
+        if "velocity" in readings:
+            readings["velocity"] = readings["velocity"] - self._incident_velocity(at)
         kept = {kind: np.moveaxis((values.T / phases[kind].T).T, 1, -1) for kind, values in readings.items()}
         if "pressure" in kept:
             kept["pressure"][:, self.beyond] = np.nan  # it follows from the scattered pressure
@@ -76,6 +89,7 @@ class ScatteringSnapshots(Snapshots):
             kept["far_field"] = np.hstack(far)
         if not scheme.has_own_echo:
             kept.pop("pattern", None)
+            kept.pop("velocity", None)
         return kept | scheme.power_readings(solution)
 
     def readings(self, frequency: float, snapshot: Readings) -> Readings:
@@ -93,6 +107,8 @@ class ScatteringSnapshots(Snapshots):
         if "pressure" in readings and self.beyond.any():
             incident = at.incident(self.places[:, self.beyond])
             readings["pressure"][:, self.beyond] = readings["scattered_pressure"][:, self.beyond] + incident
+        if "velocity" in readings:
+            readings["velocity"] = readings["velocity"] + self._incident_velocity(at)
         return {kind: own[:, : self.probes.shape[1]] if kind in PROBED else own for kind, own in readings.items()}
 
     def tables(self, frequency: float, snapshot: Readings, bars: Readings) -> dict[str, Columns]:

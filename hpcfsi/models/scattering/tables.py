@@ -6,12 +6,14 @@ import numpy as np
 
 from hpcfsi.columns import Columns
 from hpcfsi.models.scattering.frequency import AtFrequency
+from hpcfsi.models.scattering.openings.transmission import Transmission
+from hpcfsi.models.scattering.surfaces import SurfaceResults, SurfaceRule
 from hpcfsi.output.probes import probe_rows
 from hpcfsi.physics.elasticity import von_mises
 from hpcfsi.physics.levels import decibels, sound_power_level, sound_pressure_level
 from hpcfsi.studies.sweep.rational import Readings
 
-PROBED = "pressure", "scattered_pressure", "displacement", "stress"
+PROBED = "pressure", "scattered_pressure", "displacement", "stress", "velocity"
 
 
 class Powers(NamedTuple):
@@ -23,16 +25,29 @@ class Powers(NamedTuple):
 
 
 def tabulate(
-    at: AtFrequency, probes: np.ndarray, readings: Readings, powers: Powers, bars: Readings
+    at: AtFrequency,
+    probes: np.ndarray,
+    readings: Readings,
+    powers: Powers,
+    bars: Readings,
+    surfaces: SurfaceRule | None,
 ) -> dict[str, Columns]:
     """`probes` are the places (axis, probe). The columns of missing bars are blank."""
-    return {
+    tables = {
         "probes": _probes(at, probes, readings, bars) if probes.size else Columns(),
         "far_field": _far_field(at, readings["far_field"], bars.get("far_field"))
         if "far_field" in readings
         else Columns(),
         "power": _power(at, powers, readings, bars),
     }
+    if at.problem.openings:
+        tables |= Transmission(at, readings).tables(_labels(at), bars)
+    if surfaces:
+        names = {"name": np.array(at.problem.case.output.surfaces)}
+        impedances = np.array([fluid.impedance for fluid in at.fluids])[surfaces.materials - len(at.solids)]
+        results = SurfaceResults(surfaces, readings, at.problem.outside.mirrors)
+        tables["surfaces"] = results.table(_labels(at) | names, impedances, bars)
+    return tables
 
 
 def _labels(at: AtFrequency) -> dict[str, np.ndarray]:
@@ -53,13 +68,16 @@ def _probes(at: AtFrequency, x: np.ndarray, readings: Readings, bars: Readings) 
     for kind in ("pressure", "displacement", "stress"):
         if kind in readings:
             fields[f"{kind}_error"] = bars[kind].ravel() if kind in bars else np.full(loads * count, np.nan)
+    if "velocity" in fields:
+        fields["velocity"] = fields.pop("velocity")  # after the columns that scripts may count on
+        fields["intensity"] = (fields["pressure"] * fields["velocity"].conj()).real / 2
     labels = {name: np.repeat(values, count) for name, values in _labels(at).items()}
     return probe_rows(labels, np.tile(x, loads), fields)
 
 
 def _far_field(at: AtFrequency, amplitudes: np.ndarray, bars: np.ndarray | None) -> Columns:
     problem, excitation = at.problem, at.problem.case.excitation
-    is_lit = excitation is not None and excitation.type != "none"
+    is_lit = excitation is not None and excitation.is_incident
     incident = (excitation.amplitude if excitation and is_lit else 0) or 1
     columns = {
         **_labels(at),

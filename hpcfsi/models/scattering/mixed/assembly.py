@@ -21,19 +21,18 @@ from hpcfsi.models.scattering.frequency import AtFrequency
 from hpcfsi.models.scattering.mixed import loads
 from hpcfsi.models.scattering.mixed.fields import BOUNDARY, TRACES
 from hpcfsi.models.scattering.mixed.fluid import MixedFluid
-from hpcfsi.models.scattering.mixed.modal import exact_radiation
+from hpcfsi.models.scattering.mixed.modal import at_openings, exact_radiation
 from hpcfsi.models.scattering.mixed.spaces import Spaces
-from hpcfsi.physics.sources import Incident
 from partition.communication import sum_everywhere
 
 
 class Assembly:
-    """For the loads of `source` at once, which are the columns of every block. All methods are collective."""
+    """For the `chosen` loads at once, which are the columns of every block. All methods are collective."""
 
-    def __init__(self, spaces: Spaces, at: AtFrequency, source: Incident) -> None:
+    def __init__(self, spaces: Spaces, at: AtFrequency, chosen: np.ndarray) -> None:
         self.spaces = spaces
         self.at = at
-        self.source = source
+        self.source = source = at.source[chosen]
         self.numbering, self.fluid, self.solid = spaces.numbered
         self.media = spaces.media(at, source)
         self.groups: list[tuple[MixedSolid | MixedFluid, CondensedCells]] = []
@@ -43,7 +42,8 @@ class Assembly:
             for chosen in (spaces.material == index) & ~beside, (spaces.material == index) & beside:
                 if chosen.any():
                     self.groups.append((medium, CondensedCells(spaces.geometry, traces, chosen, medium.condense)))
-        self.modal = list(filter(None, [exact_radiation(spaces, at)]))
+        self.openings = at_openings(spaces, at, chosen[0])
+        self.modal = [*filter(None, [exact_radiation(spaces, at)]), *self.openings]
         coupling, self.added_mass = self._interface_blocks()
         self.facet_blocks = [blocks for blocks in (coupling, self._wall_blocks()) if len(blocks.numbers)]
 
@@ -61,7 +61,7 @@ class Assembly:
         """-<b p, psi> / q."""
         spaces = self.spaces
         absorbs = np.array([*(bool(table.condition.admittance) for table in spaces.case.boundary), False])
-        facets = spaces.facets(spaces.radiating | absorbs[spaces.condition])
+        facets = spaces.facets(spaces.radiating | spaces.openings | absorbs[spaces.condition])
         points, functions = spaces.on(facets), self.fluid.on(facets)
         factor = -self.at.admittance(spaces, facets, points) / self.at.rho_omega_squared[spaces.material[facets.cells]]
         if (in_layer := spaces.layer[facets.cells]).any() and isinstance(layer := self.media[-1], MixedFluid):
@@ -104,7 +104,11 @@ class Assembly:
     def right_sides(self) -> np.ndarray:
         """(own unknown, load)."""
         spaces, count = self.spaces, len(self.source)
-        common = self.numbering.assemble(loads.given(spaces, self.at))
+        incoming = [
+            self.fluid.on(own.facets).tested(own.points, np.array([own.flux / own.rho_omega_squared]))
+            for own in self.openings
+        ]
+        common = self.numbering.assemble(loads.given(spaces, self.at) + incoming)
         parts = loads.of_source(spaces, self.at, self.source) if len(self.source.vectors) else []
         for _, cells in self.groups:
             rows = np.flatnonzero(spaces.offset[cells.cells].any(axis=1))

@@ -15,9 +15,10 @@ from hpcfsi.fem.mapping import FacetPoints, Points
 from hpcfsi.fem.mortar import Mortar
 from hpcfsi.fem.tensors import cross, dot
 from hpcfsi.models.mixed_solid import SolidFields
-from hpcfsi.models.scattering.mixed.fields import DISPLACEMENT, PRESSURE, MixedFields
+from hpcfsi.models.scattering import forces
+from hpcfsi.models.scattering.mixed.fields import BOUNDARY, DISPLACEMENT, PRESSURE, MixedFields
 from hpcfsi.models.scattering.mixed.fluid import FluidFields, MixedFluid
-from hpcfsi.models.scattering.mixed.modal import ModalBoundary, exact_radiation
+from hpcfsi.models.scattering.mixed.modal import ModalBoundary, at_openings, exact_radiation
 from hpcfsi.models.scattering.resolution import phase_extent
 from partition.boundary import Facets
 from partition.communication import sum_everywhere
@@ -76,7 +77,10 @@ class Estimator:
         self._solid_boundaries()
         self._fluid_boundaries()
         self.add("interface", slice(None), self._shared_interface_terms().sum(axis=1))
-        estimate = self.indicators.estimate(self._scale())
+        self._periodic_sides()
+        relevance = forces.relevance(spaces)
+        self.energies *= relevance
+        estimate = self.indicators.estimate(relevance * self._scale())
         return replace(estimate, trusted=not self.weighted or estimate.total * phase_extent(self.at) < TRUSTED_PHASE)
 
     def _scale(self) -> np.ndarray | float:
@@ -154,10 +158,11 @@ class Estimator:
     def _solid_boundaries(self) -> None:
         spaces, solved = self.spaces, self.solved
         mortar, wet = spaces.mortars[0], spaces.interface_facets[1]
+        dry = spaces.facets(spaces.exterior & ~spaces.periodic, spaces.solid)
         lacking = mortar.fetch(spaces.lacking[wet.cells, wet.sides])
         pressure = self._across(mortar, solved.lifted_traces(wet, PRESSURE))
         pressure = pressure + solved.share_of_source(mortar.on(spaces.geometry), lacking)[0]
-        for facets, points, p in self._pieces(spaces.facets(spaces.exterior, spaces.solid), mortar, pressure):
+        for facets, points, p in self._pieces(dry, mortar, pressure):
             fields, h = solved.solids(facets.cells)[0], facets.diameters
             mu, held = fields.solid.shear_modulus, spaces.held[facets.cells, facets.sides].T[:, None]
             # sigma n + p n = t
@@ -177,7 +182,10 @@ class Estimator:
 
     def _fluid_boundaries(self) -> None:
         spaces, solved, at = self.spaces, self.solved, self.at
-        mortar, walls = spaces.mortars[1], spaces.facets(spaces.exterior, spaces.fluid & ~spaces.layer)
+        mortar = spaces.mortars[1]
+        walls = spaces.facets(spaces.exterior & ~spaces.periodic & ~spaces.openings, spaces.fluid & ~spaces.layer)
+        for opening in at_openings(spaces, at, self._load):
+            self._modal_boundary(opening, less=False)
         displacement = self._across(mortar, solved.lifted_traces(spaces.interface_facets[0], DISPLACEMENT))
         if exact := exact_radiation(spaces, at):
             self._modal_boundary(exact, less=spaces.source_passes_rim)
@@ -211,11 +219,23 @@ class Estimator:
         """Its residual couples all its facets. It holds for the whole pressure, or for that `less` the source's."""
         facets, points = boundary.facets, boundary.points
         p, derivative = self.solved.on_facets(facets, points, self.solved.lifted_traces(facets, PRESSURE), less)
-        residual = (
-            derivative - boundary.local * p - boundary.apply_excess(p) - self.at.flux(self.spaces, facets, points)
-        )
+        residual = derivative - boundary.local * p - boundary.apply_excess(p) - boundary.flux
         squares = facets.diameters / self.order * points.squared_norm(residual)
         self._add_on(facets, squares, 1 / boundary.rho_omega_squared)
+
+    def _periodic_sides(self) -> None:
+        """They are inner facets of the whole panel."""
+        for pairing, name in zip(self.spaces.pairings, BOUNDARY, strict=False):
+            facets, points = pairing.facets, self.spaces.on(pairing.facets)
+            jumps = pairing.jumps(self.solved.lifted_traces(facets, name), self.order, self.at.wave_vectors[self._load])
+            squares = points.squared_norm(self.solved.facet_element.evaluate(jumps, points.on_facet))
+            weights = self._jump_factor(facets.diameters) * self.jump_weights[facets.cells]
+            self.indicators.add_on("other_boundaries", facets, squares, weights)
+
+    @property
+    def _load(self) -> int:
+        """Only a panel's conditions depend on it."""
+        return int(self.at.loads_of(self.solved.states)[0]) if self.spaces.problem.lattice else 0
 
     def _pieces(
         self, dry: Facets, mortar: Mortar, other: np.ndarray

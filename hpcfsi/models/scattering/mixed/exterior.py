@@ -71,33 +71,47 @@ class Exterior:
             result[:, lot] -= 1j * k * (pressure @ waves.T)
         return result
 
-    def scattered_at(self, x: np.ndarray) -> np.ndarray:
-        """p - p_incident at places (axis, place) beyond the rim, by the Kirchhoff-Helmholtz integral."""
-        mirrored, signs = images(self.mirrors, x.T, are_places=True)
-        total = sum(sign * self._kirchhoff(places.T) for sign, places in zip(signs, mirrored, strict=True))
-        return sum_everywhere(self.spaces.mesh.comm, total) * (0.25j if len(x) == 2 else 1 / (4 * np.pi))
+    def scattered_at(self, x: np.ndarray, with_gradient: bool = False) -> np.ndarray:
+        """p - p_incident at places (axis, place) beyond the rim, by the Kirchhoff-Helmholtz integral.
 
-    def _kirchhoff(self, x: np.ndarray) -> np.ndarray:
+        The result is (state, part, place), where the parts are the value and perhaps the gradient.
+        """
+        mirrored, signs = images(self.mirrors, x.T, are_places=True)
+        axes = images(self.mirrors, np.eye(len(x)), are_places=False)[0]
+        parts = [sign * self._kirchhoff(places.T, with_gradient) for sign, places in zip(signs, mirrored, strict=True)]
+        for part, turned in zip(parts, axes if with_gradient else (), strict=False):
+            part[:, 1:] = turned @ part[:, 1:]
+        return sum_everywhere(self.spaces.mesh.comm, sum(parts)) * (0.25j if len(x) == 2 else 1 / (4 * np.pi))
+
+    def _kirchhoff(self, x: np.ndarray, with_gradient: bool) -> np.ndarray:
         """The integral of p dG/dn - G dp/dn over this rank's facets."""
         pressure, derivative = self.scattered
-        result = np.zeros((len(pressure), x.shape[1]), complex)
-        for lot in _lots(x.shape[1], pressure[0].size):
-            green, slope = self._green(x[:, lot, None, None], self.points)
+        result = np.zeros((len(pressure), 1 + with_gradient * len(x), x.shape[1]), complex)
+        for lot in _lots(x.shape[1], pressure[0].size * result.shape[1]):
+            green, slope = self._green(x[:, lot, None, None], self.points, with_gradient)
             place, facet = near_pairs(self.facets, x[:, lot])
-            green[place, :, facet] = slope[place, :, facet] = 0
-            result[:, lot] = np.tensordot(pressure, slope, ([1, 2], [1, 2]))
-            result[:, lot] -= np.tensordot(derivative, green, ([1, 2], [1, 2]))
+            green[:, place, :, facet] = slope[:, place, :, facet] = 0
+            result[..., lot] = np.tensordot(pressure, slope, ([1, 2], [2, 3]))
+            result[..., lot] -= np.tensordot(derivative, green, ([1, 2], [2, 3]))
             for owner, facets, points in graded_pieces(self.spaces, self.facets[facet], x[:, lot][:, place]):
                 target = lot.start + place[owner]
                 p, dp = self.fields.on_facets(facets, points, self._traces[facet[owner]], less=self._is_lit)
-                green, slope = self._green(x[:, None, None, target], points)
-                np.add.at(result.T, target, (p * slope - dp * green).sum(axis=1).T)
+                green, slope = self._green(x[:, None, None, target], points, with_gradient)
+                np.add.at(result.T, target, (p * slope - dp * green).sum(axis=2).transpose(2, 0, 1))
         return result
 
-    def _green(self, x: np.ndarray, points: FacetPoints) -> tuple[np.ndarray, np.ndarray]:
-        """G and dG/dn times the weights, (place, point, facet)."""
-        green, gradient = monopole(self.wavenumber, points.x[:, None] - x)
-        return green * points.weights, (gradient * points.normal[:, None]).sum(axis=0) * points.weights
+    def _green(self, x: np.ndarray, points: FacetPoints, with_gradient: bool) -> tuple[np.ndarray, np.ndarray]:
+        """G and dG/dn times the weights, (part, place, point, facet)."""
+        offset, normal = points.x[:, None] - x, points.normal[:, None]
+        value, gradient = monopole(self.wavenumber, offset)
+        green, slope = value[None], (gradient * normal).sum(axis=0, keepdims=True)
+        if with_gradient:
+            squares = (offset**2).sum(axis=0)
+            over_r = (gradient * offset).sum(axis=0) / squares  # G' / r
+            bending = (self.wavenumber**2 * value + len(x) * over_r) * (offset * normal).sum(axis=0) / squares
+            green = np.concatenate([green, -gradient])
+            slope = np.concatenate([slope, bending * offset - over_r * normal])
+        return green * points.weights, slope * points.weights
 
 
 def _lots(count: int, size: int) -> list[slice]:

@@ -151,16 +151,15 @@ class MixedFields:
         value, gradient = self.share_of_source(points, (lacking != 0) | (reduced != 0))
         return pressure + lacking * value, derivative + reduced * dot(gradient, points.normal)
 
-    def sample(self, points: Points) -> dict[str, np.ndarray]:
+    def sample(self, points: Points, with_velocity: bool = False) -> dict[str, np.ndarray]:
         """The lifted fields (state, component..., point, cell) in cells of one medium."""
         result: dict[str, np.ndarray] = {}
         for _, chosen in self.spaces.by_material(points.cells):
             cells = points.cells[chosen]
             reference = points.reference if points.reference.ndim == 2 else points.reference[:, chosen]
             own = points if chosen.all() else self.spaces.geometry.at(cells, reference)
-            for name, values in (self._sample_fluid if self.spaces.fluid[cells[0]] else self._sample_solid)(
-                own
-            ).items():
+            fields = self._sample_solid(own) if self.spaces.solid[cells[0]] else self._sample_fluid(own, with_velocity)
+            for name, values in fields.items():
                 result.setdefault(name, np.empty((*values.shape[:-1], len(chosen)), values.dtype))[..., chosen] = values
         return result
 
@@ -168,11 +167,16 @@ class MixedFields:
         samples = [solid.sample(points) for solid in self.solids(points.cells)]
         return {name: np.array([sample[name] for sample in samples]) for name in samples[0]}
 
-    def _sample_fluid(self, points: Points) -> dict[str, np.ndarray]:
-        spaces, unknown = self.spaces, self.fluid(points.cells).lifted_pressure(points)
-        reduced, lit = spaces.reduced[points.cells], spaces.open[points.cells] & spaces.problem.source_is_outer
-        source = self.share_of_source(points, reduced | lit)[0]
-        return {"pressure": unknown + reduced * source, "scattered_pressure": unknown + (1.0 * reduced - lit) * source}
+    def _sample_fluid(self, points: Points, with_velocity: bool) -> dict[str, np.ndarray]:
+        fluid, reduced, lit = self.fluid(points.cells), self.spaces.reduced[points.cells], self.spaces.lit[points.cells]
+        unknown, (source, gradient) = fluid.lifted_pressure(points), self.share_of_source(points, reduced | lit)
+        fields = {
+            "pressure": unknown + reduced * source,
+            "scattered_pressure": unknown + (1.0 * reduced - lit) * source,
+        }
+        if with_velocity:
+            fields["velocity"] = fluid.fluid.law.velocity(fluid.gradient(points) + reduced * gradient)
+        return fields
 
 
 def _rule_of(points: FacetPoints, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

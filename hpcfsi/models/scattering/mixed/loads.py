@@ -30,6 +30,11 @@ def given(spaces: Spaces, at: AtFrequency) -> list[Part]:
     return [
         solid.on(dry).tested(on_solid, at.traction(spaces, dry, on_solid)),
         fluid.on(wet).tested(on_fluid, flux[None]),
+        *(
+            solid.on(spread.facets).tested(spread.points, values / spread.points.weights)
+            for spread, values in spaces.forces(at)
+            if spread.facets is not None and isinstance(spread.points, FacetPoints)
+        ),
     ]
 
 

@@ -28,7 +28,7 @@ LOW = 1e-2  # radians across a material, below which its inertia is treated apar
 
 
 class SoftMotions:
-    """Construction and `solve` are collective. There are none at order 1, or unless the frequency is low."""
+    """Construction and `solve` are collective. There are none at order 1, in a panel, or at a high frequency."""
 
     def __init__(self, assembly: Assembly) -> None:
         self.assembly = assembly
@@ -38,9 +38,9 @@ class SoftMotions:
         spaces, problem = assembly.spaces, assembly.spaces.problem
         is_low = np.abs(assembly.at.wavenumbers[: len(problem.extents)]) * problem.extents < LOW
         low_cells = np.append(is_low, False)[spaces.material]
-        if spaces.order == 1 or not is_low.any():
+        if spaces.order == 1 or problem.lattice or not is_low.any():
             return
-        enclosed = np.where(spaces.open, -1, spaces.pools)
+        enclosed = np.where(spaces.open | spaces.pools_at(spaces.openings), -1, spaces.pools)
         for labels, count in (spaces.bodies, problem.body_count), (enclosed, problem.pool_count):
             boxes = Parts(spaces.mesh, labels, count).boxes()
             for part in range(count):
@@ -120,7 +120,7 @@ class SoftMotions:
 def _loaded(medium: MixedSolid | MixedFluid, motions: Callable[[np.ndarray], np.ndarray]) -> MixedSolid | MixedFluid:
     """The medium under the inertia of each motion."""
     if isinstance(medium, MixedSolid):
-        return replace(medium, force=lambda x: medium.inertia * motions(x))
+        return replace(medium, force=lambda x: medium.inertia * motions(x), concentrated=())
 
     def load(points: Points) -> np.ndarray:
         return medium.wavenumber**2 * motions(points.x)[:, 0]

@@ -7,12 +7,12 @@ from functools import cached_property, partial
 import numpy as np
 
 from hpcfsi import solvers
-from hpcfsi.fem.fields import Combination, Solution, State
+from hpcfsi.fem.fields import Combination, Field, Solution, State
 from hpcfsi.fem.indicators import Estimate
 from hpcfsi.fem.mapping import Points
 from hpcfsi.models.scattering.directions import FEW
 from hpcfsi.models.scattering.frequency import AtFrequency
-from hpcfsi.models.scattering.mixed import powers
+from hpcfsi.models.scattering.mixed import boundaries, powers
 from hpcfsi.models.scattering.mixed.assembly import Assembly
 from hpcfsi.models.scattering.mixed.errors import errors
 from hpcfsi.models.scattering.mixed.estimator import Estimator
@@ -22,6 +22,7 @@ from hpcfsi.models.scattering.mixed.low_frequency import SoftMotions
 from hpcfsi.models.scattering.mixed.spaces import Spaces
 from hpcfsi.models.scattering.problem import Problem
 from hpcfsi.models.scattering.scheme import DISSIPATED, Scheme
+from hpcfsi.models.scattering.surfaces import SurfaceRule
 from hpcfsi.models.scattering.sweep import ScatteringSnapshots, carriers
 from hpcfsi.models.scattering.tables import PROBED, Powers
 from hpcfsi.output.sampling import Sampler
@@ -58,10 +59,14 @@ class MixedScheme(Scheme):
     def unknowns(self) -> int:
         return self.spaces.unknowns
 
+    @property
+    def _is_spanned(self) -> bool:
+        return self.problem.load_count > FEW and self.has_own_echo and not self.problem.lattice
+
     @cached_property
     def basis(self) -> np.ndarray:
         """The loads that are solved. Collective."""
-        if self.problem.load_count <= FEW or not self.has_own_echo:
+        if not self._is_spanned:
             return np.arange(self.problem.load_count)
         top = self.at(max(self.problem.frequencies))
         return self.mesh.comm.bcast(top.span().basis(top.source) if self.mesh.comm.rank == 0 else None)
@@ -69,7 +74,7 @@ class MixedScheme(Scheme):
     @cached_property
     def mixing(self) -> np.ndarray | None:
         """Random combinations (mixture, solved load). Each adds up to 1, and so has the loads that all share."""
-        if self.problem.load_count <= FEW or not self.has_own_echo:
+        if not self._is_spanned:
             return None
         count = len(self.basis)
         weights = np.exp(2j * np.pi * np.random.default_rng(0).random((MIXTURES, count))) / count**0.5
@@ -94,26 +99,35 @@ class MixedScheme(Scheme):
         )
 
     def solve_at(self, frequency: float, stopwatch: Stopwatch) -> Solution:
-        """One factorisation, for all incident directions."""
-        at, settings = self.at(frequency), self.model.case.solver
+        """One factorisation for all incident directions; but in a panel the matrix depends on the direction."""
+        at, blocks = self.at(frequency), self.basis[:, None] if self.problem.lattice else [self.basis]
+        parts, iterations = zip(*(self._solve(at, loads, stopwatch) for loads in blocks), strict=True)
+        fields = [own for part in parts for own in part]
+        states = [State(at.labels(load), own) for load, own in zip(self.basis, fields, strict=False)]
+        states += [State({"frequency": frequency}, own, {"mixture": n}) for n, own in enumerate(fields[len(states) :])]
+        return Solution(self.mesh, states, self.unknowns, max(iterations))
+
+    def _solve(self, at: AtFrequency, loads: np.ndarray, stopwatch: Stopwatch) -> tuple[list[dict[str, Field]], int]:
+        """The fields of these loads and of any mixtures, and the solver's iterations."""
+        settings, wave = self.model.case.solver, at.wave_vectors[loads[0]]
         pause = partial(stopwatch.pause, self.mesh.comm)
         with stopwatch("assemble"):
             pause(f"assembling {self.unknowns:,} unknowns at order {self.order}")
-            assembly = Assembly(self.spaces, at, at.source[self.basis])
+            assembly = Assembly(self.spaces, at, loads)
             soft, system, right_sides = SoftMotions(assembly), assembly.system(), assembly.right_sides()
             system = replace(system, blocks=system.blocks + soft.springs)
+            if self.problem.lattice:
+                system = self.spaces.repetition.reduce(system, wave)
         with stopwatch("solve"):
-            columns = len(self.basis) + soft.count
+            columns = len(loads) + soft.count
             solving = partial(pause, f"solving for {self.unknowns:,} unknowns at order {self.order}")
             with solvers.factorise(
                 system, settings.method, settings.options, ordering=self.ordering, columns=columns, pause=solving
             ) as solver:
                 solved = soft.solve(lambda block: solver.solve(block, rtol=self._residual(at)), right_sides)
-                iterations = solver.iterations
-            fields = assembly.fields(solved, self.mixing)
-        states = [State(at.labels(load), own) for load, own in zip(self.basis, fields, strict=False)]
-        states += [State({"frequency": frequency}, own, {"mixture": n}) for n, own in enumerate(fields[len(states) :])]
-        return Solution(self.mesh, states, self.unknowns, iterations)
+            if self.problem.lattice:
+                self.spaces.repetition.fill(system.numbering, solved, wave)
+            return assembly.fields(solved, self.mixing), solver.iterations
 
     def _residual(self, at: AtFrequency) -> float | None:
         """At a low frequency the echo's monopole is k a times weaker than the field that it comes with."""
@@ -173,7 +187,7 @@ class MixedScheme(Scheme):
         return self.spaces.layer
 
     def sample(self, state: State, points: Points) -> dict[str, np.ndarray]:
-        return self._presented(state, self.fields(state).sample(points))
+        return self._presented(state, self.fields(state).sample(points, isinstance(state, Block)))
 
     def reaches_beyond(self, x: np.ndarray) -> np.ndarray:
         return self.problem.outside.is_beyond(self.spaces, x)
@@ -181,11 +195,15 @@ class MixedScheme(Scheme):
     def sample_beyond(self, state: State, x: np.ndarray) -> dict[str, np.ndarray]:
         if not self.problem.outside.closed:
             return {}
-        exterior, beyond = self.exterior(state), self.reaches_beyond(x)
-        scattered = np.full((len(exterior.fields.states), x.shape[1]), complex(np.nan, np.nan))
-        scattered[:, beyond] = exterior.scattered_at(x[:, beyond])
-        incident = exterior.fields.source(x)[0] * self.problem.source_is_outer
-        return self._presented(state, {"pressure": scattered + incident, "scattered_pressure": scattered})
+        exterior, beyond, is_probed = self.exterior(state), self.reaches_beyond(x), isinstance(state, Block)
+        shape = len(exterior.fields.states), 1 + is_probed * len(x), x.shape[1]
+        scattered = np.full(shape, complex(np.nan, np.nan))
+        scattered[..., beyond] = exterior.scattered_at(x[:, beyond], is_probed)
+        incident, gradient = (own * self.problem.source_is_outer for own in exterior.fields.source(x))
+        fields = {"pressure": scattered[:, 0] + incident, "scattered_pressure": scattered[:, 0]}
+        if is_probed and (outer := exterior.fields.at.outer):
+            fields["velocity"] = outer.velocity(scattered[:, 1:] + gradient)
+        return self._presented(state, fields)
 
     def _presented(self, state: State, fields: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         if isinstance(state, Block):
@@ -221,13 +239,31 @@ class MixedScheme(Scheme):
     def probe(self, solution: Solution, x: np.ndarray) -> Readings:
         weights, fields = self._weights_of(solution), Sampler(self).at(self._block(solution), x)
         readings = {name: np.tensordot(weights, np.moveaxis(values, -1, 1), 1) for name, values in fields.items()}
-        if "pressure" in fields and len(weights) > len(
-            weights.T
-        ):  # the solved waves span the others only near the body
+        at = self.at(solution.states[0].labels["frequency"])
+        if "pressure" in fields and at.outer and len(weights) > len(weights.T):
+            # The solved waves span the others only near the body.
             lit = (fields["pressure"] != fields["scattered_pressure"]).any(axis=0)
-            incident = self.at(solution.states[0].labels["frequency"]).incident(x)
+            (incident, gradient), solved = at.source(x), at.loads_of(self._block(solution).states)
+            missing = gradient - np.tensordot(weights, gradient[solved], 1)
             readings["pressure"] = readings["scattered_pressure"] + lit * incident
+            readings["velocity"] += at.outer.velocity(lit * missing).swapaxes(1, 2)
         return readings
+
+    def outgoing(self, solution: Solution) -> list[np.ndarray]:
+        block = self._block(solution)
+        parts = [boundaries.outgoing(self.fields(own)) for own in (block.states if self.problem.lattice else [block])]
+        return [self._weights_of(solution) @ np.vstack(own) for own in zip(*parts, strict=True)]
+
+    def lay_surfaces(self) -> SurfaceRule:
+        return self._surfaces.rule
+
+    def on_surfaces(self, solution: Solution) -> tuple[np.ndarray, np.ndarray]:
+        pressure, velocity = self._weights_of(solution) @ self._surfaces.read(self.fields(self._block(solution)))
+        return pressure, velocity
+
+    @cached_property
+    def _surfaces(self) -> boundaries.Surfaces:
+        return boundaries.Surfaces(self.spaces)
 
     def powers(self, solution: Solution) -> Powers:
         exterior, weights = self.exterior(self._block(solution)), self._weights_of(solution)
@@ -239,7 +275,7 @@ class MixedScheme(Scheme):
         exterior = self.exterior(self._block(solution))
         fields, readings = exterior.fields, powers.rim_readings(exterior)
         squares = {}
-        if self._is_damped and self.has_own_echo:
+        if self._is_damped and (self.has_own_echo or self.problem.openings or self.problem.case.force):
             squares[DISSIPATED] = self.kept_powers(solution).dissipated + 0j
         elif self._is_damped and (self.problem.case.is_driven or self.problem.source_pool is not None):
             readings["work"] = powers.work(fields)

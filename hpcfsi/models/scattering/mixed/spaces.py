@@ -12,11 +12,15 @@ import numpy as np
 from hpcfsi.case import formulas
 from hpcfsi.fem.mapping import FacetPoints, Geometry, Points
 from hpcfsi.fem.numbering import Numbering
+from hpcfsi.fem.periodic import Pairing, Repetition
 from hpcfsi.fem.traces import Traces
 from hpcfsi.models.mixed_solid import MixedSolid
+from hpcfsi.models.scattering import forces
 from hpcfsi.models.scattering.domain import AcousticDomain
+from hpcfsi.models.scattering.forces import Spread
 from hpcfsi.models.scattering.frequency import AtFrequency
 from hpcfsi.models.scattering.mixed.fluid import MixedFluid
+from hpcfsi.models.scattering.openings.ports import Port
 from hpcfsi.models.scattering.problem import Problem
 from hpcfsi.physics.sources import Incident
 from partition.boundary import Facets
@@ -38,7 +42,7 @@ class Spaces(AcousticDomain):
         self._layer_shifts = layer.shifts(mesh, self.layer) if layer else None
 
         excitation = problem.case.excitation
-        is_lit = excitation is not None and excitation.type != "none"
+        is_lit = excitation is not None and excitation.is_incident
         # Whether g stays outside the radiation condition, and whether the unknown is the scattered field throughout.
         self.source_passes_rim = is_lit and problem.source_is_outer and not problem.is_guided
         is_scattered = self.source_passes_rim and problem.case.discretisation.unknown == "scattered"
@@ -54,17 +58,36 @@ class Spaces(AcousticDomain):
         # The facets of reduced cells whose trace is the whole pressure; on their others it lacks g too.
         to_whole_fluid = (self.beyond >= self.solid_count) & ~self.reduced_beyond
         if is_scattered:
-            whole = to_whole_fluid | self.released
+            whole = to_whole_fluid | self.released | self.openings
         else:
-            whole = (~self.reduced_beyond | self.beside_layer) & ~self._on_symmetry_planes()
+            whole = (~self.reduced_beyond | self.beside_layer) & ~self.of_type("symmetry")  # a source may lie in one
         self.offset = self.reduced[:, None] & whole & ~(self.layer[:, None] & self.exterior)
         self.lacking = self.reduced[:, None] & ~self.offset
-        _ = self.open, self.boundary
+        # Where the scattered pressure is the whole one less the source's field.
+        self.lit = self.open & problem.source_is_outer
+        if problem.lattice:
+            self.lit = self.pools_at(problem.openings[0].covers(self))
+        self.duct_modes = [port.modes(self, order) for port in problem.openings if isinstance(port, Port)]
+        self.spreads = [forces.spread(self, force) for force in problem.case.force]
+        _ = self.boundary
 
-    def _on_symmetry_planes(self) -> np.ndarray:
-        """A point source may lie in one, where its own field has no trace."""
-        planes = np.array([*(table.type == "symmetry" for table in self.case.boundary), False])
-        return planes[self.condition]
+    @cached_property
+    def pairings(self) -> list[Pairing]:
+        """Of the periodic sides of the solid and of the fluid, if there are any."""
+        lattice = self.problem.lattice
+        media = (self.solid, self.fluid) if lattice else ()
+        return [Pairing(self.facets(self.periodic, medium), lattice.shifts) for medium in media if lattice]
+
+    @cached_property
+    def repetition(self) -> Repetition:
+        return Repetition.of(list(zip(self.numbered[:0:-1], self.pairings, strict=True)))
+
+    def forces(self, at: AtFrequency) -> list[tuple[Spread, np.ndarray]]:
+        """Each with what acts (axis, point, cell) at its points. Local."""
+        problem = self.problem
+        size, mirrors = problem.extents.max(), problem.outside.mirrors
+        values = [forces.value_of(force, at.frequency, mirrors, size) for force in problem.case.force]
+        return [(own, value[:, None, None] * own.shares) for own, value in zip(self.spreads, values, strict=True)]
 
     def _weak_materials(self) -> list[int]:
         at = AtFrequency(self.problem, max(self.problem.frequencies))
@@ -108,10 +131,11 @@ class Spaces(AcousticDomain):
     def media(self, at: AtFrequency, source: Incident) -> list[MixedSolid | MixedFluid]:
         """The materials as `material` counts them, with their loads. Local."""
         media: list[MixedSolid | MixedFluid] = []
+        inside = [(own.points, values) for own, values in self.forces(at) if own.facets is None and values.size]
         for law, table, inertia in zip(at.solids, self.problem.solids, at.rho_omega_squared, strict=False):
             force = partial(formulas.evaluate, table.body_force, frequency=at.frequency) if table.body_force else None
             exact = self.problem.exact
-            media.append(MixedSolid(law, self.order, inertia.real, exact.force if exact else force))
+            media.append(MixedSolid(law, self.order, inertia.real, exact.force if exact else force, inside))
         for material in range(len(media), len(at.materials)):
             fluid = MixedFluid(at.fluid(material), self.mesh.dimension, self.order)
             if material in self.weak:

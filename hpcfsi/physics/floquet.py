@@ -1,0 +1,60 @@
+"""Fields that repeat but for a phase, f(x + L) = exp(i k.L) f(x), for the shifts L of a lattice in a plane."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Lattice:
+    shifts: np.ndarray  # (shift, axis), one fewer than there are axes
+
+    @property
+    def area(self) -> float:
+        """Of one cell's face."""
+        return float(np.sqrt(np.linalg.det(self.shifts @ self.shifts.T)))
+
+    @property
+    def width(self) -> float:
+        return float(np.linalg.norm(self.shifts, axis=1).max())
+
+    def along(self, vectors: np.ndarray) -> np.ndarray:
+        """The parts of vectors (..., axis) that lie in its plane."""
+        return vectors @ np.linalg.pinv(self.shifts) @ self.shifts
+
+    def reciprocal(self, longest: float) -> np.ndarray:
+        """The vectors G (order, axis) for which exp(i G.x) repeats, from the shortest."""
+        counts = (longest * np.linalg.norm(self.shifts, axis=1) / (2 * np.pi)).astype(int)
+        orders = np.array(list(product(*(range(-count, count + 1) for count in counts))))
+        vectors = 2 * np.pi * orders @ np.linalg.pinv(self.shifts).T
+        lengths = np.round(np.linalg.norm(vectors, axis=1) * self.width, 6)
+        ascending = np.argsort(lengths, kind="stable")
+        return vectors[ascending[lengths[ascending] <= longest * self.width]]
+
+
+@dataclass(frozen=True, eq=False)
+class FloquetModes:
+    """The plane waves exp(i (k_t + G).x) on a face, where k_t is the part of the incident wave vector along it."""
+
+    lattice: Lattice
+    wave: np.ndarray
+    longest: float  # of the G
+
+    @cached_property
+    def _vectors(self) -> np.ndarray:
+        return self.lattice.along(self.wave) + self.lattice.reciprocal(self.longest)
+
+    @property
+    def transverse(self) -> np.ndarray:
+        """k^2 - q_m^2, where q_m is the wavenumber along the normal."""
+        return (self._vectors**2).sum(axis=1)
+
+    def at(self, x: np.ndarray) -> np.ndarray:
+        """phi_m (..., mode) at places x (axis, ...)."""
+        return np.exp(1j * np.moveaxis(x, 0, -1) @ self._vectors.T) / np.sqrt(self.lattice.area)
+
+    def duals(self, x: np.ndarray) -> np.ndarray:
+        """The functions whose products with a field integrate to its amplitudes: without loss, the conjugates."""
+        return self.at(-x)
