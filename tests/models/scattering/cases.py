@@ -11,6 +11,7 @@ from hpcfsi.studies.adaptive.loop import steps
 from tests.parallel import EXAMPLES, on_ranks
 
 WATER = {"region": "fluid", "density": 1000, "sound_speed": 1480}
+AIR = {"region": "fluid", "density": 1.2, "sound_speed": 343}
 OIL = {"region": "cavity", "density": 850, "sound_speed": 1250}
 STEEL = {"region": "solid", "density": 7850, "young": 200e9, "poisson": 0.3}
 PMMA = {"region": "solid", "density": 1190, "young": 5.9e9, "poisson": 0.33, "loss_factor": 0.05}

@@ -5,9 +5,8 @@ import pytest
 
 import hpcfsi
 from runs.series import Series
-from tests.models.scattering.cases import STEEL, WATER, body, geo, hertz, run, tables_on
+from tests.models.scattering.cases import AIR, STEEL, WATER, body, geo, hertz, run, tables_on
 
-AIR = {"region": "fluid", "density": 1.2, "sound_speed": 343}
 ONCE = {"tolerance": 0, "max_steps": 1}
 LAYER = {"radiation": {"region": "layer"}}
 

@@ -27,12 +27,12 @@ from partition.communication import sum_everywhere
 
 
 class Assembly:
-    """For the `chosen` loads at once, which are the columns of every block. All methods are collective."""
+    """For the `solved` loads at once, which are the columns of every block. All methods are collective."""
 
-    def __init__(self, spaces: Spaces, at: AtFrequency, chosen: np.ndarray) -> None:
+    def __init__(self, spaces: Spaces, at: AtFrequency, solved: np.ndarray) -> None:
         self.spaces = spaces
         self.at = at
-        self.source = source = at.source[chosen]
+        self.source = source = at.source[solved]
         self.numbering, self.fluid, self.solid = spaces.numbered
         self.media = spaces.media(at, source)
         self.groups: list[tuple[MixedSolid | MixedFluid, CondensedCells]] = []
@@ -42,7 +42,7 @@ class Assembly:
             for chosen in (spaces.material == index) & ~beside, (spaces.material == index) & beside:
                 if chosen.any():
                     self.groups.append((medium, CondensedCells(spaces.geometry, traces, chosen, medium.condense)))
-        self.openings = at_openings(spaces, at, chosen[0])
+        self.openings = at_openings(spaces, at, solved[0])
         self.modal = [*filter(None, [exact_radiation(spaces, at)]), *self.openings]
         coupling, self.added_mass = self._interface_blocks()
         self.facet_blocks = [blocks for blocks in (coupling, self._wall_blocks()) if len(blocks.numbers)]
