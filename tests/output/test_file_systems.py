@@ -53,8 +53,10 @@ def test_a_disk_that_fills_during_any_write_loses_nothing(tmp_path, kind):
     unshare = ["unshare", "--mount", "--map-root-user"]
     if refusal := subprocess.run([*unshare, "true"], capture_output=True, text=True).stderr:
         pytest.skip(f"This system allows no mount namespace: {refusal}")
-    script = 'mount -t tmpfs -o size=8m tmpfs "$1" && exec "$0" -m tests.output.full_disk "$1" "$2"'
+    script = 'mount -t tmpfs -o size=48m tmpfs "$1" && exec "$0" -m tests.output.full_disk "$1" "$2"'
     options = {"cwd": ROOT, "env": ENVIRONMENT, "capture_output": True, "text": True, "timeout": 600}
     process = subprocess.run([*unshare, "sh", "-c", script, sys.executable, tmp_path, kind], **options)
     assert (process.returncode, process.stderr) == (0, ""), process.stdout
-    assert process.stdout.count("No space left on device") >= 15
+    names = "case.toml summary.json checkpoint.h5 history.csv far_field.csv results.h5 animation.xdmf report.html"
+    for name in names.split() + ["0000000.h5"] * (kind in ("sweep", "revolved")):
+        assert f"{name}: No space left on device" in process.stdout
