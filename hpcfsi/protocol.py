@@ -164,6 +164,10 @@ class Measured(Discretisation):
     def sizes(self, frequency: float, readings: Readings) -> dict[str, Sizes]:
         """By kind. The readings may also be differences. Local."""
 
+    @abstractmethod
+    def motion(self, solution: Solution) -> np.ndarray:
+        """A few values (load, value) of one frequency's fields, whose squares add up to about their energy."""
+
     def unseen_errors(self, frequency: float) -> dict[str, float]:
         """Errors that all orders share, as parts of each kind's peak; by their cause and its cure, in words. Local."""
         return {}

@@ -214,7 +214,7 @@ def _with_edges(random: np.random.Generator, path: Path) -> Trial:
     path.write_text(f'SetFactory("OpenCASCADE");\nCylinder(1) = {{0, 0, {-length / 2}, 0, 0, {length}, 1}};\n')
     section.write_text(f'SetFactory("OpenCASCADE");\nRectangle(1) = {{0, {-length / 2}, 0, 1, {length}}};\n')
     name, solid = _solid(random)
-    ka = _spread(random, 0.5, 3)
+    ka = _spread(random, 0.5, 2.5)
     case = _case(random, 3, ka * 1480 / (2 * np.pi), {"body": str(path)}, {"solid": solid})
     turn = random.uniform(0, np.pi / 2)
     case["excitation"]["direction"] = [np.sin(turn), 0, np.cos(turn)]

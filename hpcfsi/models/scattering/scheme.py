@@ -26,6 +26,7 @@ from hpcfsi.models.scattering.frequency import AtFrequency
 from hpcfsi.models.scattering.openings.transmission import OUTGOING, Transmission
 from hpcfsi.models.scattering.problem import Problem
 from hpcfsi.models.scattering.sizes import Neighbourhoods, sizes_of
+from hpcfsi.models.scattering.spots import Spots
 from hpcfsi.models.scattering.surfaces import ON_SURFACES, SurfaceResults, SurfaceRule
 from hpcfsi.models.scattering.tables import Powers, tabulate
 from hpcfsi.models.scattering.unseen import unseen_errors
@@ -167,6 +168,14 @@ class Scheme(HarmonicDiscretisation):
     def _spreading(self) -> np.ndarray:
         distances = np.linalg.norm(places_of(self.model).T - self.problem.outside.rim_centre, axis=1)
         return np.maximum(distances, 1e-300) ** ((1 - self.problem.dimension) / 2)
+
+    def motion(self, solution: Solution) -> np.ndarray:
+        at = self.at(solution.states[0].labels["frequency"])
+        return self._spots.amplitudes(at, self.probe(solution, self._spots.x))
+
+    @cached_property
+    def _spots(self) -> Spots:
+        return Spots(self.problem.domain(self.mesh))
 
     def unseen_errors(self, frequency: float) -> dict[str, float]:
         return unseen_errors(self.at(frequency))

@@ -16,6 +16,7 @@ from hpcfsi.protocol import Measured, Model, Readings, Sizes
 
 SAFETY = 2.7  # on values that come from integrals
 SAFETY_AT_POINTS = 1.5
+SAFETY_ON_RESONANCE = 3.0
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,11 @@ class Remainder:
 
     of_integrals: float  # such as the far field, whose error goes with the square of the estimate
     at_points: float  # in cells, where it goes with the estimate itself
+    unrest: dict[float, float]  # by frequency, as `Step` has it
+
+    def on_resonance(self, frequency: float) -> float:
+        """As a part of each peak. Both orders may miss a narrow resonance, which then shows in the fields alone."""
+        return SAFETY_ON_RESONANCE * self.of_integrals * min(self.unrest.get(frequency, 0.0), 10)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +59,8 @@ def bars_between(
         factor = np.where(sizes.is_at_point, SAFETY_AT_POINTS * remainder.at_points, 0)
         factor = np.maximum(factor, SAFETY * remainder.of_integrals)
         fixed = {cause: share * sizes.peak for cause, share in unseen.items()}
-        bars[kind] = Bar(sizes, factor * pooled(changes[kind]), fixed)
+        reducible = np.maximum(factor * pooled(changes[kind]), remainder.on_resonance(frequency) * sizes.peak)
+        bars[kind] = Bar(sizes, reducible, fixed)
     return bars
 
 

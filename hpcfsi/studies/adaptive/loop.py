@@ -17,6 +17,7 @@ from partition.mesh import Mesh
 
 PATIENCE = 6  # steps in which the bars must halve
 LEAST_GAIN = 1.3  # for which a step that has been cut to fit a limit is still taken
+LEAST_GROWTH = 1.1  # of the unknowns in such a step; else a run would creep up to the limit in many
 
 
 class Study:
@@ -144,7 +145,11 @@ class Loop:
                     return None
                 mesh = plan.mesh if plan.mesh is step.solution.mesh else prepared(self.model, plan.mesh)
             discretisation = self._discretise(mesh, plan.order)
+            cut_by = limit
             limit, room = min(self._room(discretisation).items(), key=lambda pair: pair[1])
+            if room >= 1 and cut_by and discretisation.unknowns < LEAST_GROWTH * planner.unknowns:
+                self.ending = cut_by
+                return None
             if room >= 1:
                 return discretisation
             most_unknowns = 0.97 * min(most_unknowns, discretisation.unknowns) * room

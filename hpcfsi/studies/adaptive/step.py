@@ -7,6 +7,7 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
+from numpy.linalg import norm
 
 from hpcfsi.errors import SolveError
 from hpcfsi.fem.fields import Solution, State
@@ -37,6 +38,11 @@ class Solved:
     def readings(self) -> dict[float, Readings]:
         """By frequency."""
         return {frequency: self.measured.readings(part) for frequency, part in by_frequency(self.solution).items()}
+
+    @cached_property
+    def motions(self) -> dict[float, np.ndarray]:
+        """By frequency."""
+        return {frequency: self.measured.motion(part) for frequency, part in by_frequency(self.solution).items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,13 +83,21 @@ class Step:
         return np.sqrt(higher / (lower + np.finfo(float).tiny)).clip(LEAST_RATIO, GREATEST_RATIO)
 
     @cached_property
+    def unrest(self) -> dict[float, float]:
+        """By frequency, by what part the fields change between the orders beyond what the estimate accounts for."""
+        lower, higher = self._orders
+        changes = {f: norm(higher.motions[f] - own) / (norm(own) or 1) for f, own in lower.motions.items()}
+        return {frequency: max(float(change) - lower.estimate.total, 0) for frequency, change in changes.items()}
+
+    @cached_property
     def remainder(self) -> Remainder:
         """If each further order leaves r of the error, all changes to come add up to r / (1 - r) of this one."""
         higher, r = self._orders[1], self.ratios
         terms = np.array([r**2 / (1 - r**2), r / (1 - r), np.ones_like(r)]) @ higher.estimate.indicators
         *sums, total = sum_everywhere(self.solution.mesh.comm, terms).tolist()
         this_change = 0.0 if higher is self.solved else 0.4  # as bars allow for chance and have a margin
-        return Remainder(*(this_change + part / (total or 1) for part in sums))
+        of_integrals, at_points = (this_change + part / (total or 1) for part in sums)
+        return Remainder(of_integrals, at_points, self.unrest)
 
     @cached_property
     def bars(self) -> dict[float, Bars]:
