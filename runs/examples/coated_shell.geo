@@ -11,4 +11,3 @@ Coherence;
 Physical Surface("tube") = {5};
 Physical Surface("coat") = {6};
 Physical Surface("water") = {7};
-Mesh.MeshSizeMax = 0.06;

@@ -6,4 +6,3 @@ Coherence;
 Physical Surface("air") = {1};
 Physical Surface("foam") = {2};
 Physical Curve("inlet") = Curve In BoundingBox{-0.001, -1, -1, 0.001, 1, 1};
-Mesh.MeshSizeMax = 0.015;
