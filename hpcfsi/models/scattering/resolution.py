@@ -82,7 +82,7 @@ def review(at: AtFrequency) -> tuple[dict[str, str], list[str]]:
         if np.isfinite(least := -max_everywhere(comm, -found[domain.material == index])):
             name = ", ".join(table.regions)
             facts[f"cells per wavelength in {name}"] = f"{least:.3g} or more, at {at.frequency:g} Hz"
-            if least < advised:
+            if least < advised and not problem.case.mesh.sizing:  # or else the mesh was made for these waves
                 warnings.append(
                     f"There are only {least:.2g} cells per wavelength in {name}, and order {at.order} wants about "
                     f"{advised:.2g}. The run will refine, but a finer first mesh or a higher order is quicker."

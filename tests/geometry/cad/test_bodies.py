@@ -67,7 +67,19 @@ def test_a_part_within_another_is_cut_out_and_one_within_a_hollow_floats(tmp_pat
     mesh = meshed(2, "solid", ["fluid", "cavity"], body=script(tmp_path, OCC + text), filled=True)
     areas = [volume(mesh, name) / pi for name in ("tube", "cavity", "coat", "core", "17")]
     assert areas == pytest.approx([16 - 3.9**2, 3.9**2 - 4, 3, 1, 1], rel=1e-7)
-    assert "core lies within another" in caplog.text
+    assert "core lies within the part coat" in caplog.text
+
+
+def test_of_two_parts_that_overlap_the_smaller_stays_whole(tmp_path, caplog):
+    text = "Rectangle(1) = {3, 1, 0, 2, 1}; Rectangle(2) = {0, 0, 0, 4, 3};"
+    mesh = meshed(2, body=script(tmp_path, OCC + text))
+    assert [volume(mesh, name) for name in "12"] == pytest.approx([2, 11])
+    assert "The part 1 overlaps the part 2" in caplog.text
+
+
+def test_a_spheroid_whose_poles_defeat_the_usual_mesher(tmp_path):
+    path = save(lambda: occ.dilate([(3, occ.addSphere(0, 0, 0, 20))], 0, 0, 0, 4, 1, 1), tmp_path / "spheroid.step")
+    assert volume(meshed(body=path), "solid") == pytest.approx(4 / 3 * pi * 0.08 * 0.02**2, rel=1e-4)
 
 
 def test_a_sliver_is_healed(tmp_path):

@@ -188,7 +188,7 @@ def _fill_shells(body: Body, task: dict[str, Any]) -> None:
 
 
 def glue(body: Body) -> None:
-    """Gives parts that touch one face between them. A part that lies wholly within another is cut out of it."""
+    """Gives parts that touch one face between them. Where two overlap, the smaller is cut out of the larger."""
     if len(body.parts) > 1 and gmsh.model.occ.getEntities(body.dimension):
         _fragment(body, [])
 
@@ -213,10 +213,15 @@ def _fragment(body: Body, curves: list[int]) -> set[int]:
     body.parts = {}
     for tag in sorted({tag for image, _ in pieces for tag in image}):
         holders = [(image, names) for image, names in pieces if tag in image]
-        inmost = [names for image, names in holders if not any(other < image for other, _ in holders)]
-        body.parts[tag] = list(dict.fromkeys(name for names in inmost for name in names))
-        if len(inmost) < len(holders):
-            body.warnings.append(f"The part {inmost[0][0]} lies within another, and is cut out of that one.")
+        if len(holders) > 1:
+            holders.sort(key=lambda holder: sum(occ.getMass(dimension, piece) for piece in holder[0]))
+        (image, names), *others = holders
+        # A part that is drawn twice keeps both names.
+        body.parts[tag] = list(dict.fromkeys(name for own, names in holders if own == image for name in names))
+        for other, theirs in others:
+            how = "lies within" if image < other else "overlaps"
+            warning = f"The part {names[0]} {how} the part {theirs[0]}, and is cut out of that one."
+            body.warnings += [warning] * (other != image and warning not in body.warnings)
     new = dict(zip(faces, images[len(pieces) :], strict=False))
     body.boundaries = {
         name: sorted({tag for face in old for tag in new.get(face, ())}) for name, old in body.boundaries.items()

@@ -18,6 +18,7 @@ from hpcfsi.geometry.cad.modelling.tips import fan_out, straighten_ribs
 from hpcfsi.geometry.readers.gmsh.mesher import set_options
 
 GROWTH = {2: 0.6, 3: 1.2}  # of the size, with the distance from a seed; steep, as suits a high order
+FRONTAL, MESH_ADAPT = 6, 1  # Gmsh's algorithms for surfaces: the first makes better cells, the second fails less
 SLACK = 1.25  # a mesh asks for a little more than its own size beside it, or each round would shrink the next
 
 
@@ -63,6 +64,10 @@ class SizeField:
             self._generate(1, anew=True)
             self._seed_from_mesh(1)
         self._generate(self.dimension - 1, anew=True)
+        if self.dimension == 3 and (empty := _empty(2, tags(2))):  # as at the sharp poles of a spheroid
+            for face in empty:
+                gmsh.model.mesh.setAlgorithm(2, face, MESH_ADAPT)
+            self._generate(2, anew=True)
         self.refuse_empty(self.dimension - 1, tags(self.dimension - 1))
         fan_out(self.tips)
         self._seeds = seeds
@@ -74,10 +79,9 @@ class SizeField:
 
     def refuse_empty(self, dimension: int, entities: Iterable[int]) -> None:
         """Gmsh gives up on some without a word."""
-        for tag in entities:
-            if not len(gmsh.model.mesh.getElementTypes(dimension, tag)):
-                self.watch((dimension, tag))
-                raise ValueError("it has left a gap in the mesh, as it does where faces or their rims intersect")
+        if empty := _empty(dimension, entities):
+            self.watch((dimension, empty[0]))
+            raise ValueError("it has left a gap in the mesh, as it does where faces or their rims intersect")
 
     def _seed_from_mesh(self, dimension: int) -> None:
         for tag in tags(dimension):
@@ -93,7 +97,7 @@ class SizeField:
                     gmsh.model.mesh.clear(entities)
         set_options(Mesh_MeshSizeFromCurvature=round(2 * pi * self.per_radian), Mesh_MeshSizeExtendFromBoundary=0)
         set_options(Mesh_LcIntegrationPrecision=1e-4, Mesh_MinimumCirclePoints=6, Mesh_RecombineAll=0)
-        set_options(Mesh_Algorithm=6, Mesh_MaxRetries=4)
+        set_options(Mesh_Algorithm=FRONTAL, Mesh_MaxRetries=4)
         # Netgen's optimiser removes the flat cells along curved faces, which would tangle.
         set_options(Mesh_Algorithm3D=1, Mesh_OptimizeNetgen=1)
         tree = cKDTree(self._seeds) if len(self._seeds) else None
@@ -114,3 +118,7 @@ class SizeField:
         gmsh.model.mesh.generate(dimension)
         gmsh.model.mesh.removeSizeCallback()
         self.watch(None)
+
+
+def _empty(dimension: int, entities: Iterable[int]) -> list[int]:
+    return [tag for tag in entities if not len(gmsh.model.mesh.getElementTypes(dimension, tag))]
