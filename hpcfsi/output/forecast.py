@@ -7,6 +7,7 @@ from pathlib import Path
 
 from hpcfsi.case.tables import Case
 from hpcfsi.output.folder import run_files
+from hpcfsi.output.paraview.animation import WEDGES
 from hpcfsi.output.status import in_bytes
 from hpcfsi.protocol import Discretisation
 
@@ -23,7 +24,9 @@ def table_bytes(case: Case) -> float:
     frequencies = max(len(case.frequencies), 1)
     is_each = getattr(getattr(case, "sweep", None), "method", None) == "each"
     solves = 0 if frequencies == 1 else frequencies if is_each else min(frequencies, FAST_SOLVES)
-    rows = {FAR_FIELD_ROW: len(case.output.angles), PROBE_ROW: len(case.output.probes) + 0.5}
+    # A row of surfaces.csv is as long as a probe's, and so are those of power.csv and ports.csv or panel.csv together.
+    like_probes = len(case.output.probes) + len(case.output.surfaces or ()) + 0.7
+    rows = {FAR_FIELD_ROW: len(case.output.angles), PROBE_ROW: like_probes}
     size = sum(count * (frequencies * written + solves * saved) for (written, saved), count in rows.items())
     return case.state_count * size * (1.4 if case.adapt.decibels else 1) + solves * SAVED_SOLVE
 
@@ -34,11 +37,16 @@ def field_bytes(discretisation: Discretisation) -> float:
     dimension, parts = mesh.dimension, 2 if case.model == "scattering" else 1
     states = case.state_count * min(max(len(case.frequencies), 1), PILOTS)
     shown = min(states, case.most_written_states)
-    checkpoints = 2 * (100 * mesh.total_cells + 16 * parts * states * discretisation.unknowns)
+    # A revolved solution is kept by harmonics, which its directions share. Bars need one of another order too.
+    columns = states * (8 / case.state_count**0.5 if case.mesh.revolve and case.has_waves else 1.0)
+    columns *= 1.7 if case.adapt.decibels else 1
+    checkpoints = 2 * (100 * mesh.total_cells + 16 * parts * columns * discretisation.unknowns)
     small_cells = mesh.total_cells * (case.output.subdivision or max(order, 2)) ** dimension
     nodes = 1.2 * small_cells / factorial(dimension)
     signals = 180 if parts == 2 and shown == 1 else 0
-    grids = 48 * small_cells + nodes * (48 + signals + 75 * parts * shown)
+    grids = (48 * small_cells + nodes * (48 + signals + 75 * parts * shown)) * (2 if case.mesh.revolve else 1)
+    if case.mesh.revolve and (shown == 1 or getattr(case, "modes", None)):  # about half of the cells are turned
+        grids += WEDGES / 2 * (32 * small_cells + nodes * (24 + 1.2 * signals + 28 * shown))
     return checkpoints + grids * case.output.fields
 
 

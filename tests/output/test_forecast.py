@@ -4,7 +4,7 @@ import pytest
 from mpi4py import MPI
 
 import hpcfsi
-from tests.spectra import run, small_sweep
+from tests.spectra import round_case, run, small_sweep
 
 BAND = small_sweep({"start": 100, "stop": 300, "count": 80}, direction=[[1, 0], [0, 1]])
 CASES = {
@@ -12,6 +12,12 @@ CASES = {
     "probes": small_sweep([100, 200, 300])
     | {"output": {"probes": [[x / 250, 0.1] for x in range(-300, 300)], "fields": False}},
     "fields": small_sweep(300) | {"output": {"subdivision": 8}},
+    "revolved": round_case(
+        mesh={"revolve": True},
+        excitation={"direction": [1, 0, 1], "frequency": 500},
+        adapt={"decibels": 1},
+        output={"fields": True},
+    ),
     "solid in 3D": {
         "model": "static",
         "exact": "A3",

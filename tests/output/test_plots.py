@@ -85,7 +85,7 @@ def test_of_many_values_the_answer_is_the_highest_and_its_place():
     )
     assert list(map(str, answers({}, {"power": power}, Units({}, 3)))) == [
         "Target strength, back towards the source: 2.00 ± 0.10 dB "
-        "(the highest, at frequency 100, aspect 90; lowest -9.00 ± 0.10)",
+        "(the highest, at 100 Hz, aspect 90°; lowest -9.00 ± 0.10)",
         "Radiated power: 2.000 ± 0.020 W",
     ]
 

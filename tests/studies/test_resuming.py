@@ -161,14 +161,13 @@ def test_a_second_run_is_kept_out_and_status_sees_the_first(tmp_path, monkeypatc
     monkeypatch.setattr(layout, "PATIENCE", 0)
     model, seen = model_of("adapt.max_steps=2"), []
 
-    def look_in(solution):
+    def look_in(errors, solution):
         with pytest.raises(InputError, match="Another run is writing"):
             run(tmp_path, fresh=True)
         seen.append(standing(tmp_path))
         return {}
 
-    model.errors = look_in
-    running.run(model, tmp_path)
+    running.run(altered(model, errors=look_in), tmp_path)
     assert [(found["status"], found.get("step")) for found in seen] == [("running", None), ("running", 0)]
     assert f"{history(tmp_path)[0]['unknowns']:,} unknowns" in describe(seen[1])
     assert standing(tmp_path)["status"] == "limit"

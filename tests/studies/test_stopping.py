@@ -56,7 +56,7 @@ def test_a_second_ctrl_c_abandons_the_step_and_the_handlers_are_put_back(tmp_pat
 def test_a_stop_before_the_first_step(tmp_path):
     (tmp_path / "STOP").touch()
     outcome = run(tmp_path)
-    assert (outcome.status, outcome.history, outcome.last.solution) == ("stopped", [], None)
+    assert (outcome.status, outcome.history, outcome.last) == ("stopped", [], None)
     assert run(tmp_path, "adapt.max_steps=1").status == "limit"
 
 

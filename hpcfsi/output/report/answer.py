@@ -8,7 +8,7 @@ import numpy as np
 
 from hpcfsi.columns import Columns
 from hpcfsi.output.conventions import Units
-from hpcfsi.output.report.contents import described, text
+from hpcfsi.output.report.contents import place, text
 from hpcfsi.output.report.curves import bars_of, is_known
 from hpcfsi.output.tables.grids import AXES
 
@@ -79,8 +79,9 @@ def _extremes(title: str, table: Columns, values: np.ndarray, bars: np.ndarray |
     if shown(highest) == shown(lowest):
         return Answer(title, shown(highest), unit)
     labels = ((name, table[name]) for name in dict.fromkeys(chain(*AXES.values())) if name in table)
-    place = described({name: own[highest] for name, own in labels if (own != own[0]).any()}, digits=5)
-    return Answer(title, shown(highest), unit, f"the highest{f', at {place}' * bool(place)}; lowest {shown(lowest)}")
+    ties = values == values[highest]
+    at = place({name: own[highest] for name, own in labels if (own != own[0]).any() and len(set(own[ties])) == 1})
+    return Answer(title, shown(highest), unit, f"the highest{f', at {at}' * bool(at)}; lowest {shown(lowest)}")
 
 
 def with_bar(value: float, bar: float) -> str:

@@ -1,5 +1,6 @@
 """What a report shows, and the plain pieces of HTML that its parts are made of."""
 
+import re
 from dataclasses import dataclass, field
 from html import escape
 from typing import Any
@@ -58,7 +59,7 @@ def table(columns: Columns, digits: int = 6) -> str:
 
 def text(value: Any, digits: int = 6) -> str:
     if isinstance(value, dict):
-        return described(value, digits)
+        return ", ".join(f"{name.replace('_', ' ')} {text(item, digits)}" for name, item in value.items())
     if isinstance(value, list | tuple):
         return f"({', '.join(text(item, digits) for item in value)})"
     if isinstance(value, float | np.floating):
@@ -66,11 +67,20 @@ def text(value: Any, digits: int = 6) -> str:
     return "" if value is None else f"{value:,}" if type(value) is int else str(value)
 
 
-def described(values: dict[str, Any], digits: int = 6) -> str:
-    return ", ".join(f"{name.replace('_', ' ')} {text(value, digits)}" for name, value in values.items())
+def place(labels: dict[str, Any]) -> str:
+    """Of a state or a row, as in "500 Hz, aspect 30°"."""
+
+    def phrase(name: str, value: Any) -> str:
+        if name in ("name", "boundary"):
+            return str(value)
+        unit = {"Hz": " Hz", "degree": "°", "m": " m"}.get(Units({}, None).of(name), "")
+        return f"{name.replace('_', ' ')} {text(value, 5)}{unit}".removeprefix("frequency ")
+
+    return ", ".join(phrase(*label) for label in labels.items())
 
 
 def words(name: str) -> str:
+    name = re.sub("_im$", ", imaginary part", re.sub("_re$", ", real part", name))
     return name.replace("_", " ").capitalize().replace("mises", "Mises")
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from hpcfsi.columns import Columns
 from hpcfsi.output.conventions import Units
-from hpcfsi.output.report.contents import described, with_unit, words
+from hpcfsi.output.report.contents import place, with_unit, words
 from hpcfsi.output.report.plots import Curve, Curves, line_plot, map_plot, polar_plot
 from hpcfsi.output.sampling import evenly
 from hpcfsi.output.tables.grids import Grid
@@ -56,14 +56,13 @@ class Plotted:
         """Of a place along the first axis of `laid_out`."""
         others = {axis: length for axis, length in self.grid.lengths.items() if axis not in last}
         places = np.unravel_index(index, tuple(others.values())) if others else ()
-        return described(
+        return place(
             {
-                name: values[place]
-                for axis, place in zip(others, places, strict=True)
+                name: values[at]
+                for axis, at in zip(others, places, strict=True)
                 for name, values in self.grid.labels[axis].items()
                 if len(np.unique(values)) > 1
-            },
-            digits=5,
+            }
         )
 
     def curves(self, column: str, axis: str, most: int = MOST_CURVES) -> dict[str, Curve]:

@@ -58,7 +58,7 @@ def _round_steps(low: float, high: float, most: int = 7) -> np.ndarray:
 
 
 def _label(value: float) -> str:
-    label = f"{value:,.10g}" if 1e-3 <= abs(value) < 1e7 else re.sub(r"\.?0*e\+?(-?)0?", r"e\1", f"{value:.6e}")
+    label = f"{value:,.10g}" if 1e-3 <= abs(value) < 1e5 else re.sub(r"\.?0*e\+?(-?)0?", r"e\1", f"{value:.6e}")
     return label.replace("-", "\N{MINUS SIGN}") if value else "0"
 
 

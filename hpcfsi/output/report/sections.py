@@ -15,9 +15,9 @@ from hpcfsi.output.report.answer import answers
 from hpcfsi.output.report.contents import (
     Contents,
     card,
-    described,
     grid,
     paragraph,
+    place,
     section,
     table,
     text,
@@ -110,7 +110,7 @@ def _of_state(contents: Contents, state: int) -> str:
     """What tells it from the others that are drawn."""
     own = contents.labels[state]
     varying = {name: own[name] for name in own if any(other[name] != own[name] for other in contents.labels.values())}
-    return f" at {described(varying)}" if varying else ""
+    return f" at {place(varying)}" if varying else ""
 
 
 def fields(contents: Contents) -> str:
