@@ -158,11 +158,11 @@ static void gather(Shuffled from, integer cell, int row, int column, Matrix to) 
     }
 }
 
-// The inertia is one block for each row, or a multiple of the identity if `block` is 1.
-static void subtract_inertia(Matrix inertia, Matrix own) {
-    for (int start = 0; start < own.rows; start += inertia.rows)
-        for (int i = 0; i < inertia.rows; i++)
-            for (int j = i; j < inertia.rows; j++) AT(own, start + i, start + j) -= AT(inertia, i, j);
+// The reaction is one block for each row, or a multiple of the identity if `block` is 1.
+static void subtract_reaction(Matrix reaction, Matrix own) {
+    for (int start = 0; start < own.rows; start += reaction.rows)
+        for (int i = 0; i < reaction.rows; i++)
+            for (int j = i; j < reaction.rows; j++) AT(own, start + i, start + j) -= AT(reaction, i, j);
 }
 
 // Whether no pivot grew or changed its sign. So it is in a definite matrix: in a cell that is not a wavelength wide.
@@ -186,10 +186,10 @@ static bool complement_with_pivoting(Matrix a, Matrix b, Matrix solved, Matrix r
 }
 
 // Given the `products` [[P, Q], [Q^T, R]] on `potentials` and `traces`, once taken in this `order`, this makes
-// `maps` = (P - inertia)^-1 [Q, `loads`] and `matrices` = factor (R - Q^T (P - inertia)^-1 Q).
+// `maps` = (P - reaction)^-1 [Q, `loads`] and `matrices` = factor (R - Q^T (P - reaction)^-1 Q).
 // Returns whether one is singular.
 KERNEL int eliminate_potentials(integer cells, int potentials, int traces, int block, int load_count, const int *order,
-                                const double *real_products, const scalar *products, const scalar *inertias,
+                                const double *real_products, const scalar *products, const scalar *reactions,
                                 const scalar *loads, const scalar *factor, scalar *maps, scalar *matrices,
                                 scalar *work) {
     Shuffled source = {real_products, products, potentials + traces, order};
@@ -199,7 +199,7 @@ KERNEL int eliminate_potentials(integer cells, int potentials, int traces, int b
     scalar *spare = coupling.entries + potentials * width;
     clear(own);
     for (integer cell = 0; cell < cells; cell++) {
-        Matrix inertia = matrix(inertias, cell, block, block);
+        Matrix reaction = matrix(reactions, cell, block, block);
         Matrix map = matrix(maps, cell, potentials, width), result = matrix(matrices, cell, traces, traces);
         gather(source, cell, 0, 0, own);
         gather(source, cell, 0, potentials, part(coupling, 0, potentials, 0, traces));
@@ -207,14 +207,14 @@ KERNEL int eliminate_potentials(integer cells, int potentials, int traces, int b
         gather(source, cell, potentials, potentials, result);
         if (load_count)
             copy(matrix(loads, cell, potentials, load_count), part(coupling, 0, potentials, traces, load_count));
-        subtract_inertia(inertia, own);
+        subtract_reaction(reaction, own);
         for (int i = 0; i < potentials; i++) spare[i] = AT(own, i, i);
         factorise(own);
         if (are_safe(own, spare)) {
             complement(own, coupling, map, result);
         } else {
             gather(source, cell, 0, 0, own);
-            subtract_inertia(inertia, own);
+            subtract_reaction(reaction, own);
             if (complement_with_pivoting(own, coupling, map, result, spare)) return true;
         }
         for (int i = 0; i < traces; i++)

@@ -30,11 +30,11 @@ def skew_basis(dimension: int) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class MixedSolid:
-    """One material: Cinv sigma + gamma = grad u, div sigma + inertia u = -force, sigma symmetric."""
+    """One material: Cinv sigma + gamma = grad u, div sigma + rho omega^2 u = -force, sigma symmetric."""
 
     law: Hooke
     order: int
-    inertia: float = 0.0  # rho omega^2
+    rho_omega_squared: float = 0.0
     force: Callable[[np.ndarray], np.ndarray] | None = None
     concentrated: Sequence[tuple[Points, np.ndarray]] = ()  # points, and the forces (axis, point, cell) at them
 
@@ -68,8 +68,8 @@ class MixedSolid:
             load = np.moveaxis(load, 1, -1) if load.ndim == 4 else load  # several forces at once
         if self.concentrated:
             load = self._concentrated_load(cells) / mu + (0 if load is None else load)
-        inertia = self.inertia / mu * points.volume
-        return eliminate(CellProblem(element, degree, compliance, inertia, asymmetry, load, mu))
+        reaction = self.rho_omega_squared / mu * points.volume
+        return eliminate(CellProblem(element, degree, compliance, reaction, asymmetry, load, mu))
 
     def _concentrated_load(self, cells: np.ndarray) -> np.ndarray:
         potential = self.element.potential

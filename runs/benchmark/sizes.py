@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from runs.benchmark import problems, settings
-from runs.benchmark.bench import Bench, Figures, print_table
+from runs.benchmark.bench import Bench, Figures, compare, print_table
 from runs.benchmark.processes import require
 
 
@@ -42,6 +42,16 @@ def ranks(bench: Bench) -> None:
     print_table(
         [{"": name, **row} for name, task in settings.LONG_JOBS.items() for row in _on_one_and_two(bench, task)]
     )
+
+
+def quarter(bench: Bench) -> None:
+    """The copper sphere at 120 kHz, whole and as a quarter between two planes of symmetry, on cells of one size"""
+    problem, (whole, *_), *_ = settings.CANDIDATES["sphere120"]
+    tasks = {
+        name: {"problem": problem, "settings": whole | {"quarter": name == "quarter"}} for name in ("whole", "quarter")
+    }
+    runs = bench.in_turn({name: partial(bench.ours, task) for name, task in tasks.items()})
+    compare({name: run | {"error": _check_series(tasks[name], run, 1e-3)} for name, run in runs.items()}, "error")
 
 
 def growth(bench: Bench) -> None:

@@ -15,7 +15,7 @@ from tests.fem import whole_cells
 CELLS = 2
 
 
-def cell_problem(dimension, order, solid, curved, inertia, lame_ratio=2.0, stretch=1.0):
+def cell_problem(dimension, order, solid, curved, reaction, lame_ratio=2.0, stretch=1.0):
     random = np.random.default_rng(1).standard_normal
     element = hybrid_element(dimension, order, solid)
     degree = 2 * element.flux.degree + 2 * curved
@@ -29,11 +29,11 @@ def cell_problem(dimension, order, solid, curved, inertia, lame_ratio=2.0, stret
     rows = dimension if solid else 1
     load = random((CELLS, rows, len(element.potential))) * (1 + 2j)
     if not solid:
-        return CellProblem(element, degree, metric[None, None], inertia * volume, load=load, factor=3.0)
+        return CellProblem(element, degree, metric[None, None], reaction * volume, load=load, factor=3.0)
     traces = jacobian[:, None, :, None] * jacobian[None, :, None, :] / volume
     mass = identity(dimension)[:, :, None, None] * metric - lame_ratio / (dimension * lame_ratio + 2) * traces
     constraint = np.tensordot(skew_basis(dimension).swapaxes(0, 1), jacobian, 1)
-    return CellProblem(element, degree, mass, inertia * volume, constraint, load, factor=3.0 * inertia or 3.0)
+    return CellProblem(element, degree, mass, reaction * volume, constraint, load, factor=3.0 * reaction or 3.0)
 
 
 def assert_as_whole(problem, tolerance):
@@ -53,10 +53,10 @@ def assert_as_whole(problem, tolerance):
 
 @pytest.mark.parametrize(("dimension", "order"), [(2, 1), (2, 2), (2, 3), (2, 6), (3, 2), (3, 4)])
 @pytest.mark.parametrize("curved", [False, True])
-@pytest.mark.parametrize("inertia", [0, 2 + 0.3j, 300], ids=["static", "damped", "wider than a wave"])
-def test_solids_and_fluids(dimension, order, curved, inertia):
+@pytest.mark.parametrize("reaction", [0, 2 + 0.3j, 300], ids=["static", "damped", "wider than a wave"])
+def test_solids_and_fluids(dimension, order, curved, reaction):
     for solid in False, True:
-        assert_as_whole(cell_problem(dimension, order, solid, curved, inertia), 1e-11)
+        assert_as_whole(cell_problem(dimension, order, solid, curved, reaction), 1e-11)
 
 
 @pytest.mark.parametrize("curved", [False, True])

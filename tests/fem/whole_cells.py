@@ -19,11 +19,11 @@ def eliminate(problem):
         else:
             borders.insert(0, border)
     mass = form(element.flux, element.flux, degree)(problem.mass, rows=2).swapaxes(2, 3).reshape(cells, functions, -1)
-    inertia = form(element.potential, element.potential, degree)(problem.inertia)
-    matrix = bordered(mass, borders, np.result_type(mass, inertia))
+    reaction = form(element.potential, element.potential, degree)(problem.reaction)
+    matrix = bordered(mass, borders, np.result_type(mass, reaction))
     size = matrix.shape[1]
     for start in range(size - rows * count, size, count):
-        matrix[:, start : start + count, start : start + count] = inertia
+        matrix[:, start : start + count, start : start + count] = reaction
 
     right = np.zeros((len(couplings), size, couplings.shape[1]))
     right[:, :functions] = couplings.swapaxes(1, 2)

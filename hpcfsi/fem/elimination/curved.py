@@ -38,13 +38,13 @@ def eliminate(problem: CellProblem) -> Elimination:
     order = potentials_first(rows, len(problem.element.potential), basis.moments.shape[1])
     solved = eliminate_potentials(problem, products, order)
     multiplier_maps = multiplier_maps.take(order, axis=2)
-    inertia = solved.inertia[:, None]
+    reaction = solved.reaction[:, None]
     load = None if problem.load is None else problem.load.reshape(*problem.load.shape[:3], -1)
 
     def moments(p: np.ndarray, fluxes: np.ndarray, load: np.ndarray | None) -> np.ndarray:
         """D w and B w, as (cell, row, D and B, column)."""
         p, fluxes = (part.reshape(cells, rows, -1, part.shape[2]) for part in (p, fluxes))
-        forces = inertia * p if inertia.shape[2] == 1 else apply(inertia, p)
+        forces = reaction * p if reaction.shape[2] == 1 else apply(reaction, p)
         return np.concatenate([-forces if load is None else -forces - load, fluxes * (1 / factor)], axis=2)
 
     def interior(p: np.ndarray, r: np.ndarray | float, fluxes: np.ndarray, load: np.ndarray | None) -> np.ndarray:

@@ -23,7 +23,7 @@ class CellProblem:
     element: HybridElement
     degree: int
     mass: np.ndarray  # (row, row, axis, axis, point, cell); symmetric, and definite but for a complex factor
-    inertia: np.ndarray  # (point, cell)
+    reaction: np.ndarray  # (point, cell)
     constraint: np.ndarray | None = None  # (row, multiplier, axis, point, cell)
     load: np.ndarray | None = None  # (cell, row, potential[, column])
     factor: complex = 1.0  # multiplies B w

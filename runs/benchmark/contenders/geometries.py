@@ -14,7 +14,7 @@ def case(problem, settings):
         "excitation": {"direction": [1, 0, 0][: problem["dimension"]], "frequency": problem["frequency"]},
         "discretisation": {"order": settings["order"]},
         "output": {"probes": problem["probes"]} if is_plane else {"far_field": problem["angles"]},
-    }
+    } | ({"boundary": {"name": "cuts", "type": "symmetry"}} if settings.get("quarter") else {})
 
 
 def _script(kind, shapes, sizes):
@@ -30,7 +30,20 @@ def example(size):
     return _script("Surface", [*shapes, turn], [f"Mesh.MeshSizeMax = {size};"])
 
 
+def quarter_ball(problem, settings):
+    """The part with y > 0 and z > 0."""
+    shapes = [
+        f"Sphere({number}) = {{0, 0, 0, {problem[key]}, 0, Pi / 2, Pi}};"
+        for number, key in enumerate(["radius", "outer_radius"], 1)
+    ]
+    planes = (f"Surface In BoundingBox{{-1, -1, -1, 1, {ends}}}" for ends in ("1e-5, 1", "1, 1e-5"))
+    cuts = f'Physical Surface("cuts") = {{{", ".join(planes)}}};'
+    return _script("Volume", shapes, [cuts, f"Mesh.MeshSizeMax = {settings['size']};"])
+
+
 def ball(problem, settings):
+    if settings.get("quarter"):
+        return quarter_ball(problem, settings)
     shapes = _hollow("Volume", problem, lambda number, key: f"Sphere({number}) = {{0, 0, 0, {problem[key]}}};")
     return _script("Volume", shapes, [f"Mesh.MeshSizeMax = {settings['size']};"])
 

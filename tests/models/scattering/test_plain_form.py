@@ -20,7 +20,11 @@ class PlainForm:
 
     def __init__(self, spaces, problem):
         self.mesh, self.exact = spaces.mesh, problem.solution
-        self.solid_inertia, self.fluid_inertia, self.k = problem.omega**2, problem.omega**2, problem.wavenumber
+        self.solid_rho_omega_squared, self.fluid_rho_omega_squared, self.k = (
+            problem.omega**2,
+            problem.omega**2,
+            problem.wavenumber,
+        )
         self.names, self.entries, self.loads = {}, [], []
         for cell, in_solid in enumerate(spaces.solid):
             (self.add_solid if in_solid else self.add_fluid)(cell)
@@ -69,12 +73,12 @@ class PlainForm:
         names, tau, divergence, x, hats, weights = self.solid_basis(cell)
         strain = (tau - np.einsum("fqii->fq", tau)[..., None, None] * np.eye(2) / 4) / 2
         mass = np.einsum("q,aqij,bqij->ab", weights, tau, strain)
-        self.add(names, names, mass - weights.sum() * divergence @ divergence.T / self.solid_inertia)
+        self.add(names, names, mass - weights.sum() * divergence @ divergence.T / self.solid_rho_omega_squared)
         rotations = [("r", vertex) for vertex in self.mesh.cells[cell]]
         asymmetry = (tau[..., 0, 1] - tau[..., 1, 0]) * weights @ hats
         self.add(names, rotations, asymmetry)
         self.add(rotations, names, asymmetry.T)
-        self.loads.append((names, divergence @ (self.exact.force(x.T) @ weights) / self.solid_inertia))
+        self.loads.append((names, divergence @ (self.exact.force(x.T) @ weights) / self.solid_rho_omega_squared))
 
     def add_fluid(self, cell):
         edges, z, divergence, _, _, weights = self.basis(cell)
@@ -90,11 +94,11 @@ class PlainForm:
             self.add(traction, displacements, -means)
             self.add(displacements, traction, means)
             self.add(displacements, pressures, normal[row] * mass)
-            self.add(pressures, displacements, -self.fluid_inertia * normal[row] * mass)
+            self.add(pressures, displacements, -self.fluid_rho_omega_squared * normal[row] * mass)
             self.loads.append((displacements, (normal @ stress[row] + p * normal[row]) * weights @ hats))
         self.add([("w", edge)], pressures, means)
         self.add(pressures, [("w", edge)], means)
-        self.loads.append((pressures, normal @ (w - self.fluid_inertia * u) * weights @ hats))
+        self.loads.append((pressures, normal @ (w - self.fluid_rho_omega_squared * u) * weights @ hats))
 
     def add_outer(self, edge, sign, normal, x, weights, nodes, hats):
         (p, w), pressures = self.exact.pressure(x), [("phi_G", node) for node in nodes]

@@ -42,7 +42,7 @@ def _add_solid(sums: dict[str, float], solved: MixedFields, exact: Exact, cells:
     u, gradient = exact.displacement(points.x)
     sigma = solid.law.stress(gradient)
     sigma_error, u_error = sigma - fields.stress(points), u - fields.displacement(points)
-    divergence = -solid.inertia * u - (exact.force(points.x) if exact.force else 0)
+    divergence = -solid.rho_omega_squared * u - (exact.force(points.x) if exact.force else 0)
     sums["stress"] += (
         points.squared_norm(sigma_error) + points.squared_norm(divergence - fields.divergence(points))
     ).sum()
@@ -50,7 +50,7 @@ def _add_solid(sums: dict[str, float], solved: MixedFields, exact: Exact, cells:
     sums["displacement"] += points.squared_norm(u_error).sum()
     for name, stress, displacement in ("solid_error", sigma_error, u_error), ("solid", sigma, u):
         strain_energy = np.abs((solid.law.strain(stress) * stress.conj()).sum(axis=(0, 1)))
-        sums[name] += points.integral(strain_energy + solid.inertia * squared(displacement)).sum()
+        sums[name] += points.integral(strain_energy + solid.rho_omega_squared * squared(displacement)).sum()
 
 
 def _add_fluid(sums: dict[str, float], solved: MixedFields, exact: Exact, cells: np.ndarray) -> None:

@@ -115,18 +115,18 @@ class Estimator:
 
     def _solid_cells(self, fields: SolidFields, jumps: Jumps) -> None:
         solid, cells, points = fields.solid, fields.cells, fields.inside
-        mu, inertia, u = abs(solid.shear_modulus), solid.inertia, fields.displacement(points)
+        mu, rho_omega_squared, u = abs(solid.shear_modulus), solid.rho_omega_squared, fields.displacement(points)
         # In thin walls the jumps of u* overstate the error, most of all at low orders.
         self.jump_weights[cells] = mu if self.order == 1 else mu * (self.order - 1) / (2 * self.order)
-        self.energies[cells] = np.abs(fields.strain_energy()) + inertia * points.squared_norm(u)
+        self.energies[cells] = np.abs(fields.strain_energy()) + rho_omega_squared * points.squared_norm(u)
         terms = fields.terms(jumps)
-        for name, weight in ("asymmetry", 1 / mu), ("strain", inertia), ("curl", mu):
+        for name, weight in ("asymmetry", 1 / mu), ("strain", rho_omega_squared), ("curl", mu):
             self.add(name, cells, terms[name], weight)
         if solid.force is not None:
             fine = solid.load_points(self.spaces.geometry, cells)
-            residual = solid.force(fine.x) + fields.divergence(fine) + inertia * fields.displacement(fine)
+            residual = solid.force(fine.x) + fields.divergence(fine) + rho_omega_squared * fields.displacement(fine)
             static = (self.mesh.diameters[cells] / (np.pi * self.order)) ** 2 / mu
-            weight = 1 / inertia if self.order == 1 else np.minimum(1 / inertia, static)
+            weight = 1 / rho_omega_squared if self.order == 1 else np.minimum(1 / rho_omega_squared, static)
             self.add("oscillation", cells, fine.squared_norm(residual), weight)
 
     def _fluid_cells(self, fields: FluidFields, jumps: Jumps) -> None:
@@ -177,7 +177,7 @@ class Estimator:
             bound = held | spaces.interface[facets.cells, facets.sides]
             phi, slope = solved.multiplier(facets, points, DISPLACEMENT)
             differences = phi - fields.displacement(points), dot(fields.gradient(points), facets.tangents) - slope
-            for difference, weight in zip(differences, (fields.solid.inertia, mu), strict=True):
+            for difference, weight in zip(differences, (fields.solid.rho_omega_squared, mu), strict=True):
                 self._add_on(facets, h * points.squared_norm(bound * difference), weight)
 
     def _fluid_boundaries(self) -> None:

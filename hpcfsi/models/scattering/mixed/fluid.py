@@ -64,8 +64,8 @@ class MixedFluid:
             load = fine.moments(self.element.potential.tabulate(fine.reference), self.load(fine)).swapaxes(1, 2)[
                 :, None
             ]
-        inertia, factor = self.wavenumber**2 * volume, 1 / self.rho_omega_squared
-        return eliminate(CellProblem(self.element, degree, mass[None, None], inertia, load=load, factor=factor))
+        reaction, factor = self.wavenumber**2 * volume, 1 / self.rho_omega_squared
+        return eliminate(CellProblem(self.element, degree, mass[None, None], reaction, load=load, factor=factor))
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
         """The shape of one cell's coefficients of each field."""

@@ -120,7 +120,7 @@ class SoftMotions:
 def _loaded(medium: MixedSolid | MixedFluid, motions: Callable[[np.ndarray], np.ndarray]) -> MixedSolid | MixedFluid:
     """The medium under the inertia of each motion."""
     if isinstance(medium, MixedSolid):
-        return replace(medium, force=lambda x: medium.inertia * motions(x), concentrated=())
+        return replace(medium, force=lambda x: medium.rho_omega_squared * motions(x), concentrated=())
 
     def load(points: Points) -> np.ndarray:
         return medium.wavenumber**2 * motions(points.x)[:, 0]

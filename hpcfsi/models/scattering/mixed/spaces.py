@@ -132,10 +132,10 @@ class Spaces(AcousticDomain):
         """The materials as `material` counts them, with their loads. Local."""
         media: list[MixedSolid | MixedFluid] = []
         inside = [(own.points, values) for own, values in self.forces(at) if own.facets is None and values.size]
-        for law, table, inertia in zip(at.solids, self.problem.solids, at.rho_omega_squared, strict=False):
+        for law, table, rho_omega_squared in zip(at.solids, self.problem.solids, at.rho_omega_squared, strict=False):
             force = partial(formulas.evaluate, table.body_force, frequency=at.frequency) if table.body_force else None
             exact = self.problem.exact
-            media.append(MixedSolid(law, self.order, inertia.real, exact.force if exact else force, inside))
+            media.append(MixedSolid(law, self.order, rho_omega_squared.real, exact.force if exact else force, inside))
         for material in range(len(media), len(at.materials)):
             fluid = MixedFluid(at.fluid(material), self.mesh.dimension, self.order)
             if material in self.weak:
