@@ -1,7 +1,7 @@
 """The size of cells as a function of place, and meshing with it."""
 
 from collections.abc import Callable, Iterable
-from math import inf, pi
+from math import dist, inf, pi
 
 import gmsh
 import numpy as np
@@ -19,6 +19,7 @@ from hpcfsi.geometry.readers.gmsh.mesher import set_options
 
 GROWTH = {2: 0.6, 3: 1.2}  # of the size, with the distance from a seed; steep, as suits a high order
 FRONTAL, MESH_ADAPT = 6, 1  # Gmsh's algorithms for surfaces: the first makes better cells, the second fails less
+FEW_SEEDS = 20_000  # to try them all is then quicker than one call of a tree
 SLACK = 1.25  # a mesh asks for a little more than its own size beside it, or each round would shrink the next
 
 
@@ -100,7 +101,7 @@ class SizeField:
         set_options(Mesh_Algorithm=FRONTAL, Mesh_MaxRetries=4)
         # Netgen's optimiser removes the flat cells along curved faces, which would tangle.
         set_options(Mesh_Algorithm3D=1, Mesh_OptimizeNetgen=1)
-        tree = cKDTree(self._seeds) if len(self._seeds) else None
+        distance = _distance_to(self._seeds)
         growth, current = GROWTH[self.dimension], (-1, -1)
 
         def size(dimension: int, tag: int, x: float, y: float, z: float, by_curvature: float) -> float:
@@ -110,14 +111,26 @@ class SizeField:
                 current = entity
                 self.watch(entity)
             found = min(self.caps.get(entity, self.largest), max(by_curvature, self.floors.get(entity, 0.0)))
-            if tree is None:
-                return found
-            return min(found, tree.query((growth * x, growth * y, growth * z, 0), distance_upper_bound=found)[0])
+            return min(found, distance((growth * x, growth * y, growth * z, 0), found))
 
         gmsh.model.mesh.setSizeCallback(size)
         gmsh.model.mesh.generate(dimension)
         gmsh.model.mesh.removeSizeCallback()
         self.watch(None)
+
+
+def _distance_to(seeds: np.ndarray) -> Callable[[tuple[float, ...], float], float]:
+    """From one place to the nearest seed, if that is within some reach. Gmsh asks this some 100,000 times."""
+    if not len(seeds):
+        return lambda place, reach: inf
+    if len(seeds) > FEW_SEEDS:
+        tree = cKDTree(seeds)
+        return lambda place, reach: tree.query(place, distance_upper_bound=reach)[0]
+    offsets = seeds - seeds.mean(axis=0)
+    slopes = np.ascontiguousarray(-2 * offsets.T)
+    heights = (offsets * (offsets + 2 * seeds.mean(axis=0))).sum(axis=1)  # the squared distances, less what all share
+    rows = seeds.tolist()
+    return lambda place, reach: dist(place, rows[(np.dot(place, slopes) + heights).argmin()])
 
 
 def _empty(dimension: int, entities: Iterable[int]) -> list[int]:
