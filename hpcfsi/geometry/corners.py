@@ -25,7 +25,7 @@ def with_layered_corners(case: Case, mesh: Mesh) -> Mesh:
         ratio = sizing.grading ** min(1, turns[vertex] / (pi / 2))
         count = ceil(log(ratio, STEEPEST)) if ratio > 2 else 0
         for _ in range(count):
-            mesh = _cut(mesh, vertex, ratio ** (-1 / count))
+            mesh = _cut(mesh, int(vertex), ratio ** (-1 / count))
     return replace(mesh)  # without what a rank that has cut nothing would have cached
 
 

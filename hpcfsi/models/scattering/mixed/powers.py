@@ -110,6 +110,6 @@ def _work_of_source(fields: MixedFields) -> complex:
     rest = fields.fluid(found.cells).lifted_pressure(spaces.geometry.at(found.cells, found.reference[None])).item()
     rest += source.of_images(~coincide)(x)[0].item()
     # A source on a plane gives this side of it its share.
-    share = 2.0 ** -sum(abs(mirror.height(x[:, 0])) < 1e-9 / abs(k) for mirror in problem.outside.mirrors)
+    share = 0.5 ** sum(abs(mirror.height(x[:, 0])) < 1e-9 / abs(k) for mirror in problem.outside.mirrors)
     density = fields.at.fluids[problem.source_fluid].density
     return share * np.conj(strength / (density * fields.at.omega**2)) * (rest + own)

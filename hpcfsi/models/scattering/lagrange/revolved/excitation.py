@@ -162,8 +162,8 @@ class Excitation:
         has_waves = len(self.angles) and self.loaded.outer.sites
         far = self.waves.sizes(self.waves.all_angles) if problem.outside.closed else none
         rows = [self.waves.sizes(self.angles) if has_waves else none, far, none, *(own.sizes for own in self._series)]
-        waves, far, *others = np.array(list(zip_longest(*rows, fillvalue=0.0))).T
-        others = np.max(others, axis=0)
+        waves, far, *rest = np.array(list(zip_longest(*rows, fillvalue=0.0))).T
+        others = np.max(rest, axis=0)
         is_near = len(problem.case.output.probes) or not problem.outside.closed or problem.case.sweep.method == "fast"
         # Powers are squares of the loads' sizes.
         felt = np.minimum(FAR_GAIN * np.max([far, waves, others], axis=0) + NEAR_GAIN * is_near, NEAR_GAIN)
