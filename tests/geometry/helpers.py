@@ -1,5 +1,6 @@
 """Cases and measurements that the tests of first meshes share."""
 
+import gmsh
 import numpy as np
 from mpi4py import MPI
 
@@ -11,6 +12,11 @@ from partition.boundary import Facets
 from tests.parallel import DATA
 
 FORMS = DATA / "mesh-forms"
+
+
+def gmsh_writes_med():
+    """Conda-forge's does not. Gmsh must be running."""
+    return "Med" in gmsh.option.getString("General.BuildOptions").split()
 
 
 def make_case(solid="solid", fluid="fluid", tables=None, **mesh):

@@ -2,6 +2,7 @@ import os
 import shutil
 import subprocess
 import sys
+from importlib.util import find_spec
 
 import h5py
 import numpy as np
@@ -103,6 +104,7 @@ def test_a_newer_format_is_refused(tmp_path):
         run(tmp_path)
 
 
+@pytest.mark.skipif(not find_spec("h5py._debian_h5py_serial"), reason="only Debian has both builds of h5py")
 def test_a_serial_build_of_h5py_is_enough(tmp_path):
     script = "import sys, hpcfsi.cli, h5py; assert not h5py.get_config().mpi; sys.exit(hpcfsi.cli.main())"
     serial = "import sys; sys.modules['h5py._debian_h5py_mpi'] = None; " + script

@@ -30,7 +30,8 @@ END
 
 trap 'kill $(jobs -p) || true; wait' EXIT
 mungekey --create --keyfile="$folder/munge.key"
-munged --foreground --key-file="$folder/munge.key" --socket="$folder/munge.socket" \
+# Without root, /tmp belongs to an unknown user in this namespace, which munged minds.
+munged --force --foreground --key-file="$folder/munge.key" --socket="$folder/munge.socket" \
     --pid-file="$folder/munge.pid" --seed-file="$folder/munge.seed" &> "$folder/munged.log" &
 for _ in {1..100}; do [[ -S $folder/munge.socket ]] || sleep 0.1; done
 [[ -S $folder/munge.socket ]]

@@ -10,6 +10,7 @@ from tests.parallel import ROOT
 from tests.studies.runs import CASE, assert_same_history, history, options, summary, unbroken, wait_until
 
 STEPS = "adapt.max_steps=24", "adapt.fraction=0.9"
+INTERFACE = "--mpi=pmi2" if Path(sys.prefix, "bin", "mpiexec.hydra").exists() else "--mpi=pmix"
 
 
 def test_a_job_is_warned_requeues_itself_and_finishes(cluster, tmp_path):
@@ -68,8 +69,7 @@ def test_the_scaling_study(cluster, tmp_path):
 
 def test_a_run_learns_the_end_of_its_job_from_slurm(cluster, tmp_path):
     script = "import time; from hpcfsi.studies.stopping import slurm_end_time as end; print(end() - time.time())"
-    interface = "pmi2" if Path(sys.prefix, "bin", "mpiexec.hydra").exists() else "pmix"
-    left = cluster.call("srun", f"--mpi={interface}", "--time=10", "python", "-c", script, cwd=tmp_path)
+    left = cluster.call("srun", INTERFACE, "--time=10", "python", "-c", script, cwd=tmp_path)
     assert 500 < float(left) <= 600
 
 
@@ -91,7 +91,7 @@ for minutes in 2, 10, 3:
 
 
 def test_a_run_follows_a_limit_that_is_raised_or_lowered(cluster, tmp_path):
-    said = cluster.call("srun", "--mpi=pmix", "--time=2", "python", "-c", CHANGING_LIMIT, cwd=tmp_path)
+    said = cluster.call("srun", INTERFACE, "--time=2", "python", "-c", CHANGING_LIMIT, cwd=tmp_path)
     assert said.split() == ["stop", "go", "stop"]
 
 

@@ -40,7 +40,7 @@ def check_boundaries(domain: StaticDomain, case: StaticCase) -> None:
 def check_supports(domain: StaticDomain) -> None:
     """No rigid motion of any body may vanish on all of its supports."""
     bodies = Bodies.of(domain.mesh, domain.solid)
-    for body in np.flatnonzero(bodies.free_motions(domain.held)):
+    for body in np.flatnonzero(bodies.free_motions(domain.held)).tolist():
         restraint = bodies.restraint(domain.held)[body]
         axes = [axis for i, axis in enumerate("xyz"[: domain.mesh.dimension]) if restraint[i, i] == 0]
         fault = f"can still {f'slide along {axes[0]}' if axes else 'turn'}" if restraint.any() else "has no support"

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from hpcfsi.case.reading import decode
 from hpcfsi.errors import InputError
 from hpcfsi.geometry.curving.bending import least_jacobians
-from tests.geometry.helpers import FORMS, exterior, largest_gap, load, outline, volume
+from tests.geometry.helpers import FORMS, exterior, gmsh_writes_med, largest_gap, load, outline, volume
 from tests.parallel import on_ranks
 
 ROWS = list(csv.DictReader((FORMS / "expected.csv").read_text("utf-8").splitlines()))
@@ -118,6 +118,8 @@ def test_curved_cells_keep_their_degree(model, tmp_path, dimension, order, optio
 @pytest.mark.parametrize("suffix", [".inp", ".vtk", ".mesh", ".xdmf", ".vtu", ".unv", ".med"])
 @pytest.mark.parametrize("dimension", [2, 3])
 def test_other_formats(model, tmp_path, dimension, suffix):
+    if suffix == ".med" and not gmsh_writes_med():
+        pytest.skip("This Gmsh cannot write MED.")
     round_body(model, dimension, 0.7, ElementOrder=1 if suffix == ".xdmf" else 2, SaveElementTagType=2)
     source, path = tmp_path / "source.msh", tmp_path / f"mesh{suffix}"
     gmsh.write(str(source))

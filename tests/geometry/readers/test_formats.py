@@ -11,7 +11,7 @@ from hpcfsi.geometry import box_mesh
 from hpcfsi.geometry.checks.advice import likely_mistakes
 from partition.boundary import Facets
 from tests.geometry import specimen, writers
-from tests.geometry.helpers import FORMS, exterior, load, make_case, outline, volume
+from tests.geometry.helpers import FORMS, exterior, gmsh_writes_med, load, make_case, outline, volume
 from tests.parallel import DATA
 
 NAMES, NUMBERS = ("solid", "fluid", "lid"), (1, 2, 3)
@@ -30,7 +30,7 @@ def test_every_shape_and_order_from_gmsh(model, tmp_path, order, complete):
     if order <= 2:
         forms += [("vtk", {"Binary": 0}), ("vtk", {"Binary": 1})]
     if order == 1 or not complete:  # Gmsh has no way to write the others
-        forms += [("inp", {}), ("med", {}), *(("bdf", {"BdfFieldFormat": kind}) for kind in range(3))]
+        forms += [("inp", {}), *[("med", {})] * gmsh_writes_med(), *(("bdf", {"BdfFieldFormat": k}) for k in range(3))]
     outlines = []
     for seed, (suffix, options) in enumerate(forms):
         specimen.in_gmsh(order, seed, complete)

@@ -13,7 +13,7 @@ import pytest
 
 from hpcfsi.errors import InputError
 from tests.geometry import specimen, writers
-from tests.geometry.helpers import load
+from tests.geometry.helpers import gmsh_writes_med, load
 from tests.geometry.readers.test_abaqus import BY_CAE
 from tests.geometry.readers.test_formats import NASTRAN, salome_universal, saved_by_gmsh
 from tests.parallel import DATA, on_ranks
@@ -64,7 +64,7 @@ def write_samples(folder):
         "packed.msh": (2.2, 1),
         "new.msh": (4.1, 0),
         "binary.msh": (4.1, 1),
-        "a.med": (4.1, 0),
+        **({"a.med": (4.1, 0)} if gmsh_writes_med() else {}),
     }
     samples = {
         saved_by_gmsh(folder / name, MshFileVersion=version, Binary=binary): ("solid", "fluid")
