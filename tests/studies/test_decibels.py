@@ -1,0 +1,183 @@
+"""The rule of decibels: its bars against exact series, and its runs on ranks, in pieces and under limits."""
+
+import logging
+import signal
+
+import numpy as np
+import pytest
+import tomli_w
+from mpi4py import MPI
+
+import hpcfsi
+from hpcfsi.models import create_model, load_case
+from hpcfsi.studies.adaptive import running
+from hpcfsi.studies.memory import MemoryGuard
+from runs.series import Series
+from tests.parallel import mpiexec
+from tests.spectra import PMMA, STEEL, WATER, round_case, run
+from tests.studies.runs import altered, history
+
+ANGLES = np.arange(0, 360, 30)
+PROBES = np.array([[0.3, 0.4], [-1.1, 0.2], [-20, 5]])
+
+
+def rod(decibels, frequency=2300, solid=STEEL, **adapt):
+    """From a coarse mesh, so that it takes several steps."""
+    return round_case(
+        solid=solid,
+        mesh={"size": 1.0, "outer_radius": 1.3},
+        excitation={"direction": [1, 0], "frequency": frequency},
+        adapt={"decibels": decibels} | adapt,
+        output={"far_field": ANGLES.tolist(), "probes": PROBES.tolist()},
+    )
+
+
+def assert_bars_hold(result, solid=STEEL):
+    """The far field's and the pressures' errors are below their bars."""
+    series = [Series(2, frequency, [solid, WATER], [1.0]) for frequency in result.tables["power"]["frequency"]]
+    exact = np.concatenate([one.far_field(ANGLES) for one in series])
+    assert (abs(result.far_field["amplitude"] - exact) < result.far_field["amplitude_error"]).all()
+    pressures = [one.pressure(PROBES[1:].T)[0] for one in series]
+    found, bars = (result.probes[name].reshape(-1, 3)[:, 1:] for name in ("pressure", "pressure_error"))
+    assert (abs(found - pressures) < bars).all()
+    return exact
+
+
+def assert_meets(result, decibels, solid=STEEL):
+    assert (result.status, result.summary["reason"]) == ("converged", "decibels")
+    assert 0 < result.summary["decibels"] <= decibels
+    sizes = abs(assert_bars_hold(result, solid))
+    allowed = (10 ** (decibels / 20) - 1) * np.maximum(sizes, 0.1 * sizes.max())
+    assert (result.far_field["amplitude_error"] <= 1.01 * allowed).all()
+
+
+@pytest.mark.parametrize("decibels", [1, 0.03, 1e-3])
+def test_a_few_solves_meet_the_goal_and_every_value_has_a_bar(decibels):
+    result = run(rod(decibels))
+    assert_meets(result, decibels)
+    assert result.summary["step"] < 4
+    series, inside = Series(2, 2300, [STEEL, WATER], [1.0]), PROBES[:1].T
+    displacement = [result.probes[f"displacement_{axis}"][0] for axis in "xy"]
+    assert np.linalg.norm(displacement - series.displacement(inside)[0][:, 0]) < result.probes["displacement_error"][0]
+    assert abs(result.probes["stress_xx"][0] - series.stress(inside)[0, 0, 0]) < result.probes["stress_error"][0]
+    assert 0 < result.summary["target_strength_error"] < 10 * decibels
+
+
+def test_the_keys_choose_the_rule():
+    cases = [rod(1) | {"adapt": adapt} for adapt in ({"tolerance": 0.05}, {}, {"decibels": 1, "tolerance": 2e-3})]
+    energy, neither, both = map(run, cases)
+    assert (energy.summary["order"], energy.summary["decibels"]) == (3, None)
+    assert np.isnan(energy.far_field["amplitude_error"]).all()
+    assert_meets(neither, 0.1)
+    assert neither.summary["estimate"] < 0.01
+    assert_meets(both, 1)
+    assert both.summary["estimate"] < 2e-3
+
+
+@pytest.mark.parametrize("order", [2, 3])
+def test_a_given_order_is_kept(order):
+    result = run(rod(0.3, 1000) | {"discretisation": {"order": order}})
+    assert_meets(result, 0.3)
+    assert set(result.history["order"]) == {order}
+
+
+def test_a_wider_dynamic_range_narrows_the_bars_in_the_nulls():
+    result = run(rod(0.1, dynamic_range=80))
+    assert result.far_field["target_strength_error"].max() <= 0.1
+    assert result.summary["unknowns"] > run(rod(0.1, dynamic_range=0)).summary["unknowns"]
+
+
+def test_a_run_goes_on_to_a_higher_order_on_other_ranks_as_if_unbroken(tmp_path):
+    case = rod(1e-3)
+    (path := tmp_path / "rod.toml").write_text(tomli_w.dumps(case))
+    first = run(case, tmp_path / "out", overrides={"adapt.max_steps": 1})
+    assert first.status == "limit"
+    assert_bars_hold(first)
+    process = mpiexec(2, "hpcfsi", "run", path, "--out", tmp_path / "out")
+    assert process.returncode == 0, process.stdout + process.stderr
+    assert "of the 0.001 dB asked for" in process.stdout
+
+    resumed, unbroken = hpcfsi.load(tmp_path / "out", comm=MPI.COMM_SELF), run(case)
+    assert resumed.summary["order"] > first.summary["order"]
+    assert resumed.history["unknowns"].tolist() == unbroken.history["unknowns"].tolist()
+    np.testing.assert_allclose(resumed.far_field["amplitude_error"], unbroken.far_field["amplitude_error"], rtol=1e-2)
+    assert_meets(resumed, 1e-3)
+    again = run(case, tmp_path / "out")
+    assert again.summary["timings"]["solve"] == resumed.summary["timings"]["solve"]
+    assert_meets(again, 1e-3)
+
+
+def test_a_folder_goes_on_to_a_finer_goal_or_to_bars_that_it_never_had(tmp_path):
+    case = rod(1) | {"mesh": {"shape": "disc", "radius": 1.0}}  # whose sizes must not follow the goal now
+    run(case, tmp_path / "finer")
+    assert_meets(run(case, tmp_path / "finer", overrides={"adapt.decibels": 1e-4}), 1e-4)
+    energy = run(case | {"adapt": {"tolerance": 0.05}}, tmp_path / "energy")
+    result = run(case, tmp_path / "energy", overrides={"adapt.decibels": 0.1})
+    assert_meets(result, 0.1)
+    assert result.history["seconds"][0] == energy.history["seconds"][0]
+
+
+@pytest.mark.parametrize("limit", ["max_unknowns", "memory"])
+def test_a_limit_gives_the_best_answer_that_fits_and_what_the_goal_needs(limit, monkeypatch):
+    whole = run(rod(1e-4))
+    most = whole.summary["unknowns"] // 2
+    if limit == "memory":
+        model = create_model(load_case(rod(1e-4)), MPI.COMM_SELF)
+        first = model.discretise(model.first_mesh)
+        bytes_left = first.expected_memory() * most / first.unknowns
+        monkeypatch.setattr(MemoryGuard, "room", lambda _, forecast: bytes_left / forecast)
+    result = run(rod(1e-4, **{limit: most} if limit == "max_unknowns" else {}))
+    assert (result.status, result.summary["reason"]) == ("limit", limit)
+    assert most / 3 < result.summary["unknowns"] <= most
+    assert result.summary["step"] < 4
+    assert 1e-4 < result.summary["decibels"] < result.history["decibels"][0] / 5
+    assert_bars_hold(result)
+    needed = int(result.summary["message"].split("would need about ")[1].split()[0].replace(",", ""))
+    assert 1 / 3 < needed / whole.summary["unknowns"] < 3
+
+
+@pytest.mark.parametrize(
+    ("radiation", "cause"), [({"harmonics": 10}, "radiation.harmonics"), ({"type": "first_order"}, "first-order")]
+)
+def test_an_error_that_refinement_cannot_remove_is_named(radiation, cause):
+    result = run(rod(0.01) | {"radiation": radiation})
+    assert result.status == "limit"
+    assert cause in result.summary["message"]
+
+
+@pytest.mark.parametrize(("count", "method"), [(8, "each"), (120, "fast")])
+def test_a_sweep_meets_the_goal_at_every_frequency(tmp_path, count, method):
+    case = rod(0.05, {"start": 200, "stop": 900, "count": count}, PMMA)
+    result = run(case, tmp_path)
+    assert result.summary["method"] == method
+    assert_meets(result, 0.05, PMMA)
+    again = run(case, tmp_path)
+    assert again.summary["timings"]["solve"] == result.summary["timings"]["solve"]
+    np.testing.assert_allclose(again.far_field["amplitude_error"], result.far_field["amplitude_error"], rtol=1e-6)
+
+
+def test_a_sweep_in_groups_has_its_bars(tmp_path):
+    case = rod(0.1, {"start": 200, "stop": 500, "count": 60}) | {"sweep": {"groups": 2}}
+    (path := tmp_path / "rod.toml").write_text(tomli_w.dumps(case))
+    process = mpiexec(2, "hpcfsi", "run", path, "--out", tmp_path / "out")
+    assert process.returncode == 0, process.stdout + process.stderr
+    assert_meets(hpcfsi.load(tmp_path / "out", comm=MPI.COMM_SELF), 0.1)
+
+
+def test_a_long_solve_shows_progress_and_is_given_up_on_a_signal(tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(running, "SHORT", 0)
+    monkeypatch.setattr(running, "QUIET", 0)
+    finished = []
+
+    def solve(original, stopwatch):
+        if history(tmp_path):
+            signal.raise_signal(signal.SIGUSR1)
+        finished.append(original(stopwatch))
+        return finished[-1]
+
+    with caplog.at_level(logging.INFO, "hpcfsi"):
+        outcome = running.run(altered(create_model(load_case(rod(1e-3)), MPI.COMM_SELF), solve=solve), tmp_path)
+    assert (outcome.status, len(outcome.history), len(finished)) == ("stopped", 1, 2)
+    assert " s: solving for " in caplog.text
+    assert_bars_hold(hpcfsi.load(tmp_path, comm=MPI.COMM_SELF))
+    assert_meets(run(rod(1e-3), tmp_path), 1e-3)
