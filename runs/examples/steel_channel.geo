@@ -8,4 +8,3 @@ BooleanDifference(5) = {Surface{4}; Delete;}{Surface{3};};
 Coherence;
 Physical Surface("steel") = {3};
 Physical Surface("water") = {5};
-Mesh.MeshSizeMax = 0.2;

@@ -9,7 +9,7 @@ from hpcfsi.output.folder import lock
 from tests.parallel import on_ranks
 
 PROBES = [[1.5, 0], [0, 0.5], [0.6, 0.8], [-10, 0]]  # in the water, the steel, both, and beyond the mesh
-OVERRIDES = {"adapt.max_steps": 1, "output.probes": PROBES, "output.far_field": [0, 180]}
+OVERRIDES = {"adapt.max_steps": 1, "adapt.tolerance": 0, "output.probes": PROBES, "output.far_field": [0, 180]}
 
 
 @pytest.fixture(scope="module")

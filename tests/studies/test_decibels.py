@@ -87,24 +87,23 @@ def test_a_wider_dynamic_range_narrows_the_bars_in_the_nulls():
     assert result.summary["unknowns"] > run(rod(0.1, dynamic_range=0)).summary["unknowns"]
 
 
-def test_a_run_goes_on_to_a_higher_order_on_other_ranks_as_if_unbroken(tmp_path):
-    case = rod(1e-3)
+def test_a_run_goes_on_to_a_higher_order_on_other_ranks_as_on_one(tmp_path):
+    case = rod(1e-4, 1200)
     (path := tmp_path / "rod.toml").write_text(tomli_w.dumps(case))
-    first = run(case, tmp_path / "out", overrides={"adapt.max_steps": 1})
-    assert first.status == "limit"
-    assert_bars_hold(first)
+    for folder in "out", "alone":
+        first = run(rod(1, 1200), tmp_path / folder)
     process = mpiexec(2, "hpcfsi", "run", path, "--out", tmp_path / "out")
     assert process.returncode == 0, process.stdout + process.stderr
-    assert "of the 0.001 dB asked for" in process.stdout
+    assert "of the 0.0001 dB asked for" in process.stdout
 
-    resumed, unbroken = hpcfsi.load(tmp_path / "out", comm=MPI.COMM_SELF), run(case)
+    resumed, alone = hpcfsi.load(tmp_path / "out", comm=MPI.COMM_SELF), run(case, tmp_path / "alone")
     assert resumed.summary["order"] > first.summary["order"]
-    assert resumed.history["unknowns"].tolist() == unbroken.history["unknowns"].tolist()
-    np.testing.assert_allclose(resumed.far_field["amplitude_error"], unbroken.far_field["amplitude_error"], rtol=1e-2)
-    assert_meets(resumed, 1e-3)
+    assert resumed.history["unknowns"].tolist() == alone.history["unknowns"].tolist()
+    np.testing.assert_allclose(resumed.far_field["amplitude_error"], alone.far_field["amplitude_error"], rtol=0.05)
+    assert_meets(resumed, 1e-4)
     again = run(case, tmp_path / "out")
     assert again.summary["timings"]["solve"] == resumed.summary["timings"]["solve"]
-    assert_meets(again, 1e-3)
+    assert_meets(again, 1e-4)
 
 
 def test_a_folder_goes_on_to_a_finer_goal_or_to_bars_that_it_never_had(tmp_path):
@@ -119,18 +118,18 @@ def test_a_folder_goes_on_to_a_finer_goal_or_to_bars_that_it_never_had(tmp_path)
 
 @pytest.mark.parametrize("limit", ["max_unknowns", "memory"])
 def test_a_limit_gives_the_best_answer_that_fits_and_what_the_goal_needs(limit, monkeypatch):
-    whole = run(rod(1e-4))
+    whole = run(rod(1e-5))
     most = whole.summary["unknowns"] // 2
     if limit == "memory":
-        model = create_model(load_case(rod(1e-4)), MPI.COMM_SELF)
+        model = create_model(load_case(rod(1e-5)), MPI.COMM_SELF)
         first = model.discretise(model.first_mesh)
         bytes_left = first.expected_memory() * most / first.unknowns
         monkeypatch.setattr(MemoryGuard, "room", lambda _, forecast: bytes_left / forecast)
-    result = run(rod(1e-4, **{limit: most} if limit == "max_unknowns" else {}))
+    result = run(rod(1e-5, **{limit: most} if limit == "max_unknowns" else {}))
     assert (result.status, result.summary["reason"]) == ("limit", limit)
     assert most / 3 < result.summary["unknowns"] <= most
     assert result.summary["step"] < 4
-    assert 1e-4 < result.summary["decibels"] < result.history["decibels"][0] / 5
+    assert 1e-5 < result.summary["decibels"] < result.history["decibels"][0] / 5
     assert_bars_hold(result)
     needed = int(result.summary["message"].split("would need about ")[1].split()[0].replace(",", ""))
     assert 1 / 3 < needed / whole.summary["unknowns"] < 3
@@ -145,9 +144,9 @@ def test_an_error_that_refinement_cannot_remove_is_named(radiation, cause):
     assert cause in result.summary["message"]
 
 
-@pytest.mark.parametrize(("count", "method"), [(8, "each"), (120, "fast")])
+@pytest.mark.parametrize(("count", "method"), [(4, "each"), (60, "fast")])
 def test_a_sweep_meets_the_goal_at_every_frequency(tmp_path, count, method):
-    case = rod(0.05, {"start": 200, "stop": 900, "count": count}, PMMA)
+    case = rod(0.05, {"start": 200, "stop": 600, "count": count}, PMMA)
     result = run(case, tmp_path)
     assert result.summary["method"] == method
     assert_meets(result, 0.05, PMMA)

@@ -63,11 +63,12 @@ def sizing(case: ScatteringCase) -> Sizing | None:
         edge = min(_slack(case, table) * radians, widest) * wavelength / (2 * pi)
         edges |= dict.fromkeys(table.regions, float(f"{edge:.3g}"))
         wavelengths |= dict.fromkeys(table.regions, float(f"{wavelength:.3g}"))
+    is_delicate = bool(case.adapt.decibels) and (error < 1e-4 or bool(case.mesh.inner_radius))  # as to its curving
     return Sizing(
         edges=edges,
         wavelength=wavelengths.get("fluid"),
         grading=round(float(np.clip((3e-3 / error) ** 0.75, 1, GREATEST_GRADING)), 1),
-        order=case.discretisation.order or ORDERS[-1] - 1,
+        order=max(case.discretisation.order or ORDERS[-1] - 1, 7 if case.mesh.shape and is_delicate else 0),
     )
 
 
@@ -92,6 +93,17 @@ def first_order(case: ScatteringCase, mesh: Mesh) -> int:
         return order
     # Small solves take less time than what goes with a step, and a higher order finds sharper resonances.
     return min(max(order + 1, 5), ORDERS[-1]) if mesh.dimension == 2 else max(order, 4)
+
+
+def geometry_degree(case: ScatteringCase, mesh: Mesh, order: int) -> int:
+    """Of the mixed scheme's cell maps. An odd degree follows an arc no better than the even one below it.
+
+    So two orders that differed by one in it would share an error, which their bars could not see.
+    """
+    if order == 1:
+        return 1
+    exact = max(mesh.atlas.curvature.degree, 2) if len(mesh.atlas.curvature.corners) else 2
+    return max(order + 1, min(2 * order - 2, exact, 8)) if case.adapt.decibels else order + 1
 
 
 def negligible_harmonic(case: ScatteringCase, dimension: int, order: int) -> float:

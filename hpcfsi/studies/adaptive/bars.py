@@ -15,7 +15,7 @@ from hpcfsi.case.tables import Adapt
 from hpcfsi.protocol import Measured, Model, Readings, Sizes
 
 SAFETY = 2.7  # on values that come from integrals
-SAFETY_AT_POINTS = 1.5
+SAFETY_AT_POINTS = 2.0
 SAFETY_ON_RESONANCE = 3.0
 
 

@@ -38,9 +38,8 @@ def test_ihlenburgs_shell(comm, k, published):
     steel, water = {"density": 7669, "young": 207e9, "poisson": 0.3}, {"density": 1000, "sound_speed": 1524}
     series = Series(3, frequency, [water, steel, water], [4.925, 5.075])
     assert 20 * np.log10(abs(series.far_field(180)[0])) == pytest.approx(published, abs=1e-4)
-    assert target_strength(
-        comm, "steel_shell", {"excitation.frequency": frequency, "mesh.size": 2.6, "adapt.max_steps": 1}
-    ) == pytest.approx(published, abs=0.1)
+    overrides = {"excitation.frequency": frequency, "adapt.max_steps": 1}
+    assert target_strength(comm, "steel_shell", overrides) == pytest.approx(published, abs=0.1)
 
 
 @pytest.mark.parametrize("order", [2, pytest.param(3, marks=pytest.mark.slow), pytest.param(4, marks=pytest.mark.slow)])

@@ -16,6 +16,7 @@ from hpcfsi.fem.periodic import Pairing, Repetition
 from hpcfsi.fem.traces import Traces
 from hpcfsi.models.mixed_solid import MixedSolid
 from hpcfsi.models.scattering import forces
+from hpcfsi.models.scattering.choices import geometry_degree
 from hpcfsi.models.scattering.domain import AcousticDomain
 from hpcfsi.models.scattering.forces import Spread
 from hpcfsi.models.scattering.frequency import AtFrequency
@@ -34,7 +35,7 @@ class Spaces(AcousticDomain):
     """Construction is collective, and so is the first use of `numbered`. Then fields can be sampled locally."""
 
     def __init__(self, problem: Problem, mesh: Mesh, order: int) -> None:
-        geometry = Geometry(mesh, 1 if order == 1 else order + 1)
+        geometry = Geometry(mesh, geometry_degree(problem.case, mesh, order))
         super().__init__(problem.case, geometry, 2 * order + 4, (problem.body_count, problem.pool_count))
         self.problem = problem
         self.order = order
