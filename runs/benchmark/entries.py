@@ -1,6 +1,7 @@
 """What the benchmark measures. An entry is a function of a Bench; its docstring is its title."""
 
 from runs.benchmark.comparisons import corners, cylinder, scheme, shell, sphere, sphere70, sphere120, tube
+from runs.benchmark.goals import aluminium, decibels, directions
 from runs.benchmark.sizes import growth, million, models, quarter, ranks
 from runs.benchmark.sweep import sweep
 from runs.benchmark.whole_runs import adaptive, examples, step
@@ -8,4 +9,5 @@ from runs.benchmark.whole_runs import adaptive, examples, step
 COMPARISONS = scheme, cylinder, tube, corners, sphere, sphere70, sphere120, shell
 SIZES = ranks, quarter, growth, million, models
 WHOLE_RUNS = step, examples, adaptive, sweep
-ENTRIES = {entry.__name__: entry for entry in (*COMPARISONS, *SIZES, *WHOLE_RUNS)}
+GOALS = decibels, directions, aluminium
+ENTRIES = {entry.__name__: entry for entry in (*COMPARISONS, *SIZES, *WHOLE_RUNS, *GOALS)}

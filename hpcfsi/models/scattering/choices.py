@@ -60,7 +60,7 @@ def sizing(case: ScatteringCase) -> Sizing | None:
     wavelengths: dict[str, float] = {}
     for table in _materials(case):
         wavelength = _wavelength(case, table)
-        edge = min(_slack(case, table) * radians, widest) * wavelength / (2 * pi)
+        edge = min(_slack(case, table) * radians, widest) * _shortest(case, table, wavelength) / (2 * pi)
         edges |= dict.fromkeys(table.regions, float(f"{edge:.3g}"))
         wavelengths |= dict.fromkeys(table.regions, float(f"{wavelength:.3g}"))
     is_delicate = bool(case.adapt.decibels) and (error < 1e-4 or bool(case.mesh.inner_radius))  # as to its curving
@@ -142,6 +142,20 @@ def _laws(case: ScatteringCase, table: Solid | Fluid) -> dict[float, Hooke | Aco
 def _wavelength(case: ScatteringCase, table: Solid | Fluid) -> float:
     """The shortest in the band."""
     return min(law.slowest_speed / frequency for frequency, law in _laws(case, table).items())
+
+
+def _shortest(case: ScatteringCase, table: Solid | Fluid, wavelength: float) -> float:
+    """The wall of a built-in disc also carries bending waves. Uneven cells excite them, even if the sound does not."""
+    mesh = case.mesh
+    is_wall = mesh.shape == "disc" and isinstance(table, Solid) and "solid" in table.regions
+    if not (is_wall and mesh.radius and mesh.inner_radius):
+        return wavelength
+    thickness, shear = (mesh.radius - mesh.inner_radius) * mesh.factor, 2 * pi / wavelength
+    densities = [abs(law.density) for fluid in case.fluid for law in _laws(case, fluid).values()]
+    loading = max(densities, default=0) / min(abs(law.density) for law in _laws(case, table).values())
+    # A plate of stiffness D = mu t^3 / 4 has D k^4 = omega^2 (rho t + rho_fluid / k).
+    bending = max((4 * shear**2 / thickness**2) ** (1 / 4), (4 * loading * shear**2 / thickness**3) ** (1 / 5))
+    return min(wavelength, 2 * pi / bending)
 
 
 def _slack(case: ScatteringCase, table: Solid | Fluid) -> float:
