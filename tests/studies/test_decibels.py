@@ -11,7 +11,6 @@ from mpi4py import MPI
 import hpcfsi
 from hpcfsi.models import create_model, load_case
 from hpcfsi.studies.adaptive import running
-from hpcfsi.studies.memory import MemoryGuard
 from runs.series import Series
 from tests.parallel import mpiexec
 from tests.spectra import PMMA, STEEL, WATER, round_case, run
@@ -109,7 +108,10 @@ def test_a_run_goes_on_to_a_higher_order_on_other_ranks_as_on_one(tmp_path):
 def test_a_folder_goes_on_to_a_finer_goal_or_to_bars_that_it_never_had(tmp_path):
     case = rod(1) | {"mesh": {"shape": "disc", "radius": 1.0}}  # whose sizes must not follow the goal now
     run(case, tmp_path / "finer")
-    assert_meets(run(case, tmp_path / "finer", overrides={"adapt.decibels": 1e-4}), 1e-4)
+    finer = run(case, tmp_path / "finer", overrides={"adapt.decibels": 1e-4})
+    assert (finer.status, finer.summary["step"] > 0) == ("converged", True)
+    exact = Series(2, 2300, [STEEL, WATER], [1.0]).far_field(ANGLES)
+    np.testing.assert_allclose(finer.far_field["amplitude"], exact, rtol=10 ** (1e-4 / 20) - 1)
     energy = run(case | {"adapt": {"tolerance": 0.05}}, tmp_path / "energy")
     result = run(case, tmp_path / "energy", overrides={"adapt.decibels": 0.1})
     assert_meets(result, 0.1)
@@ -121,10 +123,7 @@ def test_a_limit_gives_the_best_answer_that_fits_and_what_the_goal_needs(limit, 
     whole = run(rod(1e-5))
     most = whole.summary["unknowns"] // 2
     if limit == "memory":
-        model = create_model(load_case(rod(1e-5)), MPI.COMM_SELF)
-        first = model.discretise(model.first_mesh)
-        bytes_left = first.expected_memory() * most / first.unknowns
-        monkeypatch.setattr(MemoryGuard, "room", lambda _, forecast: bytes_left / forecast)
+        monkeypatch.setattr(running.AdaptiveRun, "room", lambda _, scheme: most / scheme.unknowns)
     result = run(rod(1e-5, **{limit: most} if limit == "max_unknowns" else {}))
     assert (result.status, result.summary["reason"]) == ("limit", limit)
     assert most / 3 < result.summary["unknowns"] <= most

@@ -82,11 +82,11 @@ class Loop:
         if (step := self.last) is None:
             return ""
         adapt, estimate = self.adapt, step.estimate
+        if estimate.trusted and step.companion and not step.accuracy.is_met and step.accuracy.shortfall <= 1:
+            return "floor"  # whatever the estimate is, as rounding spoils that too
         if estimate.trusted and (adapt.tolerance is None or estimate.total < adapt.tolerance):
             if not step.companion or step.accuracy.is_met:
                 return "goal"
-            if step.accuracy.shortfall <= 1:
-                return "floor"
             if len(self.reached) > PATIENCE and min(self.reached[-PATIENCE:]) > min(self.reached[:-PATIENCE]) / 2:
                 return "stalled"
         return "max_steps" if step.row["step"] + 1 >= adapt.max_steps else ""
