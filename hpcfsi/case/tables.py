@@ -183,7 +183,7 @@ class Output(Table):
         default=None,
         ge=1,
         le=10_000,
-        description="How many loads or modes the files for ParaView have at most. By default 50, or 13 of a range.",
+        description="How many loads or modes the files for ParaView have at most. By default 50, or 7 of a range.",
     )
     subdivision: Whole | None = Field(
         default=None,

@@ -41,7 +41,10 @@ def field_bytes(discretisation: Discretisation) -> float:
     columns = states * (8 / case.state_count**0.5 if case.mesh.revolve and case.has_waves else 1.0)
     columns *= 1.7 if case.adapt.decibels else 1
     checkpoints = 2 * (100 * mesh.total_cells + 16 * parts * columns * discretisation.unknowns)
-    small_cells = mesh.total_cells * (case.output.subdivision or max(order, 2)) ** dimension
+    small_cells = (
+        mesh.total_cells
+        * (case.output.subdivision or min(max(order, 2), 4 if dimension == 3 else order + 1)) ** dimension
+    )
     nodes = 1.2 * small_cells / factorial(dimension)
     signals = 180 if parts == 2 and shown == 1 else 0
     grids = (48 * small_cells + nodes * (48 + signals + 75 * parts * shown)) * (2 if case.mesh.revolve else 1)

@@ -368,7 +368,7 @@ class ScatteringCase(Case):
     def most_written_states(self) -> int:
         """Sampling the fields of a direction costs more than solving for it."""
         is_range = self.excitation and isinstance(self.excitation.direction, Angles)
-        return 13 if is_range and not self.output.states else super().most_written_states
+        return 7 if is_range and not self.output.states else super().most_written_states
 
     @property
     def has_waves(self) -> bool:

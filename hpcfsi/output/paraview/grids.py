@@ -83,6 +83,6 @@ def _pieces(sampler: Sampler) -> int:
     """Along each edge: enough for the order and for curved cells, but sparingly in 3D, where the cost is cubic."""
     case, geometry = sampler.model.case, sampler.geometry
     bent = geometry.degree if any_everywhere(sampler.mesh.comm, geometry.curved) else 1
-    return case.output.subdivision or max(
-        sampler.discretisation.order, bent if geometry.dimension == 2 else min(bent, 2)
-    )
+    order = sampler.discretisation.order
+    usual = max(order, bent) if geometry.dimension == 2 else max(min(order, 4), min(bent, 2))
+    return case.output.subdivision or usual

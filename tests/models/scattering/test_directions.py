@@ -54,6 +54,15 @@ def test_a_direction_of_a_range_is_as_if_solved_alone(tmp_path, order):
     assert 0.5 < many.summary["estimate"] / alone.summary["estimate"] < 2
 
 
+def test_the_pictured_directions_of_a_range_keep_their_fields_and_agree_with_the_probes():
+    case = body(STEEL, hertz(3), 4, output={"probes": [[0.2, 0.3], [1.1, 0.1]]})
+    result = run(case, excitation__direction={"start": 0, "stop": 180, "count": 181})
+    for load in 30, 31:
+        fields, rows = result.evaluate(case["output"]["probes"], load), slice(2 * load, 2 * load + 2)
+        np.testing.assert_allclose(fields["pressure"], result.probes["pressure"][rows], rtol=1e-6)
+        np.testing.assert_allclose(fields["stress"][:, 0, 1], result.probes["stress_xy"][rows], rtol=1e-6)
+
+
 def test_few_directions_are_solved_however_many_are_asked_for():
     counts = [
         len(solved(lit(body(STEEL, hertz(3), 2), start=0, stop=360, count=n))[1][0].solution.states)

@@ -25,7 +25,7 @@ from hpcfsi.models.scattering.scheme import DISSIPATED, Scheme
 from hpcfsi.models.scattering.surfaces import SurfaceRule
 from hpcfsi.models.scattering.sweep import ScatteringSnapshots, carriers
 from hpcfsi.models.scattering.tables import PROBED, Powers
-from hpcfsi.output.sampling import Sampler
+from hpcfsi.output.sampling import Sampler, evenly
 from hpcfsi.physics.levels import sound_pressure_level
 from hpcfsi.stopwatch import Stopwatch
 from hpcfsi.studies.adaptive.step import by_frequency
@@ -73,12 +73,23 @@ class MixedScheme(Scheme):
 
     @cached_property
     def mixing(self) -> np.ndarray | None:
-        """Random combinations (mixture, solved load). Each adds up to 1, and so has the loads that all share."""
+        """Combinations (mixture, solved load): random ones, and then those that make the `_pictured` loads.
+
+        Each adds up to 1, and so has the loads that all share.
+        """
         if not self._is_spanned:
             return None
         count = len(self.basis)
         weights = np.exp(2j * np.pi * np.random.default_rng(0).random((MIXTURES, count))) / count**0.5
-        return weights + (1 - weights.sum(axis=1, keepdims=True)) / count
+        pictured = self._weights(self.at(self.problem.frequencies[0]), self.basis)[self._pictured]
+        return np.vstack([weights + (1 - weights.sum(axis=1, keepdims=True)) / count, pictured])
+
+    @cached_property
+    def _pictured(self) -> list[int]:
+        """The loads whose fields will be written. To recover them later would take the cells' matrices again."""
+        case = self.problem.case
+        is_wanted = self._is_spanned and case.output.fields and len(self.problem.frequencies) == 1
+        return evenly(self.problem.load_count, case.most_written_states) if is_wanted else []
 
     def expected_memory(self) -> float:
         spaces, at, loads = self.spaces, self.at(max(self.problem.frequencies)), len(self.basis)
@@ -89,7 +100,7 @@ class MixedScheme(Scheme):
             traces = (solid if index < len(at.solids) else fluid).per_cell
             fields = sum(int(np.prod(shape)) for shape in medium.shapes().values())
             damped = count > 0 and (index == spaces.layer_material or at.materials[index].is_damped)
-            kept = fields * loads if self.mixing is None else 2 * traces * loads + fields * MIXTURES
+            kept = fields * loads if self.mixing is None else 2 * traces * loads + fields * len(self.mixing)
             entries += count * traces**2
             own += count * (8 * (1 + damped) * traces * (traces + fields) + 32 * kept + 400)
             is_complex |= damped
@@ -104,7 +115,9 @@ class MixedScheme(Scheme):
         parts, iterations = zip(*(self._solve(at, loads, stopwatch) for loads in blocks), strict=True)
         fields = [own for part in parts for own in part]
         states = [State(at.labels(load), own) for load, own in zip(self.basis, fields, strict=False)]
-        states += [State({"frequency": frequency}, own, {"mixture": n}) for n, own in enumerate(fields[len(states) :])]
+        marks = [{}] * MIXTURES + [{"pictured": load} for load in self._pictured]
+        mixtures = enumerate(zip(fields[len(states) :], marks, strict=False))
+        states += [State({"frequency": frequency}, own, {"mixture": n} | mark) for n, (own, mark) in mixtures]
         return Solution(self.mesh, states, self.unknowns, max(iterations))
 
     def _solve(self, at: AtFrequency, loads: np.ndarray, stopwatch: Stopwatch) -> tuple[list[dict[str, Field]], int]:
@@ -158,13 +171,15 @@ class MixedScheme(Scheme):
 
     def states(self, solution: Solution) -> Sequence[State]:
         every: list[State] = []
-        for part in by_frequency(solution).values():
-            block = self._block(part)
-            if len(block.states) == self.problem.load_count:
-                every += block.states
-                continue
-            at, fields = self.at(block.labels["frequency"]), [state.fields for state in block.states]
-            every += [State(at.labels(j), Combination(fields, row)) for j, row in enumerate(self._weights_of(part))]
+        for frequency, part in by_frequency(solution).items():
+            at, own = self.at(frequency), list(self._block(part).states)
+            if len(own) < self.problem.load_count:
+                fields = [state.fields for state in own]
+                own = [State(at.labels(j), Combination(fields, row)) for j, row in enumerate(self._weights_of(part))]
+            for state in (state for state in part.states if "pictured" in state.scalars):
+                load = int(state.scalars["pictured"])
+                own[load] = State(at.labels(load), state.fields)
+            every += own
         return every
 
     def snapshots(self) -> ScatteringSnapshots:
@@ -172,8 +187,8 @@ class MixedScheme(Scheme):
 
     def estimate(self, solution: Solution) -> Estimate:
         """Of several states, the worst total and each cell's worst indicator."""
-        states = [state for state in solution.states if "mixture" in state.scalars] or solution.states
-        return Estimate.worst_of([Estimator(self.fields(state)).estimate() for state in states])
+        states = [state for state in solution.states if "mixture" in state.scalars][:MIXTURES]
+        return Estimate.worst_of([Estimator(self.fields(state)).estimate() for state in states or solution.states])
 
     def errors(self, solution: Solution) -> dict[str, float]:
         if self.problem.exact is None:
