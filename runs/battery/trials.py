@@ -33,6 +33,7 @@ ROUND_BODIES = "solid", "hollow", "filled", "coated", "fluid", "weak", "thin", "
 # Of every twenty numbers, so many fall to each family.
 FAMILIES = ["disc"] * 12 + ["sphere"] * 4 + ["corners"] * 3 + ["edges"]
 HIGHEST_KA = {2: 15, 3: 5}
+MOST_UNKNOWNS = {2: 300_000, 3: 100_000}  # which keeps the whole battery to some minutes
 SLOWNESS = {
     "thin": 2,
     "rubber": 6,
@@ -160,7 +161,7 @@ def _case(
         "solid": [table for table in tables if "sound_speed" not in table],
         "fluid": [table for table in tables if "sound_speed" in table],
         "excitation": {"direction": [1, 0, 0][:dimension], "frequency": frequency},
-        "adapt": {"decibels": _spread(random, 0.01, 1)},
+        "adapt": {"decibels": _spread(random, 0.01, 1), "max_unknowns": MOST_UNKNOWNS[dimension]},
         "output": {"far_field": int(random.choice([0, 36, 36])) or [], "fields": False},
     }
 
@@ -218,7 +219,7 @@ def _with_edges(random: np.random.Generator, path: Path) -> Trial:
     case = _case(random, 3, ka * 1480 / (2 * np.pi), {"body": str(path)}, {"solid": solid})
     turn = random.uniform(0, np.pi / 2)
     case["excitation"]["direction"] = [np.sin(turn), 0, np.cos(turn)]
-    case["adapt"] = {"decibels": _spread(random, 0.2, 1)}
+    case["adapt"]["decibels"] = _spread(random, 0.2, 1)
     case["output"]["far_field"] = 36
     finer = {
         "mesh": {"body": str(section), "revolve": True},

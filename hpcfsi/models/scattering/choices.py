@@ -20,6 +20,8 @@ WIDTH_OF_BARS = 6  # over the largest error
 WIDEST_CELL = 1.4  # radians of a wave for each order; beyond that the orders do not yet converge
 GREATEST_GRADING = 10
 IN_SPACE = 1.6  # by how much longer than a triangle's the longest edge of a tetrahedron may be
+IN_SPACE_BY_GMSH = 1.3  # whose cells vary more in size than those of the built-in sphere
+SOLID_OVER_FLUID = 1.3  # of Gmsh's edges: a solid's inner cells are few, and its resonances magnify their error
 
 
 def with_rule(case: ScatteringCase) -> ScatteringCase:
@@ -53,7 +55,8 @@ def sizing(case: ScatteringCase) -> Sizing | None:
     if case.mesh.sizing or not (case.frequencies and (case.adapt.decibels or case.mesh.body)):
         return case.mesh.sizing
     order, error = cheapest_order(case), error_sought(case)
-    allowance = 1.0 if _is_plane(case) or not case.adapt.decibels else IN_SPACE
+    is_in_space = bool(case.adapt.decibels) and not _is_plane(case)
+    allowance = (IN_SPACE if case.mesh.shape else IN_SPACE_BY_GMSH) if is_in_space else 1.0
     radians = allowance * cell_in_radians(max(order, 2), error)
     widest = max(allowance / 1.3, 1) * WIDEST_CELL * order
     edges: dict[str, float] = {}
@@ -63,11 +66,14 @@ def sizing(case: ScatteringCase) -> Sizing | None:
         edge = min(_slack(case, table) * radians, widest) * _shortest(case, table, wavelength) / (2 * pi)
         edges |= dict.fromkeys(table.regions, float(f"{edge:.3g}"))
         wavelengths |= dict.fromkeys(table.regions, float(f"{wavelength:.3g}"))
+    if is_in_space and not case.mesh.shape and case.fluid:
+        most = SOLID_OVER_FLUID * max(edges[name] for table in case.fluid for name in table.regions)
+        edges = {name: float(f"{np.clip(most, 0.6 * edge, edge):.3g}") for name, edge in edges.items()}
     is_delicate = bool(case.adapt.decibels) and (error < 1e-4 or bool(case.mesh.inner_radius))  # as to its curving
     return Sizing(
         edges=edges,
         wavelength=wavelengths.get("fluid"),
-        grading=round(float(np.clip((3e-3 / error) ** 0.75, 1, GREATEST_GRADING)), 1),
+        grading=round(float(np.clip(((2.4e-3 if is_in_space else 3e-3) / error) ** 0.75, 1, GREATEST_GRADING)), 1),
         order=max(case.discretisation.order or ORDERS[-1] - 1, 7 if case.mesh.shape and is_delicate else 0),
     )
 

@@ -115,9 +115,9 @@ class MixedScheme(Scheme):
         parts, iterations = zip(*(self._solve(at, loads, stopwatch) for loads in blocks), strict=True)
         fields = [own for part in parts for own in part]
         states = [State(at.labels(load), own) for load, own in zip(self.basis, fields, strict=False)]
-        marks = [{}] * MIXTURES + [{"pictured": load} for load in self._pictured]
+        marks: list[dict[str, float]] = [{}] * MIXTURES + [{"pictured": load} for load in self._pictured]
         mixtures = enumerate(zip(fields[len(states) :], marks, strict=False))
-        states += [State({"frequency": frequency}, own, {"mixture": n} | mark) for n, (own, mark) in mixtures]
+        states += [State({"frequency": frequency}, own, {"mixture": n, **mark}) for n, (own, mark) in mixtures]
         return Solution(self.mesh, states, self.unknowns, max(iterations))
 
     def _solve(self, at: AtFrequency, loads: np.ndarray, stopwatch: Stopwatch) -> tuple[list[dict[str, Field]], int]:
