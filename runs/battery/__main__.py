@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from runs.battery.judging import Verdict, judge
-from runs.battery.trials import FAMILIES, trial
+from runs.battery.trials import FAMILIES, revolved_trial, trial
 from runs.tables.printing import show
 
 
@@ -18,12 +18,14 @@ def main() -> None:
     parser.add_argument("--count", type=int, default=300)
     parser.add_argument("--numbers", type=int, nargs="+", help="these trials alone")
     parser.add_argument("--families", nargs="+", choices=sorted(set(FAMILIES)), default=FAMILIES)
+    parser.add_argument("--revolved", action="store_true", help="spheres as bodies of revolution, in their place")
     options = parser.parse_args()
     verdicts = []
     print("number  asked, dB  order  unknowns  steps  seconds  error / allowed  bar / error")
     with tempfile.TemporaryDirectory() as folder:
         for number in options.numbers or range(options.first, options.first + options.count):
-            if (drawn := trial(number, Path(folder))).family in options.families:
+            drawn = revolved_trial(number) if options.revolved else trial(number, Path(folder))
+            if options.revolved or drawn.family in options.families:
                 verdicts.append(judge(drawn))
                 print(f"{number:6}{_line(verdicts[-1])}", flush=True)
     groups = {family: [v for v in verdicts if v.family == family] for family in dict.fromkeys(FAMILIES)}

@@ -32,8 +32,8 @@ OUTLINES = {
 ROUND_BODIES = "solid", "hollow", "filled", "coated", "fluid", "weak", "thin", "rubber", "gas"
 # Of every twenty numbers, so many fall to each family.
 FAMILIES = ["disc"] * 12 + ["sphere"] * 4 + ["corners"] * 3 + ["edges"]
-HIGHEST_KA = {2: 15, 3: 5}
 MOST_UNKNOWNS = {2: 300_000, 3: 100_000}  # which keeps the whole battery to some minutes
+HIGHEST_KA = {"disc": 15, "sphere": 5, "revolved": 25}
 SLOWNESS = {
     "thin": 2,
     "rubber": 6,
@@ -57,6 +57,11 @@ def trial(number: int, folder: Path) -> Trial:
     if family in ("disc", "sphere"):
         return _round(random, family)
     return (_with_corners if family == "corners" else _with_edges)(random, folder / f"{number}.geo")
+
+
+def revolved_trial(number: int) -> Trial:
+    """A sphere as a body of revolution. The wave runs across its axis, and so has the most harmonics."""
+    return _round(np.random.default_rng(number), "revolved")
 
 
 def values_of(result: hpcfsi.Result) -> Values:
@@ -115,20 +120,21 @@ def _round(random: np.random.Generator, shape: str) -> Trial:
     radii = [inner * radius, radius] if inner and not hollow else [radius]
     series_at = partial(Series, dimension, materials=[*materials.values(), WATER], radii=radii, hollow=hollow)
 
-    ka = _spread(random, 0.3, HIGHEST_KA[dimension]) / SLOWNESS.get(body, 1) ** (dimension / 3)
+    ka = _spread(random, 0.3, HIGHEST_KA[shape]) / SLOWNESS.get(body, 1) ** (dimension / 3)
     frequency = ka * 1480 / (2 * np.pi * radius)
     if random.random() < 0.35:
         frequency, name = _resonance(series_at, frequency), f"{name} on resonance"
     mesh = {"shape": shape, "radius": radius, "inner_radius": inner and inner * radius, "filled": len(radii) == 2}
+    mesh |= {"shape": "disc", "revolve": True} if shape == "revolved" else {}
     case = _case(random, dimension, frequency, mesh, materials)
     if random.random() < 0.25:
         mesh |= {"outer_radius": 1.3 * radius, "layer_radius": 1.8 * radius}
         case["radiation"], name = {"region": "layer"}, f"{name} in a layer"
     # The product's own first step is often far better than asked. A user's choices bring the bars to the test.
-    if dimension == 2 and random.random() < 0.4:
+    if shape != "sphere" and random.random() < 0.4:
         case["discretisation"] = {"order": (order := int(random.integers(2, 5)))}
         name += f" at order {order}"
-    if dimension == 2 and random.random() < 0.25:
+    if shape != "sphere" and random.random() < 0.25:
         mesh["size"], name = radius, f"{name} from a coarse mesh"
 
     # Probes lie in the body, on its face, beside it and far off.
