@@ -8,6 +8,7 @@ from runs.series import Series
 from tests.parallel import DATA
 
 WATER = {"density": 1000, "sound_speed": 1482}
+AIR = {"density": 1.2, "sound_speed": 343}
 ALUMINIUM = {"density": 2700, "longitudinal_speed": 6420, "shear_speed": 3040}
 STEEL = {"density": 7850, "young": 200e9, "poisson": 0.3}
 OBLIQUE = np.array([np.sin(np.radians(50)) * 0.8, np.sin(np.radians(50)) * 0.6, np.cos(np.radians(50))])

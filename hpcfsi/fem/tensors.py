@@ -65,7 +65,7 @@ def cofactors(a: np.ndarray) -> np.ndarray:
 def multiply(matrix: np.ndarray, values: np.ndarray) -> np.ndarray:
     """matrix @ values, in real arithmetic where the matrix is real and the values are not."""
     if np.iscomplexobj(values) and not np.iscomplexobj(matrix):
-        return (matrix @ np.ascontiguousarray(values).view(float)).view(complex)
+        return (matrix @ np.ascontiguousarray(values, complex).view(float)).view(complex)
     return matrix @ values
 
 

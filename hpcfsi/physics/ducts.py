@@ -5,10 +5,12 @@ no boundary condition.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
 from numpy.polynomial import legendre
+from scipy import linalg
 
 ALIKE = 2e-3  # cut-offs this close belong to one multiple mode
 
@@ -86,6 +88,39 @@ class DuctModes:
     @property
     def transverse(self) -> np.ndarray:
         return self.cutoffs**2
+
+
+@dataclass(frozen=True, eq=False)
+class RingModes:
+    """Those of one order m round the axis, in a round or annular duct. They are orthonormal with the weight r."""
+
+    polynomials: list[legendre.Legendre]  # in r
+    cutoffs: np.ndarray
+
+    def at(self, r: np.ndarray) -> np.ndarray:
+        """(mode, ...)."""
+        return np.array([polynomial(r) for polynomial in self.polynomials])
+
+
+@lru_cache(maxsize=1000)
+def ring_modes(m: int, inner: float, outer: float, resolved: float) -> RingModes:
+    """Up to the cut-off `resolved`, and at least one. They are positive at the outer wall."""
+    degree = int(0.65 * resolved * (outer - inner) + 3 * m**0.5) + 12
+    basis = np.eye(degree + 1)
+    if m and not inner:  # where they vanish on the axis
+        basis = basis[:, 1:] + basis[:, :-1]
+    places, weights = legendre.leggauss(2 * degree)
+    r = inner + (places + 1) / 2 * (outer - inner)
+    weights = weights * r * (outer - inner) / 2
+    values = legendre.legval(places, basis)
+    slopes = legendre.legval(places, legendre.legder(basis, scl=2 / (outer - inner)))
+    stiffness = (slopes * weights) @ slopes.T + (values * weights * (m / r) ** 2) @ values.T
+    squares, vectors = linalg.eigh(stiffness, (values * weights) @ values.T)
+    squares[0] *= m > 0
+    count = max(np.count_nonzero(squares < resolved**2), 1)
+    shapes = (basis @ vectors[:, :count]).T
+    polynomials = [legendre.Legendre(own * np.sign(own.sum()), (inner, outer)) for own in shapes]
+    return RingModes(polynomials, np.sqrt(np.abs(squares[:count])))
 
 
 def axial_wavenumbers(wavenumber: complex, transverse: np.ndarray) -> np.ndarray:

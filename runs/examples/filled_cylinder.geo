@@ -1,6 +1,6 @@
 // The half-section of a cylindrical shell with round end caps: x is the radius, and y runs along the axis. Metres.
 half_length = 0.2;
-radii() = {0.1, 0.095};
+radii() = {0.1, 0.09};
 
 Point(1) = {0, -half_length, 0};
 Point(2) = {0, half_length, 0};

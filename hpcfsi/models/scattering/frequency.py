@@ -10,10 +10,10 @@ from hpcfsi.case import formulas
 from hpcfsi.fem.fields import State
 from hpcfsi.fem.mapping import FacetPoints
 from hpcfsi.fem.tensors import dot
+from hpcfsi.models.scattering import revolved_choices
 from hpcfsi.models.scattering.choices import negligible_harmonic
 from hpcfsi.models.scattering.directions import Span
 from hpcfsi.models.scattering.domain import AcousticDomain
-from hpcfsi.models.scattering.lagrange.revolved import choices as revolved
 from hpcfsi.models.scattering.openings.panel import Face
 from hpcfsi.models.scattering.problem import Problem
 from hpcfsi.physics.boundaries import Condition
@@ -68,7 +68,7 @@ class AtFrequency:
         highest = problem.case.radiation.harmonics
         if highest is None:
             if problem.case.mesh.revolve:
-                negligible = revolved.negligible_harmonic(problem.case, self.order)
+                negligible = revolved_choices.negligible_harmonic(problem.case, self.order)
             else:
                 negligible = negligible_harmonic(problem.case, problem.dimension, self.order)
             # As many at every frequency of a sweep, which keeps the solution smooth in the frequency.

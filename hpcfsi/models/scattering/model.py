@@ -9,12 +9,11 @@ from hpcfsi.case.tables import TOLERANCE
 from hpcfsi.errors import InputError
 from hpcfsi.fem.periodic import refined_alike
 from hpcfsi.geometry import load_mesh, with_mesh_choices
-from hpcfsi.models.scattering import choices, resolution
+from hpcfsi.models.scattering import choices, resolution, revolved_choices
 from hpcfsi.models.scattering.case import ScatteringCase
 from hpcfsi.models.scattering.directions import lone_direction
 from hpcfsi.models.scattering.forces import graded_to_forces
 from hpcfsi.models.scattering.frequency import AtFrequency
-from hpcfsi.models.scattering.lagrange.revolved import choices as revolved
 from hpcfsi.models.scattering.lagrange.revolved.incidence import with_room_round_source
 from hpcfsi.models.scattering.lagrange.revolved.scheme import RevolvedScheme
 from hpcfsi.models.scattering.mixed.scheme import MixedScheme
@@ -43,7 +42,8 @@ class Scattering(Harmonic):
         self.problem = problem = _problem(case, comm)
         self.modelling_error = problem.modelling_error
         self.is_flawed = bool(problem.flaws)
-        self.orders = () if problem.case.discretisation.order else (revolved if case.mesh.revolve else choices).ORDERS
+        orders = revolved_choices.ORDERS if case.mesh.revolve else choices.ORDERS
+        self.orders = () if problem.case.discretisation.order else orders
         self.case = problem.case
         self.first_mesh = problem.mesh
         self.notes = problem.notes
@@ -83,10 +83,10 @@ class Scattering(Harmonic):
 def _problem(case: ScatteringCase, comm: Communicator) -> Problem:
     """A case that names no rule gets only the energy rule, if it can have no bars."""
     ruled = choices.with_rule(case)
-    sizing = (revolved if case.mesh.revolve else choices).sizing(ruled)
+    sizing = (revolved_choices if case.mesh.revolve else choices).sizing(ruled)
     mesh = load_mesh(ruled, comm, sizing)
     chosen = with_mesh_choices(ruled, mesh, sizing)
-    problem = Problem(revolved.with_sweep_method(chosen, mesh) if case.mesh.revolve else chosen, mesh)
+    problem = Problem(revolved_choices.with_sweep_method(chosen, mesh) if case.mesh.revolve else chosen, mesh)
     if not ruled.adapt.decibels or (problem.asks_for_values and not problem.modelling_error):
         return problem
     if not case.adapt.given("decibels", "dynamic_range"):

@@ -12,13 +12,13 @@ from hpcfsi.fem.connectivity import connected_parts
 from hpcfsi.fem.locating import locate, on_section
 from hpcfsi.fem.mapping import Geometry
 from hpcfsi.geometry.corners import with_layered_corners
+from hpcfsi.models.scattering import revolved_choices
 from hpcfsi.models.scattering.case import ScatteringCase
 from hpcfsi.models.scattering.choices import first_order
 from hpcfsi.models.scattering.directions import directions_of
 from hpcfsi.models.scattering.domain import AcousticDomain
 from hpcfsi.models.scattering.examples import EXAMPLES, Exact
 from hpcfsi.models.scattering.forces import refuse_stray_forces
-from hpcfsi.models.scattering.lagrange.revolved import choices as revolved
 from hpcfsi.models.scattering.openings.opening import Opening
 from hpcfsi.models.scattering.openings.panel import find_faces, find_lattice, refuse_unlike_sides
 from hpcfsi.models.scattering.openings.ports import FINEST_ORDER, find_ports
@@ -318,7 +318,7 @@ class Problem:
 
 def _order(case: ScatteringCase, mesh: Mesh) -> int:
     if case.mesh.revolve:
-        return revolved.first_order(case, mesh)
+        return revolved_choices.first_order(case, mesh)
     order, dimension = first_order(case, mesh), mesh.dimension
     if dimension == 3 and case.exact:
         raise InputError(f'exact = "{case.exact}" is a solution in 2D, but the mesh is 3D. Give a mesh of triangles.')

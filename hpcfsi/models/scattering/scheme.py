@@ -70,17 +70,17 @@ class Scheme(HarmonicDiscretisation):
     def probe(self, solution: Solution, x: np.ndarray) -> Readings:
         """The readings at places (axis, place)."""
 
+    @abstractmethod
     def outgoing(self, solution: Solution) -> list[np.ndarray]:
         """For each opening, the amplitudes (load, mode) that leave, of the modes that its `transverse` lists."""
-        raise NotImplementedError
 
+    @abstractmethod
     def lay_surfaces(self) -> SurfaceRule:
         """Points on `output.surfaces`, the same at every order and for any partition."""
-        raise NotImplementedError
 
+    @abstractmethod
     def on_surfaces(self, solution: Solution) -> tuple[np.ndarray, np.ndarray]:
         """The pressure and the velocity into the fluid (load, point), at those."""
-        raise NotImplementedError
 
     @abstractmethod
     def powers(self, solution: Solution) -> Powers:

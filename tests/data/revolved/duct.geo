@@ -11,3 +11,6 @@ Curve Loop(1) = {1:4};
 Plane Surface(1) = {1};
 Physical Surface("fluid") = {1};
 Physical Curve("ends") = {1, 3};
+Physical Curve("inlet") = {1};
+Physical Curve("outlet") = {3};
+Physical Curve("wall") = {2};

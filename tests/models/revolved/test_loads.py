@@ -5,9 +5,8 @@ import pytest
 from scipy import special
 
 from hpcfsi.errors import InputError
-from tests.revolved import ALUMINIUM, ANGLES, OBLIQUE, WATER, Turned, miss, run, section, sphere, unit_vectors
+from tests.revolved import AIR, ALUMINIUM, ANGLES, OBLIQUE, WATER, Turned, miss, run, section, sphere, unit_vectors
 
-AIR = {"density": 1.2, "sound_speed": 343}
 SILENT = {"type": "none"}
 
 

@@ -18,7 +18,7 @@ from hpcfsi.models.bodies import Bodies
 from hpcfsi.models.scattering import resolution
 from hpcfsi.models.scattering.frequency import AtFrequency
 from hpcfsi.models.scattering.lagrange.forms import CellMatrices, Forms
-from hpcfsi.models.scattering.lagrange.residuals import Residuals
+from hpcfsi.models.scattering.lagrange.residuals import CartesianResiduals, Residuals
 from hpcfsi.models.scattering.lagrange.spaces import LagrangeSpaces
 from hpcfsi.physics.elasticity import von_mises
 from hpcfsi.protocol import Model
@@ -98,7 +98,8 @@ class Eigenproblem(ModalDiscretisation):
         )
 
     def error_energy(self, state: State) -> np.ndarray:
-        return Residuals(
+        kind = Residuals if self.problem.case.mesh.revolve else CartesianResiduals
+        return kind(
             self.spaces, self.at, omega_of(state), self.shifts, as_column(state), order_of(state)
         ).error_energy()
 

@@ -16,8 +16,9 @@ import numpy as np
 from hpcfsi.fem.elements import discontinuous
 from hpcfsi.fem.fields import Field
 from hpcfsi.fem.jumps import Jumps, facet_diameters
+from hpcfsi.fem.lagrange_forms import hessian
 from hpcfsi.fem.mapping import FacetPoints, Points
-from hpcfsi.fem.tensors import dot, multiply
+from hpcfsi.fem.tensors import dot, multiply, trace
 from hpcfsi.models.scattering.frequency import AtFrequency
 from hpcfsi.models.scattering.lagrange.spaces import LagrangeSpaces, Order
 from partition.boundary import Facets
@@ -42,7 +43,7 @@ class Residuals:
         self.fields = fields
         self.m = m
         self.polynomials = discontinuous(spaces.mesh.dimension, spaces.element.degree)
-        self.energy = 0.0  # of the fields on this rank's cells outside the layer, once `error_energy` has run
+        self.energies = np.zeros(len(spaces.mesh))  # of the fields outside the layer, once `error_energy` has run
 
     def error_energy(self) -> np.ndarray:
         """For each cell. Collective."""
@@ -57,9 +58,9 @@ class Residuals:
             )
             for cells in spaces.lots(medium, shape[0]):
                 fluxes.coefficients[np.searchsorted(field.cells, cells)], inside[cells] = self._in_cells(name, cells)
-                around = spaces.geometry.around(cells, spaces.facet_degree)
+                around = self._around(cells)
                 jumps.add(
-                    around, self._weighted(around, self._outflow(fluxes, around) - self.load_around(name, around))
+                    around, self._weighted(around, self._outflow(name, fluxes, around) - self.load_around(name, around))
                 )
             on_facets += jumps.squared_norms() / 2 + self._on_boundaries(name, fluxes)
         squares = mesh.diameters**2 * inside + (facet_diameters(mesh) * on_facets).sum(axis=1)
@@ -70,7 +71,7 @@ class Residuals:
     def _in_cells(self, name: str, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The coefficients of sigma or w, and |R|^2."""
         spaces, material = self.spaces, self.spaces.material[cells[0]]
-        real, coefficients = spaces.inside(cells), self.fields[name][cells] + 0j
+        real, coefficients = self._inside(cells), self.fields[name][cells] + 0j
         points = spaces.stretched(real, self.shifts)
         values, gradient = points.value(spaces.element, coefficients), spaces.gradient(points, coefficients, self.m)
         if name == "u":
@@ -81,14 +82,25 @@ class Residuals:
             flux, inertia = gradient / fluid.density, self.omega**2 / fluid.bulk_modulus * values
         if points is real:
             weights = real.weights * spaces.radius(real)
-            self.energy += abs(np.vdot(gradient * weights, flux)) + abs(np.vdot(values * weights, inertia))
+            for first, second in (gradient, flux), (values, inertia):
+                products = (first.conj() * second).reshape(-1, *first.shape[-2:]).sum(axis=0)
+                self.energies[cells] += np.abs((products * weights).sum(axis=0))
         force, given_flux = self.load_inside(name, cells)
         table = (self.polynomials.tabulate(real.reference) * real.reference_weights).T
         projected = np.moveaxis(multiply(table, flux - given_flux), -1, 0)
-        residual = spaces.divergence(points, self.polynomials, projected, self.m) + inertia + force
+        residual = self._divergence(name, points, projected) + inertia + force
         return projected, real.squared_norm(self._weighted(real, residual * spaces.volume_ratio(real, points)))
 
-    def _outflow(self, fluxes: Field, points: FacetPoints) -> np.ndarray:
+    def _inside(self, cells: np.ndarray) -> Points:
+        return self.spaces.inside(cells)
+
+    def _around(self, cells: np.ndarray) -> FacetPoints:
+        return self.spaces.geometry.around(cells, self.spaces.facet_degree)
+
+    def _divergence(self, name: str, points: Points, projected: np.ndarray) -> np.ndarray:
+        return self.spaces.divergence(points, self.polynomials, projected, self.m)
+
+    def _outflow(self, name: str, fluxes: Field, points: FacetPoints) -> np.ndarray:
         """Sigma n or w.n, in cells that are all in the layer or all outside it."""
         normal = self.spaces.conormal(points, self.spaces.stretched(points, self.shifts))
         return dot(points.value(self.polynomials, fluxes[points.cells]), normal)
@@ -101,13 +113,13 @@ class Residuals:
         if len(side.facets):
             normal = spaces.in_space(side.points.normal)
             coupled = beyond[:, None] * normal if name == "u" else -dot(beyond, normal)
-            residual = self._outflow(fluxes, side.points) + coupled - self.load_on(name, side.facets)
+            residual = self._outflow(name, fluxes, side.points) + coupled - self.load_on(name, side.facets)
             norms = side.points.squared_norm(self._weighted(side.points, residual))
             np.add.at(squares, (side.facets.cells, side.facets.sides), norms)
         for lot in spaces.media[name] & ~spaces.layer, spaces.media[name] & spaces.layer:
             if len(facets := spaces.facets(spaces.exterior & ~spaces.released, lot)):
                 points = spaces.on(facets)
-                residual = self._outflow(fluxes, points) - self.load_on(name, facets)
+                residual = self._outflow(name, fluxes, points) - self.load_on(name, facets)
                 if name == "u":
                     residual *= ~spaces.held[facets.cells, facets.sides].T[:, None]
                 else:
@@ -129,3 +141,32 @@ class Residuals:
     def load_around(self, name: str, points: FacetPoints) -> np.ndarray | float:
         """On the facets within the medium."""
         return 0.0
+
+
+class CartesianResiduals(Residuals):
+    """Of one column, with its own derivatives and not those of a projection. They differ only in curved cells."""
+
+    def _inside(self, cells: np.ndarray) -> Points:
+        return self.spaces.geometry.inside(cells, 2 * self.spaces.element.degree)
+
+    def _around(self, cells: np.ndarray) -> FacetPoints:
+        return self.spaces.geometry.around(cells, 2 * self.spaces.element.degree - 1)
+
+    def _divergence(self, name: str, points: Points, projected: np.ndarray) -> np.ndarray:
+        element, material = self.spaces.element, self.spaces.material[points.cells[0]]
+        coefficients = self.fields[name][points.cells][:, 0] + 0j
+        second = hessian(points, element, coefficients)
+        if name == "psi":
+            return trace(second)[None] / self.at.fluid(material).density
+        return self.at.solids[material].divergence(points.gradient(element, coefficients), second, points.x)[None]
+
+    def _outflow(self, name: str, fluxes: Field, points: FacetPoints) -> np.ndarray:
+        spaces = self.spaces
+        stretched = spaces.stretched(points, self.shifts)
+        flux = stretched.gradient(spaces.element, self.fields[name][points.cells] + 0j)
+        for material, own in spaces.by_material(points.cells):
+            if name == "u":
+                flux[..., own] = spaces.stress(self.at.solids[material], points.x[..., own], flux[..., own])
+            else:
+                flux[..., own] /= self.at.fluid(material).density
+        return dot(flux, spaces.conormal(points, stretched))

@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from hpcfsi.fem import quadrature
 from hpcfsi.models.scattering.mixed.fields import MixedFields
 from hpcfsi.models.scattering.mixed.modal import at_openings
 from hpcfsi.models.scattering.mixed.spaces import Spaces
-from hpcfsi.models.scattering.surfaces import DEGREE, SurfaceRule, surface_facets
-from partition.communication import gather_everywhere
+from hpcfsi.models.scattering.surfaces import SurfacePoints
 
 
 def outgoing(fields: MixedFields) -> list[np.ndarray]:
@@ -23,26 +21,10 @@ def outgoing(fields: MixedFields) -> list[np.ndarray]:
     return found
 
 
-class Surfaces:
-    """The points of `output.surfaces`, in an order that depends neither on the partition nor on the element."""
-
+class Surfaces(SurfacePoints):
     def __init__(self, spaces: Spaces) -> None:
-        mesh, names = spaces.mesh, spaces.case.output.surfaces or ()
+        super().__init__(spaces)
         self.spaces = spaces
-        self.facets = facets = spaces.facets(surface_facets(spaces, names))
-        self.points = points = spaces.geometry.on(facets, *quadrature.rule(mesh.dimension - 1, DEGREE))
-        keys = np.column_stack([mesh.vertex_ids[mesh.cells[facets.cells]], facets.sides])
-        self._order = np.lexsort(gather_everywhere(mesh.comm, keys).T)
-        members = np.array([mesh.on_boundary([name])[facets.cells, facets.sides] for name in names])
-        parts = members[:, None], points.weights, points.normal, spaces.material[facets.cells][None]
-        self.rule = SurfaceRule(*map(self._gathered, parts))
-
-    def _gathered(self, values: np.ndarray) -> np.ndarray:
-        """(..., point) on all ranks, from (..., point, facet) on each."""
-        own = np.broadcast_to(values, (*values.shape[:-2], *self.points.x.shape[1:]))
-        return np.moveaxis(gather_everywhere(self.spaces.mesh.comm, own.T)[self._order].T, -1, -2).reshape(
-            *own.shape[:-2], -1
-        )
 
     def read(self, fields: MixedFields) -> np.ndarray:
         """The pressure and the velocity into the fluid, (2, state, point). What a wall prescribes is taken as it is."""
@@ -53,4 +35,4 @@ class Surfaces:
         prescribed = at.admittance(spaces, facets, points) * pressure + at.flux(spaces, facets, points)
         derivative = np.where((spaces.exterior & ~spaces.released & ~spaces.openings)[where], prescribed, derivative)
         velocity = 1j * at.omega * derivative / at.rho_omega_squared[spaces.material[facets.cells]]
-        return self._gathered(np.array([pressure, velocity]))
+        return self.gathered(np.array([pressure, velocity]))

@@ -8,7 +8,7 @@ from hpcfsi.errors import InputError
 from hpcfsi.models.scattering.domain import AcousticDomain
 from hpcfsi.models.scattering.openings.opening import Opening
 from hpcfsi.models.scattering.walls import parity_of, planes_of, touching
-from hpcfsi.physics.ducts import DuctModes, Section
+from hpcfsi.physics.ducts import DuctModes, RingModes, Section, ring_modes
 from hpcfsi.physics.fluids import fluid_at
 from partition.communication import any_everywhere, gather_everywhere, sum_everywhere
 
@@ -27,11 +27,24 @@ class Port(Opening):
         return np.tile(self.cutoffs**2, (len(waves), 1))
 
     def modes(self, domain: AcousticDomain, order: int) -> DuctModes:
-        """Orthonormal on this domain's own facets. Those of a half-section do not vary round the axis. Collective."""
+        """Orthonormal on this domain's own facets. Collective."""
         points, section = self.rule(domain, order)[1], Section.round(self.corners, self.resolved(order))
-        weights = points.weights * (2 * np.pi * points.x[0] if domain.case.mesh.revolve else 1)
-        products = sum_everywhere(domain.mesh.comm, section.products(points.x, weights))
+        products = sum_everywhere(domain.mesh.comm, section.products(points.x, points.weights))
         return domain.mesh.comm.bcast(DuctModes.of(section, products))
+
+    def ring_modes(self, m: int, order: int) -> RingModes:
+        """Those of a body of revolution. Local."""
+        return ring_modes(m, self.corners[:, 0].min(), self.corners[:, 0].max(), self.resolved(order))
+
+    def travelling(self, m: int) -> np.ndarray:
+        """The cut-offs of those that travel somewhere in the band. Local."""
+        cutoffs = self.ring_modes(m, FINEST_ORDER).cutoffs
+        return cutoffs[cutoffs < 1.02 * self.wavenumber]
+
+    @property
+    def harmonics(self) -> range:
+        """The m that may have such modes. In `cutoffs`, each has its even modes and then, if m > 0, its odd ones."""
+        return range(int(1.02 * self.wavenumber * self.corners[:, 0].max()) + 1)
 
 
 def find_ports(domain: AcousticDomain) -> list[Port]:
@@ -57,5 +70,10 @@ def _port(domain: AcousticDomain, name: str) -> Port:
     wavenumber = max(abs(fluid_at(fluid, frequency).wavenumber) for frequency in case.sample_frequencies)
     width = float(2 * np.linalg.norm(corners - (corners.min(axis=0) + corners.max(axis=0)) / 2, axis=1).max())
     port = Port(name, int(materials[0]), 0.0, wavenumber, width, corners, np.zeros(1))
+    if case.mesh.revolve:
+        if comm.allreduce(domain.facets(mask).diameters.sum()) < 0.999 * width:
+            raise InputError(f"{said} is made of several rings. Give each a name of its own.")
+        cutoffs = [port.travelling(m) for m in port.harmonics for _ in range(1 + (m > 0))]
+        return replace(port, area=np.pi * np.ptp(corners[:, 0] ** 2), cutoffs=np.concatenate(cutoffs))
     modes = port.modes(domain, FINEST_ORDER)
     return replace(port, area=modes.area, cutoffs=modes.cutoffs[modes.cutoffs < 1.02 * wavenumber])

@@ -5,6 +5,7 @@ import numpy as np
 from hpcfsi.fem.fields import Field
 from hpcfsi.fem.indicators import Estimate, Indicators
 from hpcfsi.fem.mapping import FacetPoints
+from hpcfsi.models.scattering.forces import relevance
 from hpcfsi.models.scattering.lagrange.residuals import Residuals
 from hpcfsi.models.scattering.lagrange.revolved.calculus import circumference
 from hpcfsi.models.scattering.lagrange.revolved.excitation import Harmonic
@@ -12,21 +13,22 @@ from hpcfsi.models.scattering.lagrange.revolved.response import Response
 from hpcfsi.models.scattering.lagrange.revolved.sites import Density, Site
 from hpcfsi.models.scattering.lagrange.revolved.solving import LoadedHarmonic
 from hpcfsi.models.scattering.lagrange.revolved.synthesis import combined
-from hpcfsi.models.scattering.lagrange.revolved.system import shifts_at
+from hpcfsi.models.scattering.lagrange.revolved.system import Assembly, shifts_at
 from partition.boundary import Facets
 from partition.communication import sum_everywhere
 
 
-def estimate(response: Response, rim: Site) -> Estimate:
+def estimate(response: Response, assembly: Assembly) -> Estimate:
     """Relative to the energy of the unknown fields. Of several loads, it is that of a random sum. Collective."""
-    residuals, mesh = LoadedResiduals(response, rim), response.excitation.spaces.mesh
+    residuals, mesh = LoadedResiduals(response, assembly), assembly.spaces.mesh
     indicators = Indicators(mesh, ["residual"])
-    indicators.add("residual", slice(None), residuals.error_energy())
-    return indicators.estimate(2 / (mesh.comm.allreduce(residuals.energy) or 1))
+    weights = relevance(assembly.spaces)
+    indicators.add("residual", slice(None), weights * residuals.error_energy())
+    return indicators.estimate(2 / (mesh.comm.allreduce(weights @ residuals.energies) or 1))
 
 
 class LoadedResiduals(Residuals):
-    def __init__(self, response: Response, rim: Site) -> None:
+    def __init__(self, response: Response, assembly: Assembly) -> None:
         """Collective."""
         excitation, harmonics = response.excitation, response.harmonics
         weights = list(map(_mixture, harmonics, response.mixings))
@@ -40,23 +42,24 @@ class LoadedResiduals(Residuals):
         self.loads: dict[Site, Density] = {}
         for harmonic, own in zip(harmonics, weights, strict=True):
             for site, density in LoadedHarmonic(excitation, harmonic).mixed(own).items():
-                blank = density.mapped(lambda part: np.zeros((len(m), *part.shape[1:]), complex))
-                for whole, part in zip(self.loads.setdefault(site, blank), density, strict=True):
+                if site in excitation.loaded.forces:  # which `relevance` leaves out
+                    continue
+                if site not in self.loads:
+                    self.loads[site] = density.mapped(lambda part: np.zeros((len(m), *part.shape[1:]), complex))
+                for whole, part in zip(self.loads[site], density, strict=True):
                     if whole is not None:
                         whole[m == harmonic.m] = part
-        if at.dirichlet_to_neumann:
-            self.loads[rim] = Density(self._exact_condition(rim, m))
+        for harmonic in harmonics:
+            self._add_modal_fluxes(assembly, harmonic.m, m == harmonic.m)
 
-    def _exact_condition(self, rim: Site, orders: np.ndarray) -> np.ndarray:
-        """The flux that the Dirichlet-to-Neumann map adds to its local part."""
-        assert self.at.dirichlet_to_neumann
-        assert self.at.outer
-        psi = rim.values(self.fields["psi"][rim.cells])
-        for m in np.unique(orders):
-            functions, excess = self.at.dirichlet_to_neumann.of_order(m, rim.x)
-            amplitudes = sum_everywhere(self.spaces.mesh.comm, rim.products(psi[orders == m], functions))
-            psi[orders == m] = np.tensordot(amplitudes * excess, functions, 1)
-        return psi / self.at.outer.density
+    def _add_modal_fluxes(self, assembly: Assembly, m: int, columns: np.ndarray) -> None:
+        """What the exact condition and the ports add to their local parts."""
+        for site, modes, excess in assembly.modal(self.at, m):
+            psi = site.values(self.fields["psi"][site.cells][:, columns])
+            amplitudes = sum_everywhere(self.spaces.mesh.comm, site.products(psi, modes))
+            if site not in self.loads:
+                self.loads[site] = Density(np.zeros((len(columns), *psi.shape[1:]), complex))
+            self.loads[site].value[columns] = np.tensordot(amplitudes * excess, modes, 1)
 
     def load_inside(self, name: str, cells: np.ndarray) -> tuple[np.ndarray | float, np.ndarray | float]:
         force, flux = 0.0, 0.0

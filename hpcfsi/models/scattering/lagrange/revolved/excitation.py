@@ -13,12 +13,14 @@ import numpy as np
 from hpcfsi.case import formulas
 from hpcfsi.errors import InputError
 from hpcfsi.models.scattering.frequency import AtFrequency, Places
-from hpcfsi.models.scattering.lagrange.revolved.choices import truncation
+from hpcfsi.models.scattering.lagrange.revolved.forces import ForceSite
 from hpcfsi.models.scattering.lagrange.revolved.fourier import Function, Series
 from hpcfsi.models.scattering.lagrange.revolved.incidence import Given, Incidence
 from hpcfsi.models.scattering.lagrange.revolved.plane_waves import FINEST_CUT, PlaneWaves, parities, polar_angles
+from hpcfsi.models.scattering.lagrange.revolved.ports import PortSite, port_sites
 from hpcfsi.models.scattering.lagrange.revolved.sites import Density, Site
 from hpcfsi.models.scattering.lagrange.revolved.spaces import ResponseSpaces
+from hpcfsi.models.scattering.revolved_choices import truncation
 from hpcfsi.physics.mirrors import Mirror
 from hpcfsi.physics.sources import Incident
 from partition.communication import max_everywhere
@@ -31,6 +33,7 @@ ROUGHEST = 1e-3  # the highest harmonics of a formula that can be expanded, besi
 # share of the field on the body over the wave's size.
 FAR_GAIN = 30
 NEAR_GAIN = 3
+RESONANT_GAIN = 100  # by which a harmonic that a force drives may stand out from the others
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +74,13 @@ class Loaded:
         for index, solid in enumerate(spaces.case.solid):
             if solid.body_force is not None:
                 sites[f"solid.{index}.body_force"] = Site(spaces, "u", np.flatnonzero(spaces.material == index))
+        if (entry := spaces.problem.entry) is not None:
+            sites["excitation.port"] = port_sites(spaces)[entry]
         return sites
+
+    @cached_property
+    def forces(self) -> list[ForceSite]:
+        return [ForceSite(self.spaces, force) for force in self.spaces.case.force]
 
     @cached_property
     def absorbing(self) -> Site | None:
@@ -132,7 +141,7 @@ class Excitation:
     def drives(self) -> dict[Site, Series]:
         found = {}
         for path, site in self.loaded.drives.items():
-            values: Function = partial(self._drive, site, int(path.split(".")[1]))
+            values: Function = partial(self._drive, site, path)
             found[site] = Series(self.spaces.mesh.comm, values, site, self.tolerance, FORMULA_COUNTS)
             if found[site].tail > max(ROUGHEST, self.tolerance):
                 raise InputError(
@@ -142,10 +151,14 @@ class Excitation:
                 )
         return found
 
-    def _drive(self, site: Site, index: int, places: Places) -> np.ndarray:
+    def _drive(self, site: Site, path: str, places: Places) -> np.ndarray:
         at, spaces = self.at, self.spaces
+        if isinstance(site, PortSite):
+            fluid, amplitude = at.fluid(site.port.material), at.incoming[0] / np.sqrt(site.port.area)
+            return np.full((1, 1, *places.x.shape[1:]), -2j * fluid.wavenumber * amplitude / (at.omega * fluid.density))
         if site.facets is None:
-            return formulas.evaluate(spaces.case.solid[index].body_force or (), places.x, at.frequency)[None]
+            solid = spaces.case.solid[int(path.split(".")[1])]
+            return formulas.evaluate(solid.body_force or (), places.x, at.frequency)[None]
         if site.field == "u":
             return at.traction(spaces, site.facets, places)[None]
         scale = at.omega / at.rho_omega_squared[spaces.material[site.cells]]
@@ -161,15 +174,29 @@ class Excitation:
         problem, none = self.problem, np.zeros(1)
         has_waves = len(self.angles) and self.loaded.outer.sites
         far = self.waves.sizes(self.waves.all_angles) if problem.outside.closed else none
-        rows = [self.waves.sizes(self.angles) if has_waves else none, far, none, *(own.sizes for own in self._series)]
-        waves, far, *rest = np.array(list(zip_longest(*rows, fillvalue=0.0))).T
+        rows = [
+            self.waves.sizes(self.angles) if has_waves else none,
+            far,
+            self._forces(far),
+            none,
+            *(own.sizes for own in self._series),
+        ]
+        waves, far, forces, *rest = _side_by_side(rows)
         others = np.max(rest, axis=0)
-        is_near = len(problem.case.output.probes) or not problem.outside.closed or problem.case.sweep.method == "fast"
+        is_read = problem.case.output.probes or problem.case.output.surfaces or problem.openings
+        is_near = bool(is_read) or not problem.outside.closed or problem.case.sweep.method == "fast"
         # Powers are squares of the loads' sizes.
         felt = np.minimum(FAR_GAIN * np.max([far, waves, others], axis=0) + NEAR_GAIN * is_near, NEAR_GAIN)
         if self.drives:  # whose largest harmonics may hardly radiate
             felt = np.maximum(felt, far / ((far * np.maximum(waves, others)).max() or 1))
-        return np.array([waves, others, felt])
+        felt = np.maximum(felt, forces > 0)
+        return np.array([waves, np.maximum(others, forces), felt])
+
+    def _forces(self, far: np.ndarray) -> np.ndarray:
+        """What the results feel of each harmonic of the point forces, which all have the same size."""
+        rows = [site.felt_nearby(self.at) for site in self.loaded.forces]
+        is_off_axis = any(not site.is_on_axis for site in self.loaded.forces)
+        return np.minimum(_side_by_side([np.zeros(1), *rows, RESONANT_GAIN * far * is_off_axis]).max(axis=0), 1)
 
     @property
     def _errors(self) -> np.ndarray:
@@ -189,9 +216,13 @@ class Excitation:
     def neglected(self) -> dict[str, float]:
         """Bounds on the relative errors from what is left out, at this frequency and below; by cause and cure."""
         tails = sum(series.tail for series in self._series if series.tail > self.tolerance)
+        beyond = [site.felt_nearby(self.at)[-1] * 30 for site in self.loaded.forces if not site.is_on_axis]
         errors = {
             "rounding in the incident waves. Ask for fewer decibels.": max(self.tolerance / 2, FINEST_CUT)
             * bool(len(self.angles) > 1 or self.problem.outside.closed),
+            "a probe on the circle of a force round the axis. Move it, or give the force a radius.": min(
+                sum(beyond), 1
+            ),
             "a load or source that is too sharp round the axis. Smooth it, or move it from the body.": tails,
         }
         if self.problem.case.discretisation.harmonics is None:
@@ -250,9 +281,17 @@ class Excitation:
         """The loads of all columns. `given` is the method above for this harmonic, which a caller may want to keep."""
         incidence, found = self.loaded.source, {}
         for site in incidence.sites if len(harmonic.angles) or self.has_point_source else ():
-            found[site] = incidence.density(self.at, site, given(site))
-        for site, series in self.drives.items() if harmonic.parities else ():
-            own = series.harmonic(harmonic.m)[:, 0]
+            found[site] = incidence.density(self.at, harmonic.m, site, given(site))
+        if not harmonic.parities:
+            return found
+        loads = {site: series.harmonic(harmonic.m)[:, 0] for site, series in self.drives.items()}
+        loads |= {site: site.harmonic(self.at, harmonic.m) for site in self.loaded.forces}
+        for site, own in loads.items():
             value = np.concatenate([np.zeros((len(harmonic.angles), *own.shape[1:])), own])
             found[site] = Density(value if site.field == "u" else value[:, 0])
         return found
+
+
+def _side_by_side(rows: list[np.ndarray]) -> np.ndarray:
+    """Filled up with zeros."""
+    return np.array(list(zip_longest(*rows, fillvalue=0.0))).T

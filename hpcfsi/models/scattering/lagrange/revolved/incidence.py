@@ -17,7 +17,9 @@ import numpy as np
 from hpcfsi.errors import InputError
 from hpcfsi.fem.elements import lagrange
 from hpcfsi.fem.locating import on_section
+from hpcfsi.fem.mapping import Points
 from hpcfsi.models.scattering.frequency import AtFrequency
+from hpcfsi.models.scattering.lagrange.revolved.ports import PortSite, port_sites
 from hpcfsi.models.scattering.lagrange.revolved.sites import Density, Site
 from hpcfsi.models.scattering.lagrange.revolved.spaces import ResponseSpaces
 from hpcfsi.models.scattering.problem import Problem
@@ -31,7 +33,7 @@ DEEPEST = 20  # refinements for a source near the rim
 
 
 class Incidence:
-    """Where the load acts, for all frequencies. Construction is collective, and the rest is local."""
+    """Where the load acts, for all frequencies. Construction is collective, and so is what says so."""
 
     def __init__(self, spaces: ResponseSpaces, is_confined: bool) -> None:
         problem, mesh = spaces.problem, spaces.mesh
@@ -47,7 +49,7 @@ class Incidence:
         ]
         reached = self.pool & ~spaces.layer
         if is_confined:
-            at_rim = spaces.vertices_of(spaces.rim)[mesh.cells].any(axis=1)
+            at_rim = spaces.vertices_of(spaces.rim | spaces.openings)[mesh.cells].any(axis=1)
             self.reduced = self.pool & (spaces.material == self.material) & ~at_rim
             flags = np.broadcast_to(self.reduced[:, None], mesh.cells.shape)
             self._cutoff = mesh.vertices.collect(mesh.cells, flags, np.maximum) * 1.0
@@ -62,6 +64,8 @@ class Incidence:
             for field, where in (("psi", walls), ("u", wet), ("psi", contrast))
             if any_everywhere(mesh.comm, len(where))
         ]
+        if not is_confined:
+            self.sites += [site for site in port_sites(spaces) if any_everywhere(mesh.comm, reached[site.cells])]
 
     def cut(self, site: Site, given: Given) -> Given:
         """The share of g that the unknown lacks."""
@@ -70,21 +74,28 @@ class Incidence:
             value, gradient = value * self.pool[site.cells], gradient * self.pool[site.cells]
         if self._cutoff is None:
             return value, gradient
-        coefficients = self._cutoff[self.spaces.mesh.cells[site.cells]]
-        cutoff = site.points.value(lagrange(2, 1), coefficients)
-        slope = self.spaces.in_space(site.points.gradient(lagrange(2, 1), coefficients))
+        cutoff, slope = self._at(site.points, self._cutoff)
         return cutoff * value, cutoff * gradient + slope * value[:, None]
 
-    def cutoff(self, cells: np.ndarray, reference: np.ndarray) -> np.ndarray:
-        """That share, at reference points of some cells of the fluid."""
+    def share(self, points: Points) -> tuple[np.ndarray, np.ndarray]:
+        """That share at points of the fluid, and its gradient in cylindrical components."""
+        pool = self.pool[points.cells] * 1.0
         if self._cutoff is None:
-            return self.pool[cells]
-        return self.pool[cells] * lagrange(2, 1).evaluate(self._cutoff[self.spaces.mesh.cells[cells]], reference)
+            return pool, np.zeros((3, 1, len(pool)))
+        cutoff, slope = self._at(points, self._cutoff)
+        return pool * cutoff, pool * slope
 
-    def density(self, at: AtFrequency, site: Site, given: Given) -> Density:
-        """On one of `sites`."""
+    def _at(self, points: Points, at_vertices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        coefficients = at_vertices[self.spaces.mesh.cells[points.cells]]
+        slope = self.spaces.in_space(points.gradient(lagrange(2, 1), coefficients))
+        return points.value(lagrange(2, 1), coefficients), slope
+
+    def density(self, at: AtFrequency, m: int, site: Site, given: Given) -> Density:
+        """On one of `sites`. Collective."""
         spaces, omega, background = self.spaces, at.omega, at.fluid(self.material)
         g, gradient = self.cut(site, given)
+        if isinstance(site, PortSite):
+            return Density(site.flux(at, m, g) / omega)
         if site.field == "u":
             return Density(-g[:, None] * site.normal)
         material = spaces.material[site.cells] - spaces.solid_count
@@ -112,9 +123,11 @@ def with_room_round_source(problem: Problem, mesh: Mesh) -> Mesh:
     source = on_section(np.array(problem.case.excitation.position))
     for _ in range(DEEPEST):
         domain = problem.domain(mesh)
-        at_rim = domain.vertices_of(domain.rim)[mesh.cells].any(axis=1) & ~domain.layer
+        at_rim = domain.vertices_of(domain.rim | domain.openings)[mesh.cells].any(axis=1) & ~domain.layer
         near = at_rim & (np.linalg.norm(mesh.positions[mesh.cells].mean(axis=1) - source, axis=1) < mesh.diameters)
         if not any_everywhere(mesh.comm, near):
             return mesh
         mesh = refinement.bisect(mesh, near)
-    raise InputError("excitation.position is on the outer boundary. Move the source a little way into the fluid.")
+    raise InputError(
+        "excitation.position is on the outer boundary or a port. Move the source a little way into the fluid."
+    )

@@ -6,17 +6,19 @@ from functools import cache, cached_property
 import numpy as np
 
 from hpcfsi.fem.fields import Field, State
-from hpcfsi.models.scattering.lagrange.revolved.calculus import circumference
+from hpcfsi.models.scattering.lagrange.revolved.calculus import circumference, turn
 from hpcfsi.models.scattering.lagrange.revolved.excitation import Excitation, Harmonic
 from hpcfsi.models.scattering.lagrange.revolved.incidence import Given
 from hpcfsi.models.scattering.lagrange.revolved.plane_waves import parities, polar_angles
+from hpcfsi.models.scattering.lagrange.revolved.ports import PortSite
 from hpcfsi.models.scattering.lagrange.revolved.sites import Site
 from hpcfsi.models.scattering.lagrange.revolved.solving import LoadedHarmonic, Summary
 from hpcfsi.models.scattering.lagrange.revolved.synthesis import Synthesis
 from hpcfsi.physics.mirrors import images
 from hpcfsi.physics.sources import Incident
 
-PROBES_AT_ONCE = 8  # beyond the mesh; each needs a point source's values all round the body
+RINGS_AT_ONCE = 9  # beyond the mesh; each needs a point source's values all round the body, and a gradient needs three
+STEP = 1e-6  # radians of the wave, for the differences that give that gradient
 
 
 def as_state(frequency: float, harmonics: Sequence[Harmonic], fields: Sequence[Mapping[str, Field]]) -> State:
@@ -123,18 +125,42 @@ class Response:
         shares = [_for_each_load(harmonic.m, form, mixing) for harmonic, form, mixing in parts if form.any()]
         return self.at.omega / 2 * sum(shares, np.zeros(self.at.problem.load_count))
 
-    def scattered_beyond(self, x: np.ndarray) -> np.ndarray:
-        """The scattered pressure (load, place) at places (axis, place) in the open fluid. Collective."""
+    def outgoing(self, site: PortSite) -> np.ndarray:
+        """The amplitudes (load, mode) of a port's modes, incoming ones too, as `Port` lists them. Collective."""
+        excitation, port = self.excitation, site.port
+        shape = self.at.problem.load_count, 2
+        found = {m: np.zeros((*shape, len(port.travelling(m))), complex) for m in port.harmonics}
+        for harmonic, fields, mixing in zip(self.harmonics, self.parts, self.mixings, strict=True):
+            if (m := harmonic.m) in found:
+                pressure = self.at.omega * site.values(fields["psi"][site.cells] + 0j)
+                if excitation.is_lit and not excitation.problem.is_confined:
+                    pressure += excitation.loaded.source.cut(site, excitation.given(harmonic, site))[0]
+                amplitudes = site.amplitudes(m, pressure)[:, : found[m].shape[2]]
+                found[m] = np.sqrt(circumference(m)) * np.tensordot(mixing, amplitudes, (0, 0))
+        return np.hstack([own[:, parity] for m, own in found.items() for parity in range(1 + (m > 0))])
+
+    def scattered_beyond(self, x: np.ndarray, with_gradient: bool) -> np.ndarray:
+        """The scattered pressure and perhaps its gradient (load, 1 or 4, place), in the open fluid. Collective."""
+        assert self.at.outer
         rings, places = np.unique(np.array([np.hypot(*x[:2]), 0 * x[0], x[2]]).T, axis=0, return_inverse=True)
+        step = STEP * min(1 / abs(self.at.outer.wavenumber), self.at.problem.outside.rim_width)
+        steps = step * np.array([[0, 0, 0], [1, 0, 0], [0, 0, 1]])[: 3 if with_gradient else 1]
+        moved = (rings[:, None] + steps).reshape(-1, 3)
         loaded = [LoadedHarmonic(self.excitation, harmonic) for harmonic in self.harmonics] if len(rings) else []
-        lots = [
-            self._on_rings(loaded, rings[first:][:PROBES_AT_ONCE]) for first in range(0, len(rings), PROBES_AT_ONCE)
-        ]
-        total = np.zeros((self.at.problem.load_count, x.shape[1]), complex)
+        lots = [self._on_rings(loaded, moved[first:][:RINGS_AT_ONCE]) for first in range(0, len(moved), RINGS_AT_ONCE)]
+        total = np.zeros((self.at.problem.load_count, 1 + 3 * with_gradient, x.shape[1]), complex)
+        radii = np.hypot(*x[:2]) + step
         for harmonic, mixing, pieces in zip(self.harmonics, self.mixings, zip(*lots, strict=True), strict=False):
-            both = np.tensordot(np.concatenate(pieces), mixing, 1)[places.ravel()]
-            turns = parities(harmonic.m, x.T) * circumference(harmonic.m) / (2 * np.pi)
-            total += self._factor * (both * turns[:, None]).sum(axis=2).T
+            brackets = np.concatenate(pieces).reshape(len(rings), len(steps), -1)[places.ravel()]
+            even, odd = np.tensordot(brackets, mixing, 1).T * (self._factor * circumference(harmonic.m) / (2 * np.pi))
+            cos, sin = parities(harmonic.m, x.T).T
+            values = even * cos + odd * sin
+            total[:, 0] += values[:, 0]
+            if with_gradient:
+                total[:, 1::2] += (values[:, 1:] - values[:, :1]) / step
+                total[:, 2] += harmonic.m * (odd * cos - even * sin)[:, 1] / radii
+        if with_gradient:
+            total[:, 1:] = np.einsum("abp,lbp->lap", turn(np.arctan2(x[1], x[0])), total[:, 1:])
         return total
 
     def _on_rings(self, loaded: list[LoadedHarmonic], rings: np.ndarray) -> list[np.ndarray]:

@@ -12,17 +12,21 @@ from hpcfsi.fem.fields import Field, Solution, State
 from hpcfsi.fem.indicators import Estimate
 from hpcfsi.fem.locating import locate, on_section
 from hpcfsi.fem.mapping import Points
-from hpcfsi.models.scattering.lagrange.revolved import choices, estimator
+from hpcfsi.models.scattering.lagrange.revolved import estimator
 from hpcfsi.models.scattering.lagrange.revolved.calculus import turn
 from hpcfsi.models.scattering.lagrange.revolved.excitation import Excitation, Loaded
 from hpcfsi.models.scattering.lagrange.revolved.response import Response, as_state
 from hpcfsi.models.scattering.lagrange.revolved.solving import LoadedHarmonic, Summary
 from hpcfsi.models.scattering.lagrange.revolved.spaces import ResponseSpaces
+from hpcfsi.models.scattering.lagrange.revolved.surfaces import RevolvedSurfaces
 from hpcfsi.models.scattering.lagrange.revolved.synthesis import Azimuth, Synthesis
 from hpcfsi.models.scattering.lagrange.revolved.system import Assembly, Systems
 from hpcfsi.models.scattering.lagrange.revolved.teams import Answers, Teams, team_size
+from hpcfsi.models.scattering.openings.transmission import Transmission
 from hpcfsi.models.scattering.problem import Problem
+from hpcfsi.models.scattering.revolved_choices import COST_POWERS
 from hpcfsi.models.scattering.scheme import Scheme
+from hpcfsi.models.scattering.surfaces import SurfaceRule
 from hpcfsi.models.scattering.sweep import ScatteringSnapshots, carriers
 from hpcfsi.models.scattering.tables import Powers
 from hpcfsi.output.sampling import Sampler
@@ -54,7 +58,7 @@ class RevolvedScheme(Scheme):
         self.geometry = self.spaces.geometry
         self.loaded = Loaded(self.spaces)
         self.assembly = Assembly(self.spaces)
-        _ = self.loaded.cylinder  # which is collective, and which sampling needs
+        _ = self.loaded.cylinder, self.loaded.forces  # which are collective, and which sampling needs
         self._summaries: WeakKeyDictionary[Field, list[Summary]] = WeakKeyDictionary()
         self._excitation: Excitation | None = None
         self._response: Response | None = None
@@ -116,7 +120,7 @@ class RevolvedScheme(Scheme):
 
     @property
     def cost_powers(self) -> tuple[float, float]:
-        return choices.COST_POWERS
+        return COST_POWERS
 
     def unknowns_per_cell(self, order: int) -> float:
         return order**2
@@ -175,8 +179,7 @@ class RevolvedScheme(Scheme):
         return self._summaries[key]
 
     def estimate(self, solution: Solution) -> Estimate:
-        rim = self.assembly.rim
-        return Estimate.worst_of([estimator.estimate(self.response(state), rim) for state in solution.states])
+        return Estimate.worst_of([estimator.estimate(self.response(state), self.assembly) for state in solution.states])
 
     @cached_property
     def pattern_rule(self) -> tuple[np.ndarray, np.ndarray]:
@@ -201,6 +204,26 @@ class RevolvedScheme(Scheme):
         state = replace(solution.states[0], scalars=solution.states[0].scalars | {"load": ALL_LOADS})
         return {name: np.moveaxis(values, -1, 1) for name, values in Sampler(self).at(state, x).items()}
 
+    def outgoing(self, solution: Solution) -> list[np.ndarray]:
+        response = self.response(solution.states[0])
+        found = [response.outgoing(port) for port in self.assembly.ports]
+        if self.problem.entry is not None:
+            found[self.problem.entry][:, 0] -= response.at.incoming
+        return found
+
+    def lay_surfaces(self) -> SurfaceRule:
+        return self._surfaces.rule
+
+    def on_surfaces(self, solution: Solution) -> tuple[np.ndarray, np.ndarray]:
+        pressure, velocity = self._surfaces.read(self.response(solution.states[0]))
+        return pressure, velocity
+
+    @cached_property
+    def _surfaces(self) -> RevolvedSurfaces:
+        """The harmonics are counted on the first mesh at one order, so that all orders have the same azimuths."""
+        first = Loaded(ResponseSpaces(self.problem, self.problem.mesh, 3))
+        return RevolvedSurfaces(self.spaces, Excitation(first, self._top.at).orders[-1])
+
     def powers(self, solution: Solution) -> Powers:
         """The outer fluid's own loss is left out, as it grows with the mesh."""
         response, summaries = self.response(solution.states[0]), self.summaries(solution.states[0])
@@ -213,8 +236,11 @@ class RevolvedScheme(Scheme):
         elif self.problem.outside.type == "none":
             radiated = np.zeros_like(radiated)
         supplied = supplied + self._power_of_source(response)
+        if self.problem.openings:  # whose power the tables add to that through the rim
+            supplied = supplied - Transmission(response.at, self.readings(solution)).net / self.problem.outside.copies
         if not self.problem.is_confined:
-            return Powers(radiated, supplied - dissipated, dissipated)
+            is_shut = self.problem.openings and self.problem.outside.type == "none"
+            return Powers(radiated, radiated if is_shut else supplied - dissipated, dissipated)
         if response.at.fluids[self.problem.source_fluid].is_damped:
             dissipated = np.maximum(supplied - radiated, 0)
         return Powers(radiated, radiated, dissipated)
@@ -270,11 +296,15 @@ class RevolvedScheme(Scheme):
             u, stress = synthesis.solid(points, azimuth, at.solids)
             return self._presented(state, {"displacement": u, "stress": stress})
         axes = turn(np.atleast_2d(azimuth))
-        given = self._source(state)(axes[:, 0] * points.x[0] + axes[:, 2] * points.x[1])[0]
+        given, gradient = self._source(state)(axes[:, 0] * points.x[0] + axes[:, 2] * points.x[1])
         unknown = at.omega * synthesis.psi(points, azimuth)
-        lacking = self.loaded.source.cutoff(points.cells, points.reference) * 1.0
+        lacking, slope = self.loaded.source.share(points)
         incident = self.loaded.outer.pool[points.cells] * self.problem.source_is_outer
         fields = {"pressure": unknown + lacking * given, "scattered_pressure": unknown + (lacking - incident) * given}
+        if load == ALL_LOADS:
+            slope = axes[:, 0] * slope[0] + axes[:, 2] * slope[2]
+            gradient = at.omega * synthesis.psi_gradient(points, azimuth) + lacking * gradient + slope * given[:, None]
+            fields["velocity"] = at.omega / 1j * gradient / at.rho_omega_squared[self.spaces.material[points.cells]]
         return self._presented(state, fields)
 
     def _source(self, state: State) -> Incident:
@@ -288,11 +318,15 @@ class RevolvedScheme(Scheme):
         if not self.problem.outside.closed:
             return {}
         beyond, load = self.reaches_beyond(x), int(state.scalars.get("load", 0))
-        scattered = np.full((self.problem.load_count, x.shape[1]), complex(np.nan, np.nan))
-        scattered[:, beyond] = self.response(state).scattered_beyond(x[:, beyond])
-        scattered = scattered if load == ALL_LOADS else scattered[[load]]
-        incident = self._source(state)(x)[0] * self.problem.source_is_outer
-        return self._presented(state, {"pressure": scattered + incident, "scattered_pressure": scattered})
+        response, is_probed = self.response(state), load == ALL_LOADS
+        scattered = np.full((self.problem.load_count, 1 + 3 * is_probed, x.shape[1]), complex(np.nan, np.nan))
+        scattered[..., beyond] = response.scattered_beyond(x[:, beyond], with_gradient=is_probed)
+        scattered = scattered if is_probed else scattered[[load]]
+        incident, gradient = (own * self.problem.source_is_outer for own in self._source(state)(x))
+        fields = {"pressure": scattered[:, 0] + incident, "scattered_pressure": scattered[:, 0]}
+        if is_probed and response.at.outer:
+            fields["velocity"] = response.at.outer.velocity(scattered[:, 1:] + gradient)
+        return self._presented(state, fields)
 
     def _presented(self, state: State, fields: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         if state.scalars.get("load") == ALL_LOADS:

@@ -26,11 +26,13 @@ class Density(NamedTuple):
 class Site:
     """The quadrature points of some cells or facets, in the medium of the field "u" or "psi"."""
 
-    def __init__(self, spaces: ResponseSpaces, field: str, where: np.ndarray | Facets) -> None:
+    def __init__(self, spaces: ResponseSpaces, field: str, where: np.ndarray | Facets | Points) -> None:
         self.element = spaces.element
         self.field = field
         self.facets = where if isinstance(where, Facets) else None
-        self.points: Points = spaces.on(where) if isinstance(where, Facets) else spaces.inside(where)
+        if isinstance(where, Facets):
+            where = spaces.on(where)
+        self.points = where if isinstance(where, Points) else spaces.inside(where)
         self.cells = self.points.cells
         self.x = self.points.x
         self.weights = self.points.weights * self.x[0]

@@ -18,6 +18,7 @@ import numpy as np
 from hpcfsi.fem.fields import Field
 from hpcfsi.models.scattering.lagrange.revolved.excitation import Excitation, Harmonic
 from hpcfsi.models.scattering.lagrange.revolved.incidence import Given
+from hpcfsi.models.scattering.lagrange.revolved.ports import PortSite
 from hpcfsi.models.scattering.lagrange.revolved.sites import Density, Site
 from hpcfsi.models.scattering.lagrange.revolved.system import Systems
 from partition.communication import sum_everywhere
@@ -57,7 +58,7 @@ class LoadedHarmonic:
             if receivers is self.given:
                 moments = self.moments[site]
             else:
-                moments = site.moments(self.harmonic.m, outer.density(self.at, site, receivers(site)))
+                moments = site.moments(self.harmonic.m, outer.density(self.at, self.harmonic.m, site, receivers(site)))
             total += _tested(moments, fields[site.field][site.cells])
         for site, density in self.densities.items():
             if site.field == "psi":
@@ -80,18 +81,22 @@ class LoadedHarmonic:
         """What the loads put into the unknown field and it does not lose, leaves."""
         excitation, incidence = self.excitation, self.excitation.loaded.source
         radiated, dissipated, supplied = forms = np.zeros((3, *(len(self.harmonic),) * 2), complex)
-        if excitation.has_far_power and not self.at.is_damped and not excitation.drives:
+        if excitation.has_far_power and not self.at.is_damped and not excitation.problem.case.is_driven:
             return forms
         for site, moments in self.moments.items():
             work = _tested(moments.conj(), fields[site.field][site.cells])
             radiated += _imaginary_part(work)
-            if site in excitation.drives:
+            if site in excitation.loaded.forces or (site in excitation.drives and not isinstance(site, PortSite)):
                 if site.field == "psi":
                     work += site.products(self.densities[site].value.conj(), self._lacking(site)[0])
                 supplied += _imaginary_part(work)
         for material, loss in systems.losses(self.harmonic.m, fields).items():
             radiated -= loss
             dissipated += loss * (material != incidence.material or not excitation.is_lit)
+        for port in systems.assembly.ports:
+            amplitudes = port.amplitudes(self.harmonic.m, port.values(fields["psi"][port.cells]))
+            leaving = port.excess(self.at, self.harmonic.m).imag / self.spaces.mesh.comm.size
+            radiated -= (amplitudes.conj() * leaving) @ amplitudes.T
         if (walls := excitation.loaded.absorbing) is not None:
             loss = self._loss(walls, self._unknown(walls, fields))
             radiated -= loss

@@ -36,7 +36,7 @@ class Synthesis:
 
     def on_plane(self, azimuth: float, weights: np.ndarray) -> dict[str, Field]:
         """The fields (cell, [component,] function) of a sum of the loads, in cylindrical components."""
-        both = np.array([weights @ own for own in self._weights(azimuth)])
+        both = np.array([weights @ own for own in self.weights(azimuth)])
         u, psi = combined(self.fields["u"], both), combined(self.fields["psi"], both[:1])
         return {
             "u": Field(u.cells, u.coefficients[:, ACROSS.astype(int), np.arange(3)]),
@@ -47,7 +47,12 @@ class Synthesis:
         coefficients = self.fields["psi"][points.cells]
         if np.ndim(azimuth):
             return self._sum(points.value(self.spaces.element, coefficients), azimuth, np.array(False))
-        return points.value(self.spaces.element, self._weights(azimuth)[0] @ coefficients)
+        return points.value(self.spaces.element, self.weights(azimuth)[0] @ coefficients)
+
+    def psi_gradient(self, points: Points, azimuth: Azimuth) -> np.ndarray:
+        azimuths = np.atleast_2d(azimuth)
+        gradient = self.spaces.gradient(points, self.fields["psi"][points.cells] + 0j, self.m[:, None, None])
+        return dot(self._sum(gradient, azimuths, ACROSS), transpose(calculus.turn(azimuths)))
 
     def solid(self, points: Points, azimuth: Azimuth, laws: Sequence[Hooke]) -> tuple[np.ndarray, np.ndarray]:
         """The displacement and the stress."""
@@ -66,14 +71,14 @@ class Synthesis:
             u = points.value(element, coefficients)
             return self._sum(u, azimuth, ACROSS), self._sum(gradient, azimuth, ACROSS ^ ACROSS[:, None])
         # At one azimuth the coefficients are summed, which is far less work.
-        along, across = self._weights(azimuth)
+        along, across = self.weights(azimuth)
         weights = np.array([[along, across, along], [self.m * across, -self.m * along, self.m * across]])
         u, turning = (weights[:, None] @ coefficients.swapaxes(1, 2)).swapaxes(2, 3)
         gradient = self.spaces.gradient(points, u, 0)
         gradient[:, :, 1] += calculus.over_r_and_slopes(points, element, turning)[0]
         return points.value(element, u), gradient
 
-    def _weights(self, azimuth: Azimuth) -> tuple[np.ndarray, np.ndarray]:
+    def weights(self, azimuth: Azimuth) -> tuple[np.ndarray, np.ndarray]:
         """(load, column), for the components along the section and across it."""
         even, odd = self.mixing.T
         cos = np.cos(self.m * azimuth)

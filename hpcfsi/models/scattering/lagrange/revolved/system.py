@@ -18,6 +18,7 @@ from hpcfsi.fem.system import Blocks, LowRank, System
 from hpcfsi.fem.tensors import multiply
 from hpcfsi.models.scattering.frequency import AtFrequency
 from hpcfsi.models.scattering.lagrange.forms import CellMatrices, Forms
+from hpcfsi.models.scattering.lagrange.revolved.ports import port_sites
 from hpcfsi.models.scattering.lagrange.revolved.sites import Site
 from hpcfsi.models.scattering.lagrange.revolved.spaces import ResponseSpaces
 from hpcfsi.models.scattering.lagrange.spaces import Unknowns
@@ -38,6 +39,7 @@ class Assembly(Forms):
 
     def __init__(self, spaces: ResponseSpaces) -> None:
         super().__init__(spaces)
+        self.ports = port_sites(spaces)
         self._orderings: dict[int, solvers.Ordering] = {}
 
     def ordering(self, m: int) -> solvers.Ordering:
@@ -49,6 +51,16 @@ class Assembly(Forms):
     @cached_property
     def rim(self) -> Site:
         return Site(self.spaces, "psi", self.spaces.facets(self.spaces.radiating))
+
+    def modal(self, at: AtFrequency, m: int) -> list[tuple[Site, np.ndarray, np.ndarray]]:
+        """The conditions that hold mode by mode: where, the modes, and what each adds to dp/dn, over rho. Local."""
+        found: list[tuple[Site, np.ndarray, np.ndarray]] = [
+            (port, port.modes(m), port.excess(at, m)) for port in self.ports
+        ]
+        if (exact := at.dirichlet_to_neumann) and at.outer and m <= exact.highest:
+            modes, excess = exact.of_order(m, self.rim.x)
+            found += [(self.rim, modes, excess / at.outer.density)] if len(excess) else []
+        return found
 
     @cached_property
     def released(self) -> tuple[np.ndarray, np.ndarray]:
@@ -81,7 +93,7 @@ class Systems:
         if unknowns not in self._on_facets:
             self._on_facets[unknowns] = self._facet_blocks(unknowns)
         blocks = [Blocks(own.numbers(unknowns), own.stiffness(m), own.centres) for own in self.cells]
-        return System(unknowns.numbering, blocks + self._on_facets[unknowns], 2, low_rank=self._exact_condition(m))
+        return System(unknowns.numbering, blocks + self._on_facets[unknowns], 2, low_rank=self._low_rank(m))
 
     def _facet_blocks(self, unknowns: Unknowns) -> list[Blocks]:
         assembly, spaces, at = self.assembly, self.spaces, self.at
@@ -96,18 +108,16 @@ class Systems:
         ]
         return [own for own in blocks if len(own.numbers)]
 
-    def _exact_condition(self, m: int) -> LowRank | None:
-        """What the Dirichlet-to-Neumann map adds to its local part."""
-        exact, rim = self.at.dirichlet_to_neumann, self.assembly.rim
-        if exact is None or self.at.outer is None or rim.facets is None:
-            return None
-        functions, excess = exact.of_order(m, rim.x)
-        if not len(excess):
-            return None
-        on_rim = self.assembly.on_facets(rim.facets, rim.table.swapaxes(1, 2)).swapaxes(1, 2)
-        rows = (on_rim @ (functions * rim.weights).T).reshape(-1, len(excess))
-        numbers = self.assembly.on_facets(rim.facets, self.spaces.unknowns(m).fields["psi"][rim.cells]).ravel()
-        return LowRank(numbers[numbers >= 0], rows[numbers >= 0], -excess / self.at.outer.density)
+    def _low_rank(self, m: int) -> LowRank | None:
+        """What the exact condition and the ports add to their local parts."""
+        terms = []
+        for site, modes, excess in self.assembly.modal(self.at, m):
+            assert site.facets is not None
+            on_facets = self.assembly.on_facets(site.facets, site.table.swapaxes(1, 2)).swapaxes(1, 2)
+            rows = (on_facets @ (modes * site.weights).T).reshape(-1, len(excess))
+            numbers = self.assembly.on_facets(site.facets, self.spaces.unknowns(m).fields["psi"][site.cells]).ravel()
+            terms += [LowRank(numbers[numbers >= 0], rows[numbers >= 0], -excess)]
+        return LowRank.joined(terms)
 
     def right_sides(self, m: int, moments: dict[Site, np.ndarray], columns: int) -> np.ndarray:
         unknowns = self.spaces.unknowns(m)
