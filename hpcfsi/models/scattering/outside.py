@@ -108,7 +108,7 @@ class Outside:
                 + (f" on {', '.join(radiation.boundary)}" if radiation.boundary else "")
                 + '. Name one that has no [[boundary]] of its own, or set radiation.type = "none".'
             )
-        if any_everywhere(mesh.comm, walls := unnamed & ~radiating & ~domain.layer[:, None]) and not self.case.ports:
+        if any_everywhere(mesh.comm, walls := unnamed & ~radiating & ~domain.layer[:, None]):
             self.notes.append(f"Walls of the fluid that have no [[boundary]] are rigid, as {domain.where(walls)}.")
         return radiating
 

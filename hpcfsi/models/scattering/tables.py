@@ -105,7 +105,7 @@ def _power(at: AtFrequency, powers: Powers, readings: Readings, bars: Readings) 
         columns["scattering_cross_section"] = radiated / intensity
         columns["target_strength"] = decibels(echoes / excitation.amplitude)
         columns["target_strength_error"] = _in_decibels(bars.get("backscatter"), echoes)
-    columns["sound_power_level"] = sound_power_level(radiated)
+    columns["sound_power_level"] = np.where(radiated > 0, sound_power_level(radiated), np.nan)
     if "radiation" in bars and at.outer:
         # The bar is on the root mean square of F.
         mean_square = 2 * at.outer.impedance.real * radiated / at.problem.outside.solid_angle

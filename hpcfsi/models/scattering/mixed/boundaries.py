@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hpcfsi.models.scattering.mixed.fields import MixedFields
+from hpcfsi.models.scattering.mixed.fields import PRESSURE, MixedFields
 from hpcfsi.models.scattering.mixed.modal import at_openings
 from hpcfsi.models.scattering.mixed.spaces import Spaces
 from hpcfsi.models.scattering.surfaces import SurfacePoints
@@ -13,7 +13,8 @@ def outgoing(fields: MixedFields) -> list[np.ndarray]:
     at, problem, found = fields.at, fields.spaces.problem, []
     loads = at.loads_of(fields.states)
     for index, boundary in enumerate(at_openings(fields.spaces, at, loads[0])):
-        pressure = fields.facet_element.evaluate(fields.best_traces(boundary.facets), boundary.points.on_facet)
+        # The traces themselves, not the lifted ones, conserve power to rounding.
+        pressure = fields.facet_element.evaluate(fields.traces(boundary.facets, PRESSURE), boundary.points.on_facet)
         count = problem.openings[index].transverse(at.wave_vectors[:1]).shape[1]
         amplitudes = boundary.amplitudes(pressure)[:, :count]
         amplitudes[:, 0] -= at.incoming[loads] * (index == problem.entry)
