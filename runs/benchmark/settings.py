@@ -39,7 +39,7 @@ _CYLINDER = [_plane(6, 0.08, 0.039), _plane(6, 0.09, 0.038)]
 _TUBE = [_plane(6, 0.038, 0.038), _plane(6, 0.04, 0.038)]
 _CROSS = [_graded(6, 0.09, 0.037, 0.0015, 1), _graded(6, 0.09, 0.038, 0.002, 0.9)]
 _SLOW_CROSS = [_graded(6, 0.4, 0.19, 0.002, 1.5), _graded(6, 0.35, 0.18, 0.003, 1.5)]
-_SPHERE = [_ball(3, 0.015, 8), _ball(3, 0.02, 8), _ball(4, 0.022, 8)]
+_SPHERE = [_ball(3, 0.03, 9), _ball(3, 0.015, 8), _ball(4, 0.03, 8)]
 CANDIDATES = {
     "cylinder": Candidates(
         problems.CYLINDER, _CYLINDER, _CYLINDER, [_plane(8, 0.11, 0.05), _plane(9, 0.13, 0.063), _plane(10, 0.15, 0.08)]
@@ -63,13 +63,13 @@ CANDIDATES = {
         problems.COPPER,
         _SPHERE,
         _SPHERE,
-        [_ball(3, 0.014, 8, real=True), _ball(3, 0.015, 8, real=True), _ball(4, 0.018, 8, real=True)],
+        [_ball(order, size, 8, real=True) for order, size in ((3, 0.015), (3, 0.02), (3, 0.03), (4, 0.018), (4, 0.03))],
     ),
     "sphere70": Candidates(
         problems.COPPER_70,
-        [_ball(4, 0.015, 13)],
-        [_ball(4, 0.015, 13)],
-        [_ball(6, 0.018, 13, real=True), _ball(5, 0.012, 13, real=True)],
+        [_ball(4, 0.015, 11)],
+        [_ball(4, 0.015, 11)],
+        [_ball(6, 0.018, 11, real=True), _ball(6, 0.018, 13, real=True)],
     ),
     "sphere120": Candidates(
         problems.COPPER_120, [_ball(4, 0.008, 20)], [_ball(4, 0.008, 20)], [_ball(7, 0.013, 20, real=True)]

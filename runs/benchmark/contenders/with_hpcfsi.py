@@ -18,7 +18,7 @@ class Today:
     def values(discretisation, solution):
         if discretisation.model.case.output.probes:
             return probe_table(discretisation, solution)["pressure"]
-        return discretisation.tables(solution)["far_field"]["amplitude"]
+        return discretisation.amplitudes(solution, discretisation.directions["far_field"])[0]
 
 
 if __name__ == "__main__":
