@@ -12,7 +12,7 @@ from hpcfsi.models.scattering.case import ScatteringCase
 from hpcfsi.models.scattering.domain import RADIATING, AcousticDomain
 from hpcfsi.models.scattering.layer import DEFAULT_STRENGTH, Layer
 from hpcfsi.models.scattering.section import with_axis
-from hpcfsi.models.scattering.walls import Walls, find_walls, on_mirrors, widest_end
+from hpcfsi.models.scattering.walls import Walls, duct_ends, find_walls, on_mirrors
 from hpcfsi.physics.mirrors import Mirror, corner, images
 from hpcfsi.physics.radiation import Sphere
 from partition.communication import any_everywhere, gather_everywhere
@@ -53,7 +53,7 @@ class Outside:
         self.rim_centre = corner(self.mirrors, _middle(rim))
         self.rim_width = float(np.linalg.norm(np.ptp(rim, axis=0))) if len(rim) else 0.0
 
-        self.widest_end = widest_end(domain) if self.walls.guides is not None else None
+        self.duct_ends = duct_ends(domain) if self.walls.guides is not None and self.walls.guides_are_rigid else []
 
         if self.type == "pml":
             self._set_up_layer(domain)

@@ -309,11 +309,8 @@ class Problem:
 
     def _is_plane_wave_duct(self) -> bool:
         """Whether the outer boundary is made of the flat ends of rigid ducts, below their first cut-on."""
-        outside = self.outside
-        if outside.walls.guides is None or not outside.walls.guides_are_rigid or not outside.widest_end:
-            return False
-        top = max(self.frequencies)
-        return max(abs(fluid_at(table, top).wavenumber) for table in self.fluids) * outside.widest_end < np.pi
+        highest = max(abs(fluid_at(table, max(self.frequencies)).wavenumber) for table in self.fluids)
+        return bool(self.outside.duct_ends) and all(highest * end.width < np.pi for end in self.outside.duct_ends)
 
 
 def _order(case: ScatteringCase, mesh: Mesh) -> int:

@@ -3,10 +3,12 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
+from hpcfsi.case.messages import place
 from hpcfsi.errors import InputError
 from hpcfsi.geometry.checks.advice import likely_mistakes
 from hpcfsi.models.scattering.domain import AcousticDomain
 from hpcfsi.models.scattering.frequency import AtFrequency
+from hpcfsi.models.scattering.openings.ports import Port
 from hpcfsi.models.scattering.problem import Problem
 from partition import refinement, simplex
 from partition.communication import any_everywhere, max_everywhere, sum_everywhere
@@ -77,6 +79,12 @@ def review(at: AtFrequency) -> tuple[dict[str, str], list[str]]:
         },
         [],
     )
+    for port in (opening for opening in problem.openings if isinstance(opening, Port)):
+        area, unit = problem.outside.copies * port.area, "m" if problem.dimension == 2 else "m^2"
+        modes = f"{len(port.cutoffs)} modes travel" if len(port.cutoffs) > 1 else "only the plane wave travels"
+        facts[f"port {port.name}"] = f"{area:.4g} {unit}; {modes} at {at.frequency:g} Hz"
+    if problem.lattice:
+        facts["periodic shifts"] = " and ".join(map(place, problem.lattice.shifts))
     advised = 10 / at.order**1.25
     for index, table in enumerate(problem.materials):
         if np.isfinite(least := -max_everywhere(comm, -found[domain.material == index])):

@@ -1,6 +1,6 @@
 """The errors that all orders share, and that a change of order therefore cannot show. All is local."""
 
-from math import exp
+from math import exp, pi, sqrt
 
 from scipy import special
 
@@ -21,6 +21,11 @@ def unseen_errors(at: AtFrequency) -> dict[str, float]:
     if outside.sphere and at.outer and (highest := case.radiation.harmonics) is not None:
         errors["too few harmonics. Raise radiation.harmonics, or leave it out."] = _left_out(
             highest + at.problem.dimension / 2, abs(at.outer.wavenumber) * outside.sphere.reach
+        )
+    if outside.duct_ends and not at.problem.modelling_error:
+        highest = max(abs(fluid.wavenumber) for fluid in at.fluids)
+        errors['the ends of the duct, which are too near an obstacle. Lengthen it, or give them type = "port".'] = max(
+            exp(-end.clearance * sqrt(max((pi / end.width) ** 2 - highest**2, 0))) for end in outside.duct_ends
         )
     return errors
 

@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
 from hpcfsi.errors import InputError
+from hpcfsi.fem.locating import on_section
 from hpcfsi.models.scattering.domain import AcousticDomain
 from hpcfsi.physics.mirrors import Mirror
 from partition.communication import any_everywhere, gather_everywhere, max_everywhere
@@ -121,18 +123,35 @@ def touching(domain: AcousticDomain, mask: np.ndarray) -> np.ndarray:
     return corners.sum(axis=1, keepdims=True) - corners > 0
 
 
-def widest_end(domain: AcousticDomain) -> float | None:
-    """The width of the largest part of the radiating boundary, if each is flat and has rigid walls at right angles."""
-    widths = []
+class DuctEnd(NamedTuple):
+    width: float
+    clearance: float  # the length of straight, empty duct before it
+
+
+def duct_ends(domain: AcousticDomain) -> list[DuctEnd]:
+    """The parts of the radiating boundary, if each is flat and has rigid walls at right angles."""
+    ends, excitation = [], domain.case.excitation
+    edges = domain.facets((domain.beyond != domain.material[:, None]) & ~domain.radiating & ~domain.axis)
     for plane in planes_of(domain, domain.radiating) or ():
         end = on_plane(domain, plane) & domain.radiating
         sides = domain.normals(domain.facets(touching(domain, end) & domain.exterior & ~end))
         if any_everywhere(domain.mesh.comm, np.abs(sides @ plane.normal) > 0.2):
-            return None
+            return []
         corners = domain.corners(end)
         corners = np.vstack([corners, corners * [-1, 1]]) if domain.case.mesh.revolve else corners
-        widths.append(2 * np.linalg.norm(corners - (corners.min(axis=0) + corners.max(axis=0)) / 2, axis=1).max())
-    return max(widths, default=None)
+        middle = (corners.min(axis=0) + corners.max(axis=0)) / 2
+        radius = np.linalg.norm(corners - middle, axis=1).max()
+        is_plain = (parity_of(domain)[edges.cells, edges.sides] > 0) & (
+            np.abs(domain.normals(edges) @ plane.normal) < 0.1
+        )
+        obstacles = domain.mesh.positions[edges.vertices[~is_plain].ravel()]
+        if excitation and excitation.position:
+            source = np.array(excitation.position)
+            obstacles = np.vstack([obstacles, on_section(source) if domain.case.mesh.revolve else source])
+        heights = plane.height(obstacles)
+        is_before = np.linalg.norm(obstacles - middle, axis=1) ** 2 - heights**2 < (1.1 * radius) ** 2
+        ends.append(DuctEnd(2 * radius, -max_everywhere(domain.mesh.comm, -np.abs(heights[is_before]))))
+    return ends
 
 
 def free_cuts(domain: AcousticDomain) -> list[str]:

@@ -91,6 +91,7 @@ def test_a_bare_floor_anywhere_gives_the_wave_and_its_image(tmp_path, kind, sign
     direction = 0.8 * along + 0.6 * up
     case = under_water(trough(tmp_path, along, up, lift), kind, solid=[], output={"probes": probes.tolist()}, **LAYER)
     result = run(case, excitation__direction=direction.tolist(), adapt__tolerance=0.01)
+    assert run(case, adapt={"decibels": 0.01}).summary["radiated_power"] == 0
     mirrored = probes - 2 * (probes @ up - lift)[:, None] * up
     assert result.status == "converged"
     assert result.probes["pressure"] == pytest.approx(

@@ -156,3 +156,13 @@ def test_two_ends_under_one_name_are_refused(tmp_path):
     """)  # fmt: skip
     with pytest.raises(hpcfsi.InputError, match="Give each end a name of its own"):
         run(through(mesh, 100, ["inlet"]))
+
+
+@pytest.mark.parametrize(("before", "status"), [(0.01, "limit"), (0.5, "converged")])
+def test_an_absorbing_end_counts_as_exact_only_far_from_a_step(tmp_path, before, status):
+    """The wide duct gets a port, and the narrow one the first-order condition."""
+    case = through(step(tmp_path, before), 600, ["outlet"], radiation={"boundary": "inlet"}, adapt={"decibels": 0.1})
+    result = run(case, excitation__port="outlet")
+    assert result.status == status
+    ports = result.tables["ports"]
+    assert abs(ports["absorption"] - matched_modes(600)[2]) <= ports["absorption_error"]

@@ -63,7 +63,9 @@ def _on_fluid(spaces: Spaces, at: AtFrequency, source: Incident) -> Part:
     of_flux = np.where(spaces.reduced_beyond, (own - 1 / at.rho_omega_squared[spaces.beyond]) / 2, own)
     of_flux = of_flux * spaces.reduced[:, None] - own * passing
     of_trace = own * spaces.exterior * (1.0 * spaces.lacking - passing)
-    facets = spaces.facets(((of_flux != 0) | (of_trace != 0)) & ~(spaces.layer[:, None] & spaces.exterior))
+    facets = spaces.facets(
+        ((of_flux != 0) | (of_trace != 0)) & ~spaces.mirrored & ~(spaces.layer[:, None] & spaces.exterior)
+    )
     points, where = (
         spaces.on(facets, extra_degree=6 * (spaces.problem.source_pool is not None)),
         (facets.cells, facets.sides),

@@ -23,6 +23,7 @@ from hpcfsi.models.scattering.frequency import AtFrequency
 from hpcfsi.models.scattering.mixed.fluid import MixedFluid
 from hpcfsi.models.scattering.openings.ports import Port
 from hpcfsi.models.scattering.problem import Problem
+from hpcfsi.models.scattering.walls import on_mirrors
 from hpcfsi.physics.sources import Incident
 from partition.boundary import Facets
 from partition.communication import max_everywhere
@@ -56,10 +57,12 @@ class Spaces(AcousticDomain):
             self.reduced |= (self.pools == problem.source_pool) & own
         self.reduced_beyond = mesh.across(self.reduced) > 0
 
+        # Where g and its images meet the condition by themselves. Their rounding must not pass for an echo.
+        self.mirrored = on_mirrors(self, problem.outside.walls.mirrors if is_scattered else ())
         # The facets of reduced cells whose trace is the whole pressure; on their others it lacks g too.
         to_whole_fluid = (self.beyond >= self.solid_count) & ~self.reduced_beyond
         if is_scattered:
-            whole = to_whole_fluid | self.released | self.openings
+            whole = (to_whole_fluid | self.released | self.openings) & ~self.mirrored
         else:
             whole = (~self.reduced_beyond | self.beside_layer) & ~self.of_type("symmetry")  # a source may lie in one
         self.offset = self.reduced[:, None] & whole & ~(self.layer[:, None] & self.exterior)
