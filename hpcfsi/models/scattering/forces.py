@@ -45,6 +45,15 @@ def refuse_stray_forces(domain: AcousticDomain) -> None:
                 f"force.{index}.position: {place(np.array(force.position))} is in no solid, nor on the surface of one. "
                 "Move it; positions are in metres, whatever mesh.scale is."
             )
+        facets = spread(domain, force.model_copy(update={"radius": None})).facets
+        held = domain.held[facets.cells, facets.sides] if facets else np.zeros((0, domain.mesh.dimension), bool)
+        pushes = formulas.evaluate(force.value, np.array(force.position), max(domain.case.frequencies)) != 0
+        if not domain.case.mesh.revolve and any_everywhere(domain.mesh.comm, held & pushes):
+            raise InputError(
+                f"force.{index}.value pushes in a direction in which a boundary holds the solid there, so that part "
+                "would do nothing. Move the force or leave that part out. On a plane of symmetry it must lie in the "
+                "plane, and on one of antisymmetry be normal to it."
+            )
 
 
 def spread(domain: AcousticDomain, force: Force) -> Spread:

@@ -100,7 +100,11 @@ class SurfaceResults:
                 | {"area": self.area, "pressure": pressure, "velocity": velocity}
                 | {f"force_{axis}": force for axis, force in zip("xyz", self.forces, strict=False)}
                 | {"power": power, "impedance": impedance}
-                | {"radiation_efficiency": np.where(plane_wave_power > 0, power / plane_wave_power, np.nan)}
+                | {
+                    "radiation_efficiency": np.where(
+                        np.minimum(power, plane_wave_power) > 0, power / plane_wave_power, np.nan
+                    )
+                }
                 | {"pressure_error": pressure_error, "velocity_error": velocity_error}
                 | {"impedance_error": (pressure_error + np.abs(impedance) * velocity_error) / np.abs(velocity)}
             )

@@ -23,9 +23,9 @@ def unseen_errors(at: AtFrequency) -> dict[str, float]:
             highest + at.problem.dimension / 2, abs(at.outer.wavenumber) * outside.sphere.reach
         )
     if outside.duct_ends and not at.problem.modelling_error:
-        highest = max(abs(fluid.wavenumber) for fluid in at.fluids)
+        k = max(abs(fluid.wavenumber) for fluid in at.fluids)
         errors['the ends of the duct, which are too near an obstacle. Lengthen it, or give them type = "port".'] = max(
-            exp(-end.clearance * sqrt(max((pi / end.width) ** 2 - highest**2, 0))) for end in outside.duct_ends
+            exp(-end.clearance * sqrt(max((pi / end.width) ** 2 - k**2, 0))) for end in outside.duct_ends
         )
     return errors
 

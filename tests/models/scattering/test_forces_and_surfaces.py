@@ -12,6 +12,12 @@ CUTS = """e = 1e-4; Physical Surface("cuts") = {Surface In BoundingBox{-9, -9, -
     Surface In BoundingBox{-9, -9, -9, 9, e, 9}};"""
 
 
+CLAMPED_INSIDE = {
+    "mesh": {"shape": "disc", "radius": 1, "inner_radius": 0.5},
+    "boundary": {"name": "inner", "type": "clamped"},
+}
+
+
 def driven(mesh, frequency, **tables):
     return {"model": "scattering", "mesh": mesh, "excitation": {"type": "none", "frequency": frequency}} | tables
 
@@ -117,6 +123,7 @@ def test_a_fast_sweep_has_the_surfaces_and_velocities_of_full_solves():
     [
         ({"force": {"position": [1.2, 0], "value": [1, 0]}}, "is in no solid"),
         ({"force": {"position": [0, 0], "value": [1, 0, 0]}}, "has 3 entries"),
+        ({"force": {"position": [0.5, 0], "value": [1, 0]}, **CLAMPED_INSIDE}, "would do nothing"),
         ({"output": {"surfaces": ["outer"]}}, "power.csv has the power"),
         ({"output": {"surfaces": ["hull"]}}, "hull"),
     ],
