@@ -45,6 +45,12 @@ def refuse_stray_forces(domain: AcousticDomain) -> None:
                 f"force.{index}.position: {place(np.array(force.position))} is in no solid, nor on the surface of one. "
                 "Move it; positions are in metres, whatever mesh.scale is."
             )
+        gaps = np.linalg.norm(np.reshape(domain.case.output.probes, (-1, len(force.position))) - force.position, axis=1)
+        if not force.radius and (gaps < ON_EDGE * domain.mesh.extent(domain.solid)).any():
+            raise InputError(
+                f"output.probes: the probe at {place(np.array(force.position))} is on force.{index}, where the "
+                "displacement is infinite. Give the force the radius over which it really acts, or move the probe."
+            )
         facets = spread(domain, force.model_copy(update={"radius": None})).facets
         held = domain.held[facets.cells, facets.sides] if facets else np.zeros((0, domain.mesh.dimension), bool)
         pushes = formulas.evaluate(force.value, np.array(force.position), max(domain.case.frequencies)) != 0

@@ -124,6 +124,7 @@ def test_a_fast_sweep_has_the_surfaces_and_velocities_of_full_solves():
         ({"force": {"position": [1.2, 0], "value": [1, 0]}}, "is in no solid"),
         ({"force": {"position": [0, 0], "value": [1, 0, 0]}}, "has 3 entries"),
         ({"force": {"position": [0.5, 0], "value": [1, 0]}, **CLAMPED_INSIDE}, "would do nothing"),
+        ({"force": {"position": [1, 0], "value": [1, 0]}, "output": {"probes": [1, 0]}}, "is infinite"),
         ({"output": {"surfaces": ["outer"]}}, "power.csv has the power"),
         ({"output": {"surfaces": ["hull"]}}, "hull"),
     ],
