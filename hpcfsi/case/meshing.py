@@ -32,7 +32,7 @@ class Sizing(Table):
         default=1.0, ge=1, le=10**6, description="How many times smaller the cells are at sharp edges and corners."
     )
     layered: bool = Field(
-        default=False, description="In 2D, whether that is by a few steep layers of cells, which suits a high order."
+        default=False, description="Whether that is by a few steep layers of cells, which suits a high order."
     )
     order: Whole = Field(default=4, ge=1, le=12, description="That of the elements which the mesh is meant for.")
 

@@ -6,7 +6,7 @@ from math import ceil, log, pi
 import numpy as np
 
 from hpcfsi.case.tables import Case
-from hpcfsi.errors import InputError
+from hpcfsi.geometry.ridges import with_layered_ridges
 from partition.mesh import Mesh
 
 SMOOTH = np.radians(20)  # a material that fills less than a half turn and this has no corner
@@ -19,7 +19,7 @@ def with_layered_corners(case: Case, mesh: Mesh) -> Mesh:
     if not (sizing and sizing.layered):
         return mesh
     if mesh.dimension == 3:
-        raise InputError("mesh.sizing.layered is only for a 2D mesh. Remove it.")
+        return replace(with_layered_ridges(case, mesh, sizing.grading))
     turns = _turns(case, mesh)
     for vertex in np.flatnonzero(turns > SMOOTH):
         ratio = sizing.grading ** min(1, turns[vertex] / (pi / 2))

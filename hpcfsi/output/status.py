@@ -26,7 +26,10 @@ def describe(summary: dict[str, Any]) -> str:
     lines = {"status": f"{summary['status']}. {summary.get('message', '')}".strip()}
     if "step" in summary:
         lines["last step"] = "{step}: {cells:,} cells, {unknowns:,} unknowns, {seconds:.1f} s".format(**summary)
-        lines["estimate"] = "{estimate:.3e} (tolerance {tolerance:g})".format(**summary)
+        goal = "" if summary.get("tolerance") is None else f" (tolerance {summary['tolerance']:g})"
+        lines["estimate"] = f"{summary['estimate']:.3e}{goal}"
+        if summary.get("decibels") and "decibels_wanted" in summary:
+            lines["accuracy"] = "{decibels:.2g} dB ({decibels_wanted:g} dB asked for)".format(**summary)
         if summary.get("error") is not None:
             lines["error"] = f"{summary['error']:.3e}"
     if "ranks" in summary:

@@ -23,7 +23,7 @@ def attached(mesh: Mesh, name: str, value: np.ndarray) -> Mesh:
 def likely_mistakes(case: Case, mesh: Mesh, wavelength: float | None = None) -> list[str]:
     """Warnings of wrong units, given the shortest wavelength if there is one, and of unsolved parts. Collective."""
     left_out = mesh.atlas.attachments.get(NOTES, np.zeros(0, np.uint8)).tobytes().decode().splitlines()
-    return left_out + ([] if case.exact else _millimetres(case, mesh, wavelength) + _gigapascals(case))
+    return left_out + ([] if case.exact else _millimetres(case, mesh, wavelength) + slips_of_unit(case))
 
 
 def polygon_notes(mesh: Mesh) -> list[str]:
@@ -46,7 +46,7 @@ def _millimetres(case: Case, mesh: Mesh, wavelength: float | None) -> list[str]:
     return [f"The mesh is {across}. If it was drawn in millimetres, set scale = 0.001 in [mesh]."]
 
 
-def _gigapascals(case: Case) -> list[str]:
+def slips_of_unit(case: Case) -> list[str]:
     warnings = []
     for path, solid in case.walk():
         if not isinstance(solid, Elastic):

@@ -19,6 +19,7 @@ FEW_CELLS = {2: 3000, 3: 1000}
 WIDTH_OF_BARS = 6  # over the largest error
 WIDEST_CELL = 1.4  # radians of a wave for each order; beyond that the orders do not yet converge
 GREATEST_GRADING = 10
+GREATEST_LAYERING = 150
 IN_SPACE = 1.6  # by how much longer than a triangle's the longest edge of a tetrahedron may be
 IN_SPACE_BY_GMSH = 1.3  # whose cells vary more in size than those of the built-in sphere
 SOLID_OVER_FLUID = 1.3  # of Gmsh's edges: a solid's inner cells are few, and its resonances magnify their error
@@ -70,10 +71,13 @@ def sizing(case: ScatteringCase) -> Sizing | None:
         most = SOLID_OVER_FLUID * max(edges[name] for table in case.fluid for name in table.regions)
         edges = {name: float(f"{np.clip(most, 0.6 * edge, edge):.3g}") for name, edge in edges.items()}
     is_delicate = bool(case.adapt.decibels) and (error < 1e-4 or bool(case.mesh.inner_radius))  # as to its curving
+    is_layered = is_in_space and bool(case.mesh.body)
+    steepest = GREATEST_LAYERING if is_layered else GREATEST_GRADING
     return Sizing(
         edges=edges,
         wavelength=wavelengths.get("fluid"),
-        grading=round(float(np.clip(((2.4e-3 if is_in_space else 3e-3) / error) ** 0.75, 1, GREATEST_GRADING)), 1),
+        grading=round(float(np.clip(((0.012 if is_layered else 3e-3) / error) ** 0.75, 1, steepest)), 1),
+        layered=is_layered,
         order=max(case.discretisation.order or ORDERS[-1] - 1, 7 if case.mesh.shape and is_delicate else 0),
     )
 

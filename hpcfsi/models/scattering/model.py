@@ -9,6 +9,7 @@ from hpcfsi.case.tables import TOLERANCE
 from hpcfsi.errors import InputError
 from hpcfsi.fem.periodic import refined_alike
 from hpcfsi.geometry import load_mesh, with_mesh_choices
+from hpcfsi.geometry.checks.advice import slips_of_unit
 from hpcfsi.models.scattering import choices, resolution, revolved_choices
 from hpcfsi.models.scattering.case import ScatteringCase
 from hpcfsi.models.scattering.directions import lone_direction
@@ -84,7 +85,12 @@ def _problem(case: ScatteringCase, comm: Communicator) -> Problem:
     """A case that names no rule gets only the energy rule, if it can have no bars."""
     ruled = choices.with_rule(case)
     sizing = (revolved_choices if case.mesh.revolve else choices).sizing(ruled)
-    mesh = load_mesh(ruled, comm, sizing)
+    try:
+        mesh = load_mesh(ruled, comm, sizing)
+    except InputError as error:
+        if not (sizing and (slips := slips_of_unit(ruled))):
+            raise
+        raise InputError(f"{error} The cells follow the materials, and {slips[0]}") from None
     chosen = with_mesh_choices(ruled, mesh, sizing)
     problem = Problem(revolved_choices.with_sweep_method(chosen, mesh) if case.mesh.revolve else chosen, mesh)
     if not ruled.adapt.decibels or (problem.asks_for_values and not problem.modelling_error):
