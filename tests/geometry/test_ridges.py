@@ -1,0 +1,47 @@
+"""Thin cells along sharp edges, and what they do for the echo of a finite cylinder."""
+
+import numpy as np
+import pytest
+from mpi4py import MPI
+
+from hpcfsi.geometry import load_mesh
+from hpcfsi.geometry.ridges import with_layered_ridges
+from hpcfsi.models import load_case
+from partition import simplex
+from runs.battery.judging import judge
+from runs.battery.trials import trial
+from tests.models.scattering.cases import STEEL, body, geo
+
+
+def volumes(mesh):
+    return np.abs(simplex.measures(mesh.points[mesh.cells]))
+
+
+def tagged_area(mesh):
+    corners = mesh.points[np.take_along_axis(mesh.cells[:, None], _faces()[None], 2)][mesh.facet_tags > 0]
+    return np.linalg.norm(np.cross(*(corners[:, 1:] - corners[:, :1]).swapaxes(0, 1)), axis=1).sum()
+
+
+def _faces():
+    return np.array([np.delete(np.arange(4), corner) for corner in range(4)])
+
+
+@pytest.mark.parametrize(
+    ("solid", "is_sharp"), [("Box(1) = {0, 0, 0, 1, 1, 1}", True), ("Sphere(1) = {0, 0, 0, 1}", False)]
+)
+def test_the_layers_fill_the_same_regions_and_join_up(tmp_path, solid, is_sharp):
+    case = load_case(body(STEEL, 300, dimension=3) | {"mesh": {"body": geo(tmp_path, solid + ";")["file"]}})
+    mesh = load_mesh(case, MPI.COMM_SELF)
+    layered = with_layered_ridges(case, mesh, 20)
+    assert (volumes(layered).min() < volumes(mesh).min() / 100) == is_sharp
+    assert np.bincount(layered.cell_tags, volumes(layered)) == pytest.approx(np.bincount(mesh.cell_tags, volumes(mesh)))
+    assert tagged_area(layered) == pytest.approx(tagged_area(mesh))
+    # A face that lacked its neighbour would be a new outer one.
+    assert len({(own.across(np.zeros(len(own), int)) < 0).sum() for own in (mesh, layered)}) == 1
+
+
+def test_a_finite_cylinder_agrees_with_its_section_revolved(tmp_path):
+    verdict = judge(trial(37, tmp_path))
+    assert (verdict.family, verdict.ending) == ("edges", "converged")
+    assert verdict.used < 1
+    assert verdict.covered > 0.9
