@@ -39,10 +39,10 @@ class Bench:
         """A script in our environment that starts its own ranks."""
         return _answer([sys.executable], script, task, {})
 
-    def peer(self, name: str, task: Figures) -> Figures:
+    def peer(self, name: str, task: Figures, script: str = "") -> Figures:
         programs = installed(name, self.peers) / "bin"
         path = {"PATH": f"{programs}{os.pathsep}{os.environ['PATH']}"}
-        return _answer([programs / "python"], f"with_{name.partition('-')[0]}", task, path)
+        return _answer([programs / "python"], script or f"with_{name.partition('-')[0]}", task, path)
 
     def wanted(self, contenders: dict[str, Any]) -> dict[str, Any]:
         """Those that are not left out. Their names are such as "NGSolve" or "DOLFINx, real"."""

@@ -8,7 +8,7 @@ from itertools import pairwise
 import ngsolve as ng
 import numpy as np
 from netgen import geom2d
-from protocol import answer, task, timed
+from protocol import answer, pairs, task, timed
 from scipy import sparse
 from with_ngsolve import moduli
 
@@ -44,7 +44,8 @@ def section(problem, settings):
                 line((i, j), (beyond, j), up, down, j in (1, 4))
     for number, name in enumerate(["solid", "fluid", "layer"], 1):
         geometry.SetMaterial(number, name)
-    mesh = ng.Mesh(geometry.GenerateMesh(maxh=settings["size"], grading=0.9))
+        geometry.SetDomainMaxH(number, settings["solid_size" if name == "solid" else "size"])
+    mesh = ng.Mesh(geometry.GenerateMesh(maxh=settings["solid_size"], grading=0.9))
     if settings["layers"]:
         mesh.RefineHP(settings["layers"], factor=settings["factor"])
     return mesh, r[2], z[4]
@@ -68,8 +69,8 @@ def matrices(mesh, problem, settings, inner, omega):
         )
 
     def energy(e, f):
-        pairs = [x * y for x, y in zip(e, f, strict=True)]
-        return lame_lambda * sum(e[:3]) * sum(f[:3]) + 2 * mu * sum(pairs[:3]) + mu * sum(pairs[3:])
+        products = [x * y for x, y in zip(e, f, strict=True)]
+        return lame_lambda * sum(e[:3]) * sum(f[:3]) + 2 * mu * sum(products[:3]) + mu * sum(products[3:])
 
     def stretched(coordinate, start):
         depth = ng.IfPos(coordinate - start, coordinate - start, 0) / settings["layer"]
@@ -183,9 +184,10 @@ def main():
     ng.SetNumThreads(1)
     ng.SetHeapSize(100_000_000)
     mesh, *inner = section(problem, settings)
+    backscatter(mesh, problem, settings | {"order": 1, "harmonics": 0}, inner)  # which loads the libraries
     with timed():
         unknowns, far = backscatter(mesh, problem, settings, inner)
-    answer(cells=mesh.ne, unknowns=unknowns, backscatter=[far.real.tolist(), far.imag.tolist()])
+    answer(cells=mesh.ne, unknowns=unknowns, values=pairs(far))
 
 
 if __name__ == "__main__":
