@@ -25,6 +25,7 @@ log = logging.getLogger("hpcfsi")
 TOLERANCE = 1e-8
 POLISHED = 1e-11  # the aim where a further step is cheap, for the sake of high orders
 REFINEMENTS = 7
+MANY_COLUMNS = 8  # whose residuals are first tried all at once
 # A nearly singular matrix, as at a very low frequency, has a solution so large that merely rounding it leaves a
 # residual above the tolerance. That passes up to one limit, and up to a second if the solution has settled.
 ROUNDING_LIMITS = 1e-4, 1e-2
@@ -153,6 +154,14 @@ class Solver:
     def _refine(self, rhs: np.ndarray, rtol: float | None) -> np.ndarray:
         """Solves for columns of unit size, and corrects each by its true residual until that is small or stays."""
         x, iterations = self._correction(rhs, rtol or TOLERANCE, is_correction=False)
+        if rtol and not self.is_single and rhs.shape[1] >= MANY_COLUMNS:
+            # Two random sums show the worst column, but for a chance of 1e-8 at this margin.
+            weights = np.random.default_rng(0).standard_normal((rhs.shape[1], 4)).view(complex)
+            weights = weights if np.iscomplexobj(x) else weights.view(float)
+            if (size := float(self._residual(rhs @ weights, x @ weights)[1].max())) < rtol / 100:
+                self.iterations = max(self.iterations, iterations)
+                self.residual = max(self.residual, size)
+                return x
         residual, sizes, rounding = self._residual(rhs, x)
         aims = self._aims(rtol, sizes, iterations)
         active, before = np.arange(len(sizes)), np.full(len(sizes), np.inf)

@@ -25,9 +25,20 @@ TOLERANCE = 0.0058  # of the largest backscatter, which is 0.05 dB
 STRENGTHS = {1e4: [-11.59, -15.90, -21.04, -5.84], 3e4: [1.54, -19.41, -17.50, -5.96]}
 # The quickest settings that a search found to meet the tolerance.
 OURS = {
-    1e4: {"order": 5, "harmonics": 9, "side": 4, "cap": 1, "arc": 3, "size": 0.25, "grading": 5},
-    3e4: {"order": 6, "harmonics": 23, "side": 8, "cap": 2, "arc": 6, "size": 0.1, "grading": 4},
+    1e4: {"order": 5, "harmonics": 9, "grading": 5, "edges": None},
+    3e4: {"order": 7, "harmonics": 23, "grading": 4, "edges": {"fluid": 0.1, "solid": 0.2}},
 }
+# The cylinder in a half disc, with fewer cells than the product would give a body.
+COARSEST = """
+    Point(1) = {0, -0.3048, 0}; Point(2) = {0.1524, -0.3048, 0}; Point(3) = {0.1524, 0.3048, 0};
+    Point(4) = {0, 0.3048, 0}; Point(5) = {0, 0.37, 0}; Point(6) = {0.37, 0, 0}; Point(7) = {0, -0.37, 0};
+    Point(8) = {0, 0, 0}; Line(1) = {1, 2}; Line(2) = {2, 3}; Line(3) = {3, 4}; Line(4) = {4, 1};
+    Line(5) = {4, 5}; Circle(6) = {5, 8, 6}; Circle(7) = {6, 8, 7}; Line(8) = {7, 1};
+    Curve Loop(1) = {1:4}; Plane Surface(1) = {1}; Physical Surface("solid") = {1};
+    Curve Loop(2) = {1:3, 5:8}; Plane Surface(2) = {2}; Physical Surface("fluid") = {2};
+    Transfinite Curve{2} = 6; Transfinite Curve{4} = 3; Transfinite Curve{1, 3} = 2; Transfinite Curve{6, 7} = 5;
+    Mesh.MeshSizeMax = 0.25; Mesh.MeshSizeExtendFromBoundary = 0; Mesh.MeshSizeFromPoints = 0;
+"""
 NGSOLVE = {
     1e4: {"order": 5, "harmonics": 9, "solid_size": 0.13, "size": 0.13, "gap": 0.1, "layer": 0.05},
     3e4: {"order": 6, "harmonics": 23, "solid_size": 0.12, "size": 0.06, "gap": 0.03, "layer": 0.03},
@@ -51,23 +62,13 @@ def _cylinder(bench: Bench, frequency: Any, **tables: Any) -> Figures:
 
 
 def _tuned(bench: Bench, frequency: float, setting: Figures) -> Figures:
-    """The cylinder in a half disc, with so many cells along its side, its caps and each quarter circle."""
-    path, reach = bench.folder / f"tuned{frequency:g}.geo", 0.37
-    half = LENGTH / 2
-    places = [(0, -half), (RADIUS, -half), (RADIUS, half), (0, half), (0, reach), (reach, 0), (0, -reach), (0, 0)]
-    points = "".join(f"Point({n}) = {{{r}, {z}, 0}};\n" for n, (r, z) in enumerate(places, 1))
-    path.write_text(f"""{points}
-        Line(1) = {{1, 2}}; Line(2) = {{2, 3}}; Line(3) = {{3, 4}}; Line(4) = {{4, 1}};
-        Line(5) = {{4, 5}}; Circle(6) = {{5, 8, 6}}; Circle(7) = {{6, 8, 7}}; Line(8) = {{7, 1}};
-        Curve Loop(1) = {{1:4}}; Plane Surface(1) = {{1}}; Physical Surface("solid") = {{1}};
-        Curve Loop(2) = {{1:3, 5:8}}; Plane Surface(2) = {{2}}; Physical Surface("fluid") = {{2}};
-        Transfinite Curve{{2}} = {setting["side"] + 1}; Transfinite Curve{{4}} = {setting["side"] // 2 + 1};
-        Transfinite Curve{{1, 3}} = {setting["cap"] + 1}; Transfinite Curve{{6, 7}} = {setting["arc"] + 1};
-        Mesh.MeshSizeMax = {setting["size"]}; Mesh.MeshSizeExtendFromBoundary = 0; Mesh.MeshSizeFromPoints = 0;
-    """)
+    case = _cylinder(bench, frequency, discretisation={key: setting[key] for key in ("order", "harmonics")})
     sizing = {"grading": setting["grading"], "layered": True}
-    mesh = {"file": str(path), "revolve": True, "sizing": sizing}
-    return _cylinder(bench, frequency, mesh=mesh, discretisation={key: setting[key] for key in ("order", "harmonics")})
+    if setting["edges"]:
+        case["mesh"]["sizing"] = sizing | {"edges": setting["edges"], "per_radian": 0.5}
+        return case
+    (path := bench.folder / "coarsest.geo").write_text(COARSEST)
+    return case | {"mesh": {"file": str(path), "revolve": True, "sizing": sizing}}
 
 
 def revolved(bench: Bench) -> None:
