@@ -17,6 +17,7 @@ from tests.output.browser import browser
 
 # By example: how the captions of its pictures begin.
 SHOWN = {
+    "finned_hull": ["Pressure on the surface", "Monostatic target strength"],
     "copper_sphere": ["Pressure on the surface", "Far field, in dB"],
     "seabed": ["Pressure, real part", "Monostatic target strength"],
     "steel_channel": ["Pressure, real part", "The last mesh"],
