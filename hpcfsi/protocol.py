@@ -103,6 +103,10 @@ class Discretisation(ABC):
     @abstractmethod
     def estimate(self, solution: Solution) -> Estimate: ...
 
+    def has_outgrown(self, solution: Solution) -> bool:
+        """Whether a stored solution lacks something that the case now asks for, and that no bar would show."""
+        return False
+
     def errors(self, solution: Solution) -> dict[str, float]:
         """With an exact solution, "error" and "error_<field>"."""
         return {}

@@ -50,13 +50,15 @@ class Loop:
         self.stopwatch = stopwatch or Stopwatch()
         self.study = study or Study()
         self.last = last
+        # Then it is solved once more, as a step of its own.
+        self._outgrown = last if last and last.discretisation.has_outgrown(last.solution) else None
         self.reached = [row["decibels"] for row in history or [] if row.get("decibels")]  # by each step
         # Once it has ended: "goal", "floor" or "stalled", or the limit "max_steps", "max_unknowns" or "memory".
         self.ending = ""
 
     def resume(self) -> Step | None:
         """The last step under today's rule, which may be another, or ask for other values."""
-        if (last := self.last) and self.adapt.decibels:
+        if (last := self.last) and self.adapt.decibels and last is not self._outgrown:
             if not last.companion:
                 other = self.model.discretise(last.solution.mesh, companion_order(last.discretisation.order))
                 self.study.before_solve(other)
@@ -79,7 +81,7 @@ class Loop:
 
     def reason_to_end(self) -> str:
         """Empty if a further step is wanted."""
-        if (step := self.last) is None:
+        if (step := self.last) is None or step is self._outgrown:
             return ""
         adapt, estimate = self.adapt, step.estimate
         if estimate.trusted and step.companion and not step.accuracy.is_met and step.accuracy.shortfall <= 1:
@@ -121,6 +123,8 @@ class Loop:
 
     def _next(self, step: Step) -> Discretisation | None:
         """None if a limit forbids it."""
+        if step is self._outgrown:
+            return step.discretisation
         if step.companion and self.adapt.marking == "maximum" and self.adapt.fraction is None:
             return self._planned(step)
         with self.stopwatch("refine"):

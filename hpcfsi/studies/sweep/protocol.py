@@ -44,6 +44,11 @@ class HarmonicDiscretisation(Measured):
     def snapshots(self) -> Snapshots: ...
 
     @property
+    def variant(self) -> int:
+        """Tells apart solves on one mesh and at one order that were made for different goals. Local."""
+        return 0
+
+    @property
     def usual_groups(self) -> int:
         """Of ranks that share out the frequencies, unless the case asks for several."""
         return 1

@@ -87,7 +87,7 @@ class Store:
 def signature_of(discretisation: HarmonicDiscretisation) -> str:
     """Under the energy rule the case has the order, and the mesh is enough. Collective."""
     order = discretisation.order if discretisation.model.case.adapt.decibels else 0
-    return f"{signature(discretisation.mesh) ^ order:016x}"
+    return f"{signature(discretisation.mesh) ^ order ^ discretisation.variant << 8:016x}"
 
 
 def forget(folder: Path, but: Collection[str] = (), into: Path | None = None) -> None:

@@ -110,6 +110,18 @@ def test_the_bars_cover_the_harmonics_that_are_left_out_and_name_a_limit_on_them
     assert (shell_errors(limited.far_field, 14e3) < limited.far_field["amplitude_error"]).all()
 
 
+@pytest.mark.parametrize("frequencies", [[14e3], [9e3, 14e3]])
+def test_a_folder_that_goes_on_to_a_tighter_goal_gets_more_harmonics(tmp_path, frequencies):
+    case = shell(frequencies) | {"discretisation": {"order": 8}}
+    steps = []
+    for decibels in 2, 0.001, 0.001:
+        result = run(case | {"adapt": {"decibels": decibels}}, tmp_path)
+        table = {name: result.far_field[name][-5:] for name in ("amplitude", "amplitude_error")}
+        assert (shell_errors(table, 14e3) < table["amplitude_error"]).all()
+        steps.append((result.status, result.summary["step"]))
+    assert steps == [("converged", 0), ("converged", 1), ("converged", 1)]
+
+
 def test_a_fast_sweep_with_a_modulus_that_depends_on_the_frequency():
     band = {"start": 2e3, "stop": 12e3, "count": 101}
     case = shell(band) | {"solid": [STEEL | {"region": "solid", "young": "200e9 * (1 + f / 1e5)"}]}

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from math import log
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -15,7 +16,7 @@ from hpcfsi.fem.mapping import Points
 from hpcfsi.models.scattering.lagrange.revolved import estimator
 from hpcfsi.models.scattering.lagrange.revolved.calculus import turn
 from hpcfsi.models.scattering.lagrange.revolved.excitation import Excitation, Loaded
-from hpcfsi.models.scattering.lagrange.revolved.response import Response, as_state
+from hpcfsi.models.scattering.lagrange.revolved.response import Response, as_state, harmonics_of
 from hpcfsi.models.scattering.lagrange.revolved.solving import LoadedHarmonic, Summary
 from hpcfsi.models.scattering.lagrange.revolved.spaces import ResponseSpaces
 from hpcfsi.models.scattering.lagrange.revolved.surfaces import RevolvedSurfaces
@@ -24,7 +25,7 @@ from hpcfsi.models.scattering.lagrange.revolved.system import Assembly, Systems
 from hpcfsi.models.scattering.lagrange.revolved.teams import Answers, Teams, team_size
 from hpcfsi.models.scattering.openings.transmission import Transmission
 from hpcfsi.models.scattering.problem import Problem
-from hpcfsi.models.scattering.revolved_choices import COST_POWERS
+from hpcfsi.models.scattering.revolved_choices import COST_POWERS, truncation
 from hpcfsi.models.scattering.scheme import Scheme
 from hpcfsi.models.scattering.surfaces import SurfaceRule
 from hpcfsi.models.scattering.sweep import ScatteringSnapshots, carriers
@@ -164,8 +165,22 @@ class RevolvedScheme(Scheme):
         labels, fields = zip(*teams.share(orders, solve, stopwatch), strict=True)
         summaries, iterations = zip(*labels, strict=True)
         state = as_state(frequency, [summary.harmonic for summary in summaries], fields)
+        state = replace(state, scalars=state.scalars | {"truncation": whole.tolerance})
         self._summaries[state.fields["psi"]] = list(summaries)
         return Solution(self.mesh, [state], self.unknowns, max(iterations))
+
+    def has_outgrown(self, solution: Solution) -> bool:
+        """A tighter goal needs more harmonics and waves, and so may a new probe."""
+        for state in solution.states:
+            excitation = self.excitation(state.labels["frequency"])
+            is_missing = set(excitation.orders) - {harmonic.m for harmonic in harmonics_of(state)}
+            if is_missing or state.scalars.get("truncation", 1.0) > excitation.tolerance:
+                return True
+        return False
+
+    @property
+    def variant(self) -> int:
+        return round(-100 * log(truncation(self.problem.case)))
 
     def summaries(self, state: State) -> list[Summary]:
         """Those of the solve, or for a solution that was read from a file the same again."""
