@@ -26,7 +26,7 @@ STRENGTHS = {1e4: [-11.59, -15.90, -21.04, -5.84], 3e4: [1.54, -19.41, -17.50, -
 # The quickest settings that a search found to meet the tolerance.
 OURS = {
     1e4: {"order": 5, "harmonics": 9, "grading": 5, "edges": None},
-    3e4: {"order": 7, "harmonics": 23, "grading": 4, "edges": {"fluid": 0.1, "solid": 0.2}},
+    3e4: {"order": 6, "harmonics": 23, "grading": 4, "edges": {"fluid": 0.08, "solid": 0.16}},
 }
 # The cylinder in a half disc, with fewer cells than the product would give a body.
 COARSEST = """
