@@ -17,7 +17,7 @@ import numpy as np
 from runs.bodies.drawings import DRAWINGS, write
 
 DIRECTION = "[3, 0, 4]"  # oblique, so that every harmonic round the axis takes part
-FREQUENCIES = {"drilled_block": 9000}  # where that of the draft would take many minutes
+FREQUENCIES = {"drilled_block": 9000, "two_materials": 9000}  # at those of the drafts they take minutes
 HEADINGS = "body", "unit", "kHz", "cells", "unknowns", "steps", "dB", "seconds", "with `revolve`", "difference / bars"
 
 
