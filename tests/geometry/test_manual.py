@@ -1,5 +1,6 @@
 """What docs/meshes.md and docs/bodies.md tell users to type."""
 
+import re
 import tomllib
 from math import pi
 
@@ -34,7 +35,9 @@ def test_the_scripts_of_meshes(tmp_path):
 def test_from_a_cad_file_to_an_echo(tmp_path):
     save(lambda: occ.addSphere(0, 0, 0, 20), tmp_path / "hull.step", names=["hull"])
     printed = bash(blocks("bodies.md", "sh")[0], tmp_path)
-    assert "size of solid" in printed and "0.04 x 0.04 x 0.04 m" in printed and "Converged" in printed
+    widths = re.search(r"size of hull +(\S+) x (\S+) x (\S+) m", printed).groups()  # of points on the cells
+    assert list(map(float, widths)) == pytest.approx([0.04] * 3, rel=0.01)
+    assert "Converged" in printed
     assert (tmp_path / "results" / "hull" / "report.html").exists()
     (tmp_path / "own.toml").write_text(blocks("bodies.md", "toml")[0])
     assert {"solid", "fluid"} <= hpcfsi.check(tmp_path / "own.toml").regions.keys()
