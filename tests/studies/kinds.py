@@ -14,7 +14,7 @@ KINDS = {
         excitation={"direction": ASPECTS, "frequency": 900}, adapt={"tolerance": 1e-9, "max_steps": 3}, **COARSE
     ),
     "order": round_case(
-        excitation={"direction": [1, 0], "frequency": 900}, mesh={"size": 0.9}, adapt={"decibels": 1e-3}, output=OUTPUT
+        excitation={"direction": [1, 0], "frequency": 300}, mesh={"size": 1.5}, adapt={"decibels": 1e-4}, output=OUTPUT
     ),
     "revolved": round_case(
         excitation={"direction": ASPECTS, "frequency": [300, 400, 500]},
