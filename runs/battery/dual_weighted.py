@@ -22,7 +22,8 @@ from runs.tables.printing import show
 
 ANGLES = np.array([0, 70, 140, 210, 280])
 ORDER = 3
-REFINEMENTS = 6
+REFINEMENTS = 5
+TRIALS = 29
 
 
 def model_of(one: Trial) -> Any:
@@ -73,7 +74,7 @@ def marking(one: Trial, truth: np.ndarray, is_dual: bool) -> float:
 def main() -> None:
     ratios, gains = defaultdict(list), []
     with tempfile.TemporaryDirectory() as folder:
-        for one in (trial(number, Path(folder)) for number in range(60)):
+        for one in (trial(number, Path(folder)) for number in range(TRIALS)):
             if one.family not in ("disc", "corners"):
                 continue
             values = one.truth()

@@ -18,7 +18,7 @@ from runs.benchmark.processes import call, require
 
 DECIBELS = 0.1
 # By kHz, the release's cheapest order, size of Gmsh's cells and harmonics that were found to reach the accuracy.
-TUNED = {38: (3, 0.02, 7), 70: (4, 0.018, 12), 120: (4, 0.011, 19)}
+TUNED = {38: (3, 0.02, 7), 70: (4, 0.018, 12), 120: (4, 0.008, 20)}
 CYLINDER = 'SetFactory("OpenCASCADE");\nCylinder(1) = {-0.3048, 0, 0, 0.6096, 0, 0, 0.1524};\n'
 CYLINDER_STRENGTHS = {0: -11.59, 30: -15.90, 60: -21.04, 90: -5.84}  # by aspect, from its half-section revolved
 ASPECTS = {"start": 0, "stop": 180, "count": 181}
