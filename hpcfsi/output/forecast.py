@@ -16,7 +16,7 @@ FAR_FIELD_ROW = 130, 70
 PROBE_ROW = 400, 250
 SAVED_SOLVE = 25_000  # beside its rows
 FAST_SOLVES = 60
-PILOTS = 6
+CONTROLS = 6
 
 
 def table_bytes(case: Case) -> float:
@@ -35,7 +35,7 @@ def field_bytes(discretisation: Discretisation) -> float:
     """Of two checkpoints and the files for ParaView, on this mesh. Collective."""
     case, mesh, order = discretisation.model.case, discretisation.mesh, discretisation.order
     dimension, parts = mesh.dimension, 2 if case.model == "scattering" else 1
-    states = case.state_count * min(max(len(case.frequencies), 1), PILOTS)
+    states = case.state_count * min(max(len(case.frequencies), 1), CONTROLS)
     shown = min(states, case.most_written_states)
     # A revolved solution is kept by harmonics, which its directions share. Bars need one of another order too.
     columns = states * (8 / case.state_count**0.5 if case.mesh.revolve and case.has_waves else 1.0)

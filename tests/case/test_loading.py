@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from hpcfsi.errors import InputError
 from hpcfsi.models import load_case, reference
-from hpcfsi.models.scattering.directions import directions_of
+from hpcfsi.models.scattering.setup.directions import directions_of
 from tests.parallel import ROOT
 
 TEXT = """\

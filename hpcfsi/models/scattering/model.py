@@ -10,16 +10,16 @@ from hpcfsi.errors import InputError
 from hpcfsi.fem.periodic import refined_alike
 from hpcfsi.geometry import load_mesh, with_mesh_choices
 from hpcfsi.geometry.checks.advice import slips_of_unit
-from hpcfsi.models.scattering import choices, resolution, revolved_choices
 from hpcfsi.models.scattering.case import ScatteringCase
-from hpcfsi.models.scattering.directions import lone_direction
-from hpcfsi.models.scattering.forces import graded_to_forces
-from hpcfsi.models.scattering.frequency import AtFrequency
 from hpcfsi.models.scattering.lagrange.revolved.incidence import with_room_round_source
 from hpcfsi.models.scattering.lagrange.revolved.scheme import RevolvedScheme
 from hpcfsi.models.scattering.mixed.scheme import MixedScheme
-from hpcfsi.models.scattering.problem import Problem
 from hpcfsi.models.scattering.scheme import Scheme
+from hpcfsi.models.scattering.setup import choices, resolution, revolved_choices
+from hpcfsi.models.scattering.setup.directions import lone_direction
+from hpcfsi.models.scattering.setup.forces import graded_to_forces
+from hpcfsi.models.scattering.setup.frequency import AtFrequency
+from hpcfsi.models.scattering.setup.problem import Problem
 from hpcfsi.solvers import Ordering
 from hpcfsi.studies.sweep.protocol import Harmonic
 from partition import refinement

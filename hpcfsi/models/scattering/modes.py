@@ -6,14 +6,14 @@ import numpy as np
 
 from hpcfsi.errors import InputError
 from hpcfsi.geometry import load_mesh, with_mesh_choices
-from hpcfsi.models.scattering import resolution
 from hpcfsi.models.scattering.case import ScatteringCase
-from hpcfsi.models.scattering.frequency import AtFrequency
 from hpcfsi.models.scattering.lagrange.eigenproblem import Eigenproblem
 from hpcfsi.models.scattering.lagrange.revolved.modes import RevolvedEigenproblem
 from hpcfsi.models.scattering.lagrange.revolved.spaces import RevolvedSpaces
 from hpcfsi.models.scattering.lagrange.spaces import LagrangeSpaces
-from hpcfsi.models.scattering.problem import Problem
+from hpcfsi.models.scattering.setup import resolution
+from hpcfsi.models.scattering.setup.frequency import AtFrequency
+from hpcfsi.models.scattering.setup.problem import Problem
 from hpcfsi.studies.modes import Modal
 from partition import refinement
 from partition.communication import Communicator

@@ -5,10 +5,10 @@ Readings are complex arrays (load, value, component...) by kind, linear in the s
     far_field     F at the angles of the case; NaN behind a real plane
     backscatter   F straight back at the source of a plane wave
     pattern       F in the directions of `pattern_rule`, which no one asks for, wherever there is a far field
-    outgoing_...  for each opening, as in openings/transmission.py
+    outgoing_...  for each opening, as in readings/transmission.py
     surface_pressure, surface_velocity      at the points of `surface_rule`
     pressure, scattered_pressure, displacement, stress, velocity      at the probes; NaN where there is none
-    nearby_...    under the rule of decibels, those of sizes.py
+    nearby_...    under the rule of decibels, those of readings/sizes.py
 """
 
 from abc import abstractmethod
@@ -20,16 +20,17 @@ import numpy as np
 
 from hpcfsi.columns import Columns, joined_by_name
 from hpcfsi.fem.fields import Solution, State
-from hpcfsi.models.scattering import resolution
-from hpcfsi.models.scattering.directions import unit_vectors
-from hpcfsi.models.scattering.frequency import AtFrequency
-from hpcfsi.models.scattering.openings.transmission import OUTGOING, Transmission
-from hpcfsi.models.scattering.problem import Problem
-from hpcfsi.models.scattering.sizes import Neighbourhoods, sizes_of
-from hpcfsi.models.scattering.spots import Spots
-from hpcfsi.models.scattering.surfaces import ON_SURFACES, SurfaceResults, SurfaceRule
-from hpcfsi.models.scattering.tables import Powers, tabulate
-from hpcfsi.models.scattering.unseen import unseen_errors
+from hpcfsi.models.scattering.readings.sizes import Neighbourhoods, sizes_of
+from hpcfsi.models.scattering.readings.spots import Spots
+from hpcfsi.models.scattering.readings.surfaces import ON_SURFACES, SurfaceResults
+from hpcfsi.models.scattering.readings.tables import Powers, tabulate
+from hpcfsi.models.scattering.readings.transmission import OUTGOING, Transmission
+from hpcfsi.models.scattering.readings.unseen import unseen_errors
+from hpcfsi.models.scattering.setup import resolution
+from hpcfsi.models.scattering.setup.directions import unit_vectors
+from hpcfsi.models.scattering.setup.frequency import AtFrequency
+from hpcfsi.models.scattering.setup.problem import Problem
+from hpcfsi.models.scattering.setup.surfaces import SurfaceRule
 from hpcfsi.output.probes import places_of
 from hpcfsi.output.sampling import Sampler
 from hpcfsi.physics.radiation import all_directions

@@ -15,11 +15,11 @@ from hpcfsi.fem.mapping import Points
 from hpcfsi.fem.system import Blocks
 from hpcfsi.fem.tensors import dot
 from hpcfsi.models.bodies import Bodies
-from hpcfsi.models.scattering import resolution
-from hpcfsi.models.scattering.frequency import AtFrequency
 from hpcfsi.models.scattering.lagrange.forms import CellMatrices, Forms
 from hpcfsi.models.scattering.lagrange.residuals import CartesianResiduals, Residuals
 from hpcfsi.models.scattering.lagrange.spaces import LagrangeSpaces
+from hpcfsi.models.scattering.setup import resolution
+from hpcfsi.models.scattering.setup.frequency import AtFrequency
 from hpcfsi.physics.elasticity import von_mises
 from hpcfsi.protocol import Model
 from hpcfsi.solvers.eigenvalues import Pencil

@@ -16,8 +16,8 @@ from hpcfsi.fem import lagrange_forms
 from hpcfsi.fem.constraints import functions_on
 from hpcfsi.fem.mapping import Points
 from hpcfsi.fem.system import Blocks
-from hpcfsi.models.scattering.frequency import AtFrequency
 from hpcfsi.models.scattering.lagrange.spaces import LagrangeSpaces, Unknowns
+from hpcfsi.models.scattering.setup.frequency import AtFrequency
 from hpcfsi.physics.elasticity import Hooke
 from partition.boundary import Facets
 

@@ -19,8 +19,8 @@ from hpcfsi.fem.jumps import Jumps, facet_diameters
 from hpcfsi.fem.lagrange_forms import hessian
 from hpcfsi.fem.mapping import FacetPoints, Points
 from hpcfsi.fem.tensors import dot, multiply, trace
-from hpcfsi.models.scattering.frequency import AtFrequency
 from hpcfsi.models.scattering.lagrange.spaces import LagrangeSpaces, Order
+from hpcfsi.models.scattering.setup.frequency import AtFrequency
 from partition.boundary import Facets
 
 

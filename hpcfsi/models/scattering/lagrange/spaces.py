@@ -13,9 +13,9 @@ from hpcfsi.fem.fields import Field
 from hpcfsi.fem.mapping import FacetPoints, Geometry, Points
 from hpcfsi.fem.numbering import Numbering, Space
 from hpcfsi.fem.tensors import cofactors, dot, transpose
-from hpcfsi.models.scattering.domain import AcousticDomain
-from hpcfsi.models.scattering.frequency import AtFrequency, Places
-from hpcfsi.models.scattering.problem import Problem
+from hpcfsi.models.scattering.setup.domain import AcousticDomain
+from hpcfsi.models.scattering.setup.frequency import AtFrequency, Places
+from hpcfsi.models.scattering.setup.problem import Problem
 from hpcfsi.physics.elasticity import Hooke
 from partition import simplex
 from partition.boundary import Facets

@@ -17,12 +17,12 @@ from hpcfsi.fem.mapping import FacetPoints
 from hpcfsi.fem.system import Blocks, LowRank, System
 from hpcfsi.fem.traces import CondensedCells
 from hpcfsi.models.mixed_solid import MixedSolid
-from hpcfsi.models.scattering.frequency import AtFrequency
 from hpcfsi.models.scattering.mixed import loads
 from hpcfsi.models.scattering.mixed.fields import BOUNDARY, TRACES
 from hpcfsi.models.scattering.mixed.fluid import MixedFluid
 from hpcfsi.models.scattering.mixed.modal import at_openings, exact_radiation
 from hpcfsi.models.scattering.mixed.spaces import Spaces
+from hpcfsi.models.scattering.setup.frequency import AtFrequency
 from partition.communication import sum_everywhere
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from hpcfsi.models.scattering.mixed.fields import PRESSURE, MixedFields
 from hpcfsi.models.scattering.mixed.modal import at_openings
 from hpcfsi.models.scattering.mixed.spaces import Spaces
-from hpcfsi.models.scattering.surfaces import SurfacePoints
+from hpcfsi.models.scattering.setup.surfaces import SurfacePoints
 
 
 def outgoing(fields: MixedFields) -> list[np.ndarray]:

@@ -15,11 +15,11 @@ from hpcfsi.fem.mapping import FacetPoints, Points
 from hpcfsi.fem.mortar import Mortar
 from hpcfsi.fem.tensors import cross, dot
 from hpcfsi.models.mixed_solid import SolidFields
-from hpcfsi.models.scattering import forces
 from hpcfsi.models.scattering.mixed.fields import BOUNDARY, DISPLACEMENT, PRESSURE, MixedFields
 from hpcfsi.models.scattering.mixed.fluid import FluidFields, MixedFluid
 from hpcfsi.models.scattering.mixed.modal import ModalBoundary, at_openings, exact_radiation
-from hpcfsi.models.scattering.resolution import phase_extent
+from hpcfsi.models.scattering.setup import forces
+from hpcfsi.models.scattering.setup.resolution import phase_extent
 from partition.boundary import Facets
 from partition.communication import sum_everywhere
 

@@ -12,9 +12,9 @@ from hpcfsi.fem.mapping import FacetPoints, Points
 from hpcfsi.fem.tensors import dot
 from hpcfsi.fem.traces import multiplier
 from hpcfsi.models.mixed_solid import MixedSolid, SolidFields
-from hpcfsi.models.scattering.frequency import AtFrequency
 from hpcfsi.models.scattering.mixed.fluid import FluidFields, MixedFluid
 from hpcfsi.models.scattering.mixed.spaces import Spaces
+from hpcfsi.models.scattering.setup.frequency import AtFrequency
 from hpcfsi.physics.sources import Incident
 from partition.boundary import Facets
 

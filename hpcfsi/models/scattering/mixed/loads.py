@@ -10,9 +10,9 @@ from hpcfsi.fem.elements import discontinuous
 from hpcfsi.fem.mapping import FacetPoints
 from hpcfsi.fem.tensors import dot, multiply
 from hpcfsi.fem.traces import FacetFunctions
-from hpcfsi.models.scattering.frequency import AtFrequency
 from hpcfsi.models.scattering.mixed.modal import exact_radiation
 from hpcfsi.models.scattering.mixed.spaces import Spaces
+from hpcfsi.models.scattering.setup.frequency import AtFrequency
 from hpcfsi.physics.sources import Incident
 from partition.boundary import Facets
 

@@ -8,9 +8,9 @@ from hpcfsi.fem.mapping import FacetPoints
 from hpcfsi.fem.system import LowRank
 from hpcfsi.fem.tensors import multiply
 from hpcfsi.fem.traces import Traces
-from hpcfsi.models.scattering.frequency import AtFrequency
 from hpcfsi.models.scattering.mixed.spaces import Spaces
-from hpcfsi.models.scattering.openings.panel import Face
+from hpcfsi.models.scattering.setup.frequency import AtFrequency
+from hpcfsi.models.scattering.setup.openings.panel import Face
 from hpcfsi.physics.ducts import axial_wavenumbers
 from hpcfsi.physics.floquet import FloquetModes
 from partition.boundary import Facets

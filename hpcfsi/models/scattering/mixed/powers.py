@@ -9,7 +9,7 @@ from hpcfsi.fem.locating import locate
 from hpcfsi.fem.mapping import Points
 from hpcfsi.models.scattering.mixed.exterior import Exterior
 from hpcfsi.models.scattering.mixed.fields import DISPLACEMENT, PRESSURE, MixedFields
-from hpcfsi.studies.sweep.rational import Readings
+from hpcfsi.protocol import Readings
 from partition.communication import gather_everywhere, sum_everywhere
 
 

@@ -10,8 +10,6 @@ from hpcfsi import solvers
 from hpcfsi.fem.fields import Combination, Field, Solution, State
 from hpcfsi.fem.indicators import Estimate
 from hpcfsi.fem.mapping import Points
-from hpcfsi.models.scattering.directions import FEW
-from hpcfsi.models.scattering.frequency import AtFrequency
 from hpcfsi.models.scattering.mixed import boundaries, powers
 from hpcfsi.models.scattering.mixed.assembly import Assembly
 from hpcfsi.models.scattering.mixed.errors import errors
@@ -20,17 +18,19 @@ from hpcfsi.models.scattering.mixed.exterior import Exterior
 from hpcfsi.models.scattering.mixed.fields import Eliminations, MixedFields
 from hpcfsi.models.scattering.mixed.low_frequency import SoftMotions
 from hpcfsi.models.scattering.mixed.spaces import Spaces
-from hpcfsi.models.scattering.problem import Problem
+from hpcfsi.models.scattering.readings.tables import PROBED, Powers
 from hpcfsi.models.scattering.scheme import DISSIPATED, Scheme
-from hpcfsi.models.scattering.surfaces import SurfaceRule
-from hpcfsi.models.scattering.sweep import ScatteringSnapshots, carriers
-from hpcfsi.models.scattering.tables import PROBED, Powers
+from hpcfsi.models.scattering.setup.directions import FEW
+from hpcfsi.models.scattering.setup.frequency import AtFrequency
+from hpcfsi.models.scattering.setup.problem import Problem
+from hpcfsi.models.scattering.setup.surfaces import SurfaceRule
+from hpcfsi.models.scattering.snapshots import ScatteringSnapshots, carriers
 from hpcfsi.output.sampling import Sampler, evenly
 from hpcfsi.physics.levels import sound_pressure_level
+from hpcfsi.protocol import Readings
 from hpcfsi.stopwatch import Stopwatch
 from hpcfsi.studies.adaptive.step import by_frequency
 from hpcfsi.studies.sweep.protocol import Harmonic
-from hpcfsi.studies.sweep.rational import Readings
 from partition.communication import sum_everywhere
 from partition.mesh import Mesh
 

@@ -15,15 +15,15 @@ from hpcfsi.fem.numbering import Numbering
 from hpcfsi.fem.periodic import Pairing, Repetition
 from hpcfsi.fem.traces import Traces
 from hpcfsi.models.mixed_solid import MixedSolid
-from hpcfsi.models.scattering import forces
-from hpcfsi.models.scattering.choices import geometry_degree
-from hpcfsi.models.scattering.domain import AcousticDomain
-from hpcfsi.models.scattering.forces import Spread
-from hpcfsi.models.scattering.frequency import AtFrequency
 from hpcfsi.models.scattering.mixed.fluid import MixedFluid
-from hpcfsi.models.scattering.openings.ports import Port
-from hpcfsi.models.scattering.problem import Problem
-from hpcfsi.models.scattering.walls import on_mirrors
+from hpcfsi.models.scattering.setup import forces
+from hpcfsi.models.scattering.setup.choices import geometry_degree
+from hpcfsi.models.scattering.setup.domain import AcousticDomain
+from hpcfsi.models.scattering.setup.forces import Spread
+from hpcfsi.models.scattering.setup.frequency import AtFrequency
+from hpcfsi.models.scattering.setup.openings.ports import Port
+from hpcfsi.models.scattering.setup.problem import Problem
+from hpcfsi.models.scattering.setup.walls import on_mirrors
 from hpcfsi.physics.sources import Incident
 from partition.boundary import Facets
 from partition.communication import max_everywhere

@@ -5,7 +5,6 @@ import numpy as np
 from hpcfsi.fem.fields import Field
 from hpcfsi.fem.indicators import Estimate, Indicators
 from hpcfsi.fem.mapping import FacetPoints
-from hpcfsi.models.scattering.forces import relevance
 from hpcfsi.models.scattering.lagrange.residuals import Residuals
 from hpcfsi.models.scattering.lagrange.revolved.calculus import circumference
 from hpcfsi.models.scattering.lagrange.revolved.excitation import Harmonic
@@ -14,6 +13,7 @@ from hpcfsi.models.scattering.lagrange.revolved.sites import Density, Site
 from hpcfsi.models.scattering.lagrange.revolved.solving import LoadedHarmonic
 from hpcfsi.models.scattering.lagrange.revolved.synthesis import combined
 from hpcfsi.models.scattering.lagrange.revolved.system import Assembly, shifts_at
+from hpcfsi.models.scattering.setup.forces import relevance
 from partition.boundary import Facets
 from partition.communication import sum_everywhere
 

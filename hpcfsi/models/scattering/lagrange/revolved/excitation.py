@@ -12,7 +12,6 @@ import numpy as np
 
 from hpcfsi.case import formulas
 from hpcfsi.errors import InputError
-from hpcfsi.models.scattering.frequency import AtFrequency, Places
 from hpcfsi.models.scattering.lagrange.revolved.forces import ForceSite
 from hpcfsi.models.scattering.lagrange.revolved.fourier import Function, Series
 from hpcfsi.models.scattering.lagrange.revolved.incidence import Given, Incidence
@@ -20,7 +19,8 @@ from hpcfsi.models.scattering.lagrange.revolved.plane_waves import FINEST_CUT, P
 from hpcfsi.models.scattering.lagrange.revolved.ports import PortSite, port_sites
 from hpcfsi.models.scattering.lagrange.revolved.sites import Density, Site
 from hpcfsi.models.scattering.lagrange.revolved.spaces import ResponseSpaces
-from hpcfsi.models.scattering.revolved_choices import truncation
+from hpcfsi.models.scattering.setup.frequency import AtFrequency, Places
+from hpcfsi.models.scattering.setup.revolved_choices import truncation
 from hpcfsi.physics.mirrors import Mirror
 from hpcfsi.physics.sources import Incident
 from partition.communication import max_everywhere

@@ -6,11 +6,11 @@ import numpy as np
 
 from hpcfsi.fem.locating import on_section
 from hpcfsi.models.scattering.case import Force
-from hpcfsi.models.scattering.forces import spread, value_of
-from hpcfsi.models.scattering.frequency import AtFrequency
 from hpcfsi.models.scattering.lagrange.revolved.calculus import circumference, turn
 from hpcfsi.models.scattering.lagrange.revolved.sites import Site
 from hpcfsi.models.scattering.lagrange.revolved.spaces import ResponseSpaces
+from hpcfsi.models.scattering.setup.forces import spread, value_of
+from hpcfsi.models.scattering.setup.frequency import AtFrequency
 from partition import simplex
 from partition.communication import sum_everywhere
 

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from scipy import fft
 
-from hpcfsi.models.scattering.frequency import Places
 from hpcfsi.models.scattering.lagrange.revolved.calculus import turn
 from hpcfsi.models.scattering.lagrange.revolved.sites import Site
+from hpcfsi.models.scattering.setup.frequency import Places
 from partition.communication import Communicator
 
 # Gives values (column, component, point, cell): a scalar, a vector, or a scalar and then a vector.

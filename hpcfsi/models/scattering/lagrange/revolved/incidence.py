@@ -18,12 +18,12 @@ from hpcfsi.errors import InputError
 from hpcfsi.fem.elements import lagrange
 from hpcfsi.fem.locating import on_section
 from hpcfsi.fem.mapping import Points
-from hpcfsi.models.scattering.frequency import AtFrequency
 from hpcfsi.models.scattering.lagrange.revolved.ports import PortSite, port_sites
 from hpcfsi.models.scattering.lagrange.revolved.sites import Density, Site
 from hpcfsi.models.scattering.lagrange.revolved.spaces import ResponseSpaces
-from hpcfsi.models.scattering.problem import Problem
-from hpcfsi.models.scattering.walls import on_mirrors
+from hpcfsi.models.scattering.setup.frequency import AtFrequency
+from hpcfsi.models.scattering.setup.problem import Problem
+from hpcfsi.models.scattering.setup.walls import on_mirrors
 from partition import refinement
 from partition.communication import any_everywhere
 from partition.mesh import Mesh

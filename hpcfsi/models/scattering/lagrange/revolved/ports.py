@@ -5,10 +5,10 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import legendre
 
-from hpcfsi.models.scattering.frequency import AtFrequency
 from hpcfsi.models.scattering.lagrange.revolved.sites import Site
 from hpcfsi.models.scattering.lagrange.revolved.spaces import ResponseSpaces
-from hpcfsi.models.scattering.openings.ports import Port
+from hpcfsi.models.scattering.setup.frequency import AtFrequency
+from hpcfsi.models.scattering.setup.openings.ports import Port
 from hpcfsi.physics.ducts import RingModes, axial_wavenumbers
 from partition.communication import sum_everywhere
 

@@ -23,21 +23,21 @@ from hpcfsi.models.scattering.lagrange.revolved.surfaces import RevolvedSurfaces
 from hpcfsi.models.scattering.lagrange.revolved.synthesis import Azimuth, Synthesis
 from hpcfsi.models.scattering.lagrange.revolved.system import Assembly, Systems
 from hpcfsi.models.scattering.lagrange.revolved.teams import Answers, Teams, team_size
-from hpcfsi.models.scattering.openings.transmission import Transmission
-from hpcfsi.models.scattering.problem import Problem
-from hpcfsi.models.scattering.revolved_choices import COST_POWERS, truncation
+from hpcfsi.models.scattering.readings.tables import Powers
+from hpcfsi.models.scattering.readings.transmission import Transmission
 from hpcfsi.models.scattering.scheme import Scheme
-from hpcfsi.models.scattering.surfaces import SurfaceRule
-from hpcfsi.models.scattering.sweep import ScatteringSnapshots, carriers
-from hpcfsi.models.scattering.tables import Powers
+from hpcfsi.models.scattering.setup.problem import Problem
+from hpcfsi.models.scattering.setup.revolved_choices import COST_POWERS, truncation
+from hpcfsi.models.scattering.setup.surfaces import SurfaceRule
+from hpcfsi.models.scattering.snapshots import ScatteringSnapshots, carriers
 from hpcfsi.output.sampling import Sampler
 from hpcfsi.physics.elasticity import von_mises
 from hpcfsi.physics.levels import sound_pressure_level
 from hpcfsi.physics.radiation import all_directions
 from hpcfsi.physics.sources import Incident
+from hpcfsi.protocol import Readings
 from hpcfsi.stopwatch import Stopwatch
 from hpcfsi.studies.sweep.protocol import Harmonic
-from hpcfsi.studies.sweep.rational import Readings
 from partition.communication import sum_everywhere
 from partition.mesh import Mesh
 

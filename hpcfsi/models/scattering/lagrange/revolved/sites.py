@@ -8,8 +8,8 @@ import numpy as np
 
 from hpcfsi.fem.mapping import Points
 from hpcfsi.fem.tensors import multiply
-from hpcfsi.models.scattering.frequency import Places
 from hpcfsi.models.scattering.lagrange.revolved.spaces import ResponseSpaces
+from hpcfsi.models.scattering.setup.frequency import Places
 from partition.boundary import Facets
 
 

@@ -4,11 +4,11 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from hpcfsi.fem.tensors import dot
-from hpcfsi.models.scattering.frequency import Places
 from hpcfsi.models.scattering.lagrange.revolved.calculus import turn
 from hpcfsi.models.scattering.lagrange.revolved.response import Response
 from hpcfsi.models.scattering.lagrange.revolved.spaces import ResponseSpaces
-from hpcfsi.models.scattering.surfaces import SurfacePoints, SurfaceRule
+from hpcfsi.models.scattering.setup.frequency import Places
+from hpcfsi.models.scattering.setup.surfaces import SurfacePoints, SurfaceRule
 
 
 class RevolvedSurfaces:

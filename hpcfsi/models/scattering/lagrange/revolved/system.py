@@ -16,12 +16,12 @@ from hpcfsi import solvers
 from hpcfsi.fem.fields import Field
 from hpcfsi.fem.system import Blocks, LowRank, System
 from hpcfsi.fem.tensors import multiply
-from hpcfsi.models.scattering.frequency import AtFrequency
 from hpcfsi.models.scattering.lagrange.forms import CellMatrices, Forms
 from hpcfsi.models.scattering.lagrange.revolved.ports import port_sites
 from hpcfsi.models.scattering.lagrange.revolved.sites import Site
 from hpcfsi.models.scattering.lagrange.revolved.spaces import ResponseSpaces
 from hpcfsi.models.scattering.lagrange.spaces import Unknowns
+from hpcfsi.models.scattering.setup.frequency import AtFrequency
 
 RESIDUAL = 1e-9
 FEW_UNKNOWNS = 30_000  # for which a sweep keeps the plan of every harmonic

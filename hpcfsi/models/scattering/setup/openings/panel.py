@@ -7,9 +7,9 @@ import numpy as np
 from hpcfsi.errors import InputError
 from hpcfsi.fem.periodic import Pairing
 from hpcfsi.geometry.building.periodic import with_sides_alike
-from hpcfsi.models.scattering.domain import AcousticDomain
-from hpcfsi.models.scattering.openings.opening import Opening
-from hpcfsi.models.scattering.walls import FLAT, planes_of
+from hpcfsi.models.scattering.setup.domain import AcousticDomain
+from hpcfsi.models.scattering.setup.openings.opening import Opening
+from hpcfsi.models.scattering.setup.walls import FLAT, planes_of
 from hpcfsi.physics.floquet import FloquetModes, Lattice
 from hpcfsi.physics.fluids import fluid_at
 from hpcfsi.physics.mirrors import Mirror

@@ -11,7 +11,7 @@ from hpcfsi.errors import InputError
 from hpcfsi.fem.locating import locate, on_section
 from hpcfsi.fem.mapping import Points
 from hpcfsi.models.scattering.case import Force
-from hpcfsi.models.scattering.domain import AcousticDomain
+from hpcfsi.models.scattering.setup.domain import AcousticDomain
 from hpcfsi.physics.mirrors import Mirror
 from partition import refinement, simplex
 from partition.boundary import Facets

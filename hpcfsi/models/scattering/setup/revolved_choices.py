@@ -9,8 +9,8 @@ import numpy as np
 
 from hpcfsi.case.tables import Sizing
 from hpcfsi.geometry.corners import STEEPEST
-from hpcfsi.models.scattering import choices
 from hpcfsi.models.scattering.case import ScatteringCase
+from hpcfsi.models.scattering.setup import choices
 from hpcfsi.studies.sweep.protocol import FEWEST_FOR_FAST
 from partition.communication import max_everywhere
 from partition.mesh import Mesh

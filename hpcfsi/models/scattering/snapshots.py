@@ -9,16 +9,16 @@ import numpy as np
 
 from hpcfsi.columns import Columns
 from hpcfsi.fem.fields import Solution, State
-from hpcfsi.models.scattering.frequency import AtFrequency
-from hpcfsi.models.scattering.openings.transmission import OUTGOING
+from hpcfsi.models.scattering.readings.sizes import AT_PROBES, NEARBY
+from hpcfsi.models.scattering.readings.surfaces import ON_SURFACES
+from hpcfsi.models.scattering.readings.tables import PROBED
+from hpcfsi.models.scattering.readings.transmission import OUTGOING
 from hpcfsi.models.scattering.scheme import Scheme
-from hpcfsi.models.scattering.sizes import AT_PROBES, NEARBY
-from hpcfsi.models.scattering.surfaces import ON_SURFACES
-from hpcfsi.models.scattering.tables import PROBED
+from hpcfsi.models.scattering.setup.frequency import AtFrequency
 from hpcfsi.output.probes import places_of
 from hpcfsi.output.sampling import Sampler
+from hpcfsi.protocol import Readings
 from hpcfsi.studies.sweep.protocol import Snapshots
-from hpcfsi.studies.sweep.rational import Readings
 from partition.communication import gather_everywhere
 
 

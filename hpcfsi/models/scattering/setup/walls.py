@@ -8,7 +8,7 @@ import numpy as np
 
 from hpcfsi.errors import InputError
 from hpcfsi.fem.locating import on_section
-from hpcfsi.models.scattering.domain import AcousticDomain
+from hpcfsi.models.scattering.setup.domain import AcousticDomain
 from hpcfsi.physics.mirrors import Mirror
 from partition.communication import any_everywhere, gather_everywhere, max_everywhere
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from hpcfsi.fem import quadrature
-from hpcfsi.models.scattering.domain import AcousticDomain
-from hpcfsi.models.scattering.frequency import AtFrequency
+from hpcfsi.models.scattering.setup.domain import AcousticDomain
+from hpcfsi.models.scattering.setup.frequency import AtFrequency
 from hpcfsi.physics.fluids import AcousticFluid
 from hpcfsi.protocol import Readings
 from partition import simplex

@@ -4,7 +4,7 @@ from math import exp, pi, sqrt
 
 from scipy import special
 
-from hpcfsi.models.scattering.frequency import AtFrequency
+from hpcfsi.models.scattering.setup.frequency import AtFrequency
 
 ROUNDING = 3e-10  # with the solver's residual, and the polynomials that stand for curved surfaces
 LAYER = 8  # over what a wave at right angles keeps, for the waves that meet the layer aslant

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hpcfsi.errors import InputError
-from hpcfsi.models.scattering.domain import AcousticDomain
-from hpcfsi.models.scattering.openings.opening import Opening
-from hpcfsi.models.scattering.walls import parity_of, planes_of, touching
+from hpcfsi.models.scattering.setup.domain import AcousticDomain
+from hpcfsi.models.scattering.setup.openings.opening import Opening
+from hpcfsi.models.scattering.setup.walls import parity_of, planes_of, touching
 from hpcfsi.physics.ducts import DuctModes, RingModes, Section, ring_modes
 from hpcfsi.physics.fluids import fluid_at
 from partition.communication import any_everywhere, gather_everywhere, sum_everywhere

@@ -10,12 +10,12 @@ from hpcfsi.case import formulas
 from hpcfsi.fem.fields import State
 from hpcfsi.fem.mapping import FacetPoints
 from hpcfsi.fem.tensors import dot
-from hpcfsi.models.scattering import revolved_choices
-from hpcfsi.models.scattering.choices import negligible_harmonic
-from hpcfsi.models.scattering.directions import Span
-from hpcfsi.models.scattering.domain import AcousticDomain
-from hpcfsi.models.scattering.openings.panel import Face
-from hpcfsi.models.scattering.problem import Problem
+from hpcfsi.models.scattering.setup import revolved_choices
+from hpcfsi.models.scattering.setup.choices import negligible_harmonic
+from hpcfsi.models.scattering.setup.directions import Span
+from hpcfsi.models.scattering.setup.domain import AcousticDomain
+from hpcfsi.models.scattering.setup.openings.panel import Face
+from hpcfsi.models.scattering.setup.problem import Problem
 from hpcfsi.physics.boundaries import Condition
 from hpcfsi.physics.elasticity import Hooke, solid_at
 from hpcfsi.physics.fluids import AcousticFluid, fluid_at

@@ -5,13 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcfsi.columns import Columns
-from hpcfsi.models.scattering.frequency import AtFrequency
-from hpcfsi.models.scattering.openings.transmission import Transmission
-from hpcfsi.models.scattering.surfaces import SurfaceResults, SurfaceRule
+from hpcfsi.models.scattering.readings.surfaces import SurfaceResults
+from hpcfsi.models.scattering.readings.transmission import Transmission
+from hpcfsi.models.scattering.setup.frequency import AtFrequency
+from hpcfsi.models.scattering.setup.surfaces import SurfaceRule
 from hpcfsi.output.probes import probe_rows
 from hpcfsi.physics.elasticity import von_mises
 from hpcfsi.physics.levels import decibels, sound_power_level, sound_pressure_level
-from hpcfsi.studies.sweep.rational import Readings
+from hpcfsi.protocol import Readings
 
 PROBED = "pressure", "scattered_pressure", "displacement", "stress", "velocity"
 

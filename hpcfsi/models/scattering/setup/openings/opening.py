@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcfsi.fem.mapping import FacetPoints
-from hpcfsi.models.scattering.domain import AcousticDomain
+from hpcfsi.models.scattering.setup.domain import AcousticDomain
 from partition.boundary import Facets
 from partition.communication import max_everywhere
 

@@ -6,10 +6,10 @@ from scipy.spatial import cKDTree
 from hpcfsi.case.messages import place
 from hpcfsi.errors import InputError
 from hpcfsi.geometry.checks.advice import likely_mistakes
-from hpcfsi.models.scattering.domain import AcousticDomain
-from hpcfsi.models.scattering.frequency import AtFrequency
-from hpcfsi.models.scattering.openings.ports import Port
-from hpcfsi.models.scattering.problem import Problem
+from hpcfsi.models.scattering.setup.domain import AcousticDomain
+from hpcfsi.models.scattering.setup.frequency import AtFrequency
+from hpcfsi.models.scattering.setup.openings.ports import Port
+from hpcfsi.models.scattering.setup.problem import Problem
 from partition import refinement, simplex
 from partition.communication import any_everywhere, max_everywhere, sum_everywhere
 from partition.doubling import double

@@ -9,10 +9,10 @@ from hpcfsi.errors import InputError
 from hpcfsi.fem.locating import on_section
 from hpcfsi.geometry import curve_onto, fit_round
 from hpcfsi.models.scattering.case import ScatteringCase
-from hpcfsi.models.scattering.domain import RADIATING, AcousticDomain
-from hpcfsi.models.scattering.layer import DEFAULT_STRENGTH, Layer
-from hpcfsi.models.scattering.section import with_axis
-from hpcfsi.models.scattering.walls import Walls, duct_ends, find_walls, on_mirrors
+from hpcfsi.models.scattering.setup.domain import RADIATING, AcousticDomain
+from hpcfsi.models.scattering.setup.layer import DEFAULT_STRENGTH, Layer
+from hpcfsi.models.scattering.setup.section import with_axis
+from hpcfsi.models.scattering.setup.walls import Walls, duct_ends, find_walls, on_mirrors
 from hpcfsi.physics.mirrors import Mirror, corner, images
 from hpcfsi.physics.radiation import Sphere
 from partition.communication import any_everywhere, gather_everywhere

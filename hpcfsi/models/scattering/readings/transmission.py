@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hpcfsi.columns import Columns
-from hpcfsi.models.scattering.frequency import AtFrequency
+from hpcfsi.models.scattering.setup.frequency import AtFrequency
 from hpcfsi.physics.ducts import axial_wavenumbers
 from hpcfsi.physics.levels import decibels
 from hpcfsi.protocol import Readings, Sizes

@@ -6,7 +6,7 @@ import numpy as np
 
 from hpcfsi.case import formulas
 from hpcfsi.errors import InputError
-from hpcfsi.models.scattering.domain import AcousticDomain
+from hpcfsi.models.scattering.setup.domain import AcousticDomain
 from hpcfsi.physics.elasticity import solid_at
 from partition.communication import any_everywhere, max_everywhere
 from partition.mesh import Mesh

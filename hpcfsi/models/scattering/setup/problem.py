@@ -12,20 +12,20 @@ from hpcfsi.fem.connectivity import connected_parts
 from hpcfsi.fem.locating import locate, on_section
 from hpcfsi.fem.mapping import Geometry
 from hpcfsi.geometry.corners import with_layered_corners
-from hpcfsi.models.scattering import revolved_choices
 from hpcfsi.models.scattering.case import ScatteringCase
-from hpcfsi.models.scattering.choices import first_order
-from hpcfsi.models.scattering.directions import directions_of
-from hpcfsi.models.scattering.domain import AcousticDomain
 from hpcfsi.models.scattering.examples import EXAMPLES, Exact
-from hpcfsi.models.scattering.forces import refuse_stray_forces
-from hpcfsi.models.scattering.openings.opening import Opening
-from hpcfsi.models.scattering.openings.panel import find_faces, find_lattice, refuse_unlike_sides
-from hpcfsi.models.scattering.openings.ports import FINEST_ORDER, find_ports
-from hpcfsi.models.scattering.outside import Outside
-from hpcfsi.models.scattering.section import refuse_what_turns, with_axis
-from hpcfsi.models.scattering.surfaces import refuse_dry_surfaces
-from hpcfsi.models.scattering.walls import FLAT, free_cuts, on_mirrors
+from hpcfsi.models.scattering.setup import revolved_choices
+from hpcfsi.models.scattering.setup.choices import first_order
+from hpcfsi.models.scattering.setup.directions import directions_of
+from hpcfsi.models.scattering.setup.domain import AcousticDomain
+from hpcfsi.models.scattering.setup.forces import refuse_stray_forces
+from hpcfsi.models.scattering.setup.openings.opening import Opening
+from hpcfsi.models.scattering.setup.openings.panel import find_faces, find_lattice, refuse_unlike_sides
+from hpcfsi.models.scattering.setup.openings.ports import FINEST_ORDER, find_ports
+from hpcfsi.models.scattering.setup.outside import Outside
+from hpcfsi.models.scattering.setup.section import refuse_what_turns, with_axis
+from hpcfsi.models.scattering.setup.surfaces import refuse_dry_surfaces
+from hpcfsi.models.scattering.setup.walls import FLAT, free_cuts, on_mirrors
 from hpcfsi.physics import levels
 from hpcfsi.physics.floquet import Lattice
 from hpcfsi.physics.fluids import fluid_at

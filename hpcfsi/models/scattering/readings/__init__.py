@@ -1,0 +1,1 @@
+"""The tables and the sizes of the bars, from the readings of either scheme."""
