@@ -69,6 +69,7 @@ def test_check_counts_what_the_run_solved_on_any_number_of_ranks(finished):
     alone, shared = reviewed(MPI.COMM_SELF, case), on_ranks(2, reviewed, case)
     assert (alone.cells, alone.unknowns) == (finished.summary["cells"], finished.summary["unknowns"])
     assert alone.regions["solid"] + alone.regions["fluid"] == alone.cells
-    assert alone.boundaries["outer"] == 2 * alone.boundaries["interface"] > 0
+    # The water is one layer of triangles, each with an edge on one of its two circles.
+    assert alone.boundaries["outer"] + alone.boundaries["interface"] == alone.regions["fluid"]
     assert (shared.regions, shared.boundaries, shared.facts) == (alone.regions, alone.boundaries, alone.facts)
     assert not alone.warnings

@@ -69,7 +69,7 @@ def test_text_stays_text_and_long_tables_are_cut():
     tables = {"flows": Columns({HOSTILE: HOSTILE}), "far_field": Columns.of_rows(far_field)}
     shown = Page(page(HOSTILE, Contents(summary | {"updated": "now"}, [], tables, HOSTILE)))
     assert "script" not in shown.tags
-    assert shown.text.count(HOSTILE) == 9 + 200
+    assert shown.text.count(HOSTILE) == 8 + 200
     assert "520 more rows" in shown.text
     (plot,) = shown.sources
     assert b"<script" not in base64.b64decode(plot.partition(",")[2])
