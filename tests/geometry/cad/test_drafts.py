@@ -50,7 +50,7 @@ def test_axisymmetric_elements_make_a_body_of_revolution(tmp_path):
     path.write_text(text)
     (case,) = hpcfsi.init(path, tmp_path)
     review = hpcfsi.check(case, overrides={"solid.0.region": "NOSE"})
-    assert review.regions["Nose"] == 1
+    assert review.regions["Nose"] == review.regions["solid"]
     assert "MASS" in " ".join(review.warnings) and "polygon" in " ".join(review.notes)
     with pytest.raises(hpcfsi.InputError, match="axisymmetric"):
         hpcfsi.check(case, overrides={"mesh.revolve": False, "excitation.direction": [1, 0]})

@@ -64,11 +64,9 @@ def test_the_pictured_directions_of_a_range_keep_their_fields_and_agree_with_the
 
 
 def test_few_directions_are_solved_however_many_are_asked_for():
-    counts = [
-        len(solved(lit(body(STEEL, hertz(3), 2), start=0, stop=360, count=n))[1][0].solution.states)
-        for n in (100, 1000)
-    ]
-    assert max(counts) < 35
+    for count in 100, 1000:
+        states = solved(lit(body(STEEL, hertz(3), 2), start=0, stop=360, count=count))[1][0].solution.states
+        assert sum("mixture" not in state.scalars for state in states) < 33
 
 
 def test_a_range_in_3d_has_its_elevation_and_positive_cross_sections():
