@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+FEW_ROWS = 50  # in a piece: such pieces cost more to go through than to copy together
+
 
 class Columns(Mapping[str, np.ndarray]):
     """Named columns of equal length: numbers, flags or text. A blank cell is NaN, or empty text.
@@ -126,7 +128,8 @@ def joined_by_name(pieces: Iterable[Mapping[str, Columns]]) -> dict[str, Columns
     """Several tables at once, each joined from its pieces. Those with no rows are left out."""
     pieces = list(pieces)
     names = dict.fromkeys(name for tables in pieces for name, piece in tables.items() if piece)
-    return {name: Columns.joined(tables[name] for tables in pieces if name in tables) for name in names}
+    joined = {name: Columns.joined(tables[name] for tables in pieces if name in tables) for name in names}
+    return {name: Columns(table) if table.count < FEW_ROWS * len(pieces) else table for name, table in joined.items()}
 
 
 def real_parts(name: str, values: np.ndarray) -> dict[str, np.ndarray]:

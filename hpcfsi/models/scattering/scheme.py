@@ -12,7 +12,7 @@ Readings are complex arrays (load, value, component...) by kind, linear in the s
 """
 
 from abc import abstractmethod
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -56,6 +56,7 @@ class Scheme(HarmonicDiscretisation):
         self.problem = problem
         self.mesh = mesh
         self.order = order
+        self.at = lru_cache(2)(partial(AtFrequency, problem, order=order))  # of a frequency
         self._readings: WeakKeyDictionary[State, Readings] = WeakKeyDictionary()
         self._powers: WeakKeyDictionary[State, Powers] = WeakKeyDictionary()
 
@@ -102,9 +103,6 @@ class Scheme(HarmonicDiscretisation):
         """What `powers` would give, from those. Local."""
         radiated, net = readings[FLOWS].real
         return Powers(radiated, net, np.maximum(readings[DISSIPATED].real, 0))
-
-    def at(self, frequency: float) -> AtFrequency:
-        return AtFrequency(self.problem, frequency, self.order)
 
     @cached_property
     def directions(self) -> dict[str, np.ndarray]:

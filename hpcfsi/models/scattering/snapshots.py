@@ -77,7 +77,11 @@ class ScatteringSnapshots(Snapshots):
 
     def take(self, solution: Solution) -> Readings:
         scheme = self.scheme
-        readings = scheme.readings(solution) | (scheme.probe(solution, self.places) if self.places.size else {})
+        readings = dict(scheme.readings(solution))
+        if (witnesses := self.places[:, self.probes.shape[1] :]).size:
+            readings |= {
+                kind: np.hstack([readings[kind], own]) for kind, own in scheme.probe(solution, witnesses).items()
+            }
         at = scheme.at(solution.states[0].labels["frequency"])
         phases = self._phases(at)
         if "velocity" in readings:
