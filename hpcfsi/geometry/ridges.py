@@ -15,29 +15,60 @@ from partition.mesh import Mesh
 SHARP = np.radians(35)  # beyond a half turn, that a material must reach round an edge
 STEEPEST = 7  # the thickness of a layer over that of the next
 EDGES = np.array(simplex.parts(3, 1))
+BOTH_WAYS = np.vstack([EDGES, EDGES[:, ::-1]])
+
+Ridges = dict[tuple[int, ...], np.ndarray]  # the edges (edge, 2), by the tags of the cells that reach round them
 
 
 def with_layered_ridges(case: Case, mesh: Mesh, ratio: float) -> Mesh:
     """The cells at the ridges become `ratio` times thinner."""
-    if ratio <= 2 or not len(mesh) or not len(vertices := _on_ridges(case, mesh)):
+    if ratio <= 2 or not len(mesh) or not (ridges := _ridges(case, mesh)):
         return mesh
+    mesh = _cut(mesh, _chords(mesh, ridges), 0.5)
     count = ceil(log(ratio, STEEPEST))
     for _ in range(count):
-        mesh = _cut(mesh, vertices, ratio ** (-1 / count))
+        mesh = _cut(mesh, _spokes(mesh, ridges), ratio ** (-1 / count))
     return mesh
 
 
-def _on_ridges(case: Case, mesh: Mesh) -> np.ndarray:
-    """The vertices of the edges round which some material reaches well beyond a half turn, but not all the way."""
+def _ridges(case: Case, mesh: Mesh) -> Ridges:
+    """Where a material, or all solids together, reach well beyond a half turn round an edge, but not all the way."""
     edges, index = unique_rows(mesh.cells[:, EDGES].reshape(-1, 2))
-    index, angles = index.reshape(len(mesh), -1), _dihedral_angles(mesh)
+    index = index.reshape(len(mesh), -1)
+    angles = _dihedral_angles(mesh)
     others = mesh.in_region(name for names in case.other_regions.values() for name in names)
-    is_ridge = np.zeros(len(edges), bool)
-    for names in case.material_regions.values():
+    materials = case.material_regions
+    solids = [name for path, names in materials.items() if path.startswith("solid") for name in names]
+    ridges = {}
+    for names in *materials.values(), solids:
         own = mesh.in_region(names) & ~others
         filled = np.bincount(index[own].ravel(), angles[own].ravel(), len(edges))
-        is_ridge |= (filled > pi + SHARP) & (filled < 2 * pi - 0.01)
-    return np.unique(edges[is_ridge])
+        if (is_ridge := (filled > pi + SHARP) & (filled < 2 * pi - 0.01)).any():
+            ridges[tuple(np.unique(mesh.cell_tags[own]))] = edges[is_ridge]
+    return ridges
+
+
+def _leaving(mesh: Mesh, ridges: Ridges) -> np.ndarray:
+    """The edges (edge, 2) that begin on a ridge, within what reaches round it. Only there is the field singular."""
+    found = []
+    for tags, own in ridges.items():
+        edges = mesh.cells[np.isin(mesh.cell_tags, tags)][:, BOTH_WAYS].reshape(-1, 2)
+        found.append(edges[np.isin(edges[:, 0], own)])
+    return unique_rows(np.vstack(found))[0]
+
+
+def _spokes(mesh: Mesh, ridges: Ridges) -> np.ndarray:
+    edges = _leaving(mesh, ridges)
+    return edges[~np.isin(edges[:, 1], np.vstack([*ridges.values()]))]
+
+
+def _chords(mesh: Mesh, ridges: Ridges) -> np.ndarray:
+    """Edges from one ridge to another, as across a corner or a narrow face. Once halved, each is two spokes."""
+    every = np.vstack([*ridges.values()])
+    edges = _leaving(mesh, ridges)
+    edges = np.unique(np.sort(edges[np.isin(edges[:, 1], every)], axis=1), axis=0)
+    as_number = [len(mesh.points), 1]
+    return edges[~np.isin(edges @ as_number, every @ as_number)]
 
 
 def _dihedral_angles(mesh: Mesh) -> np.ndarray:
@@ -54,32 +85,32 @@ def _dihedral_angles(mesh: Mesh) -> np.ndarray:
     return np.arctan2(np.linalg.norm(np.cross(first, second), axis=-1), (first * second).sum(axis=-1))
 
 
-def _cut(mesh: Mesh, vertices: np.ndarray, share: float) -> Mesh:
-    """Cuts each edge that leaves these vertices, at this share of its length. New vertices come last.
+def _cut(mesh: Mesh, edges: np.ndarray, share: float) -> Mesh:
+    """Cuts these edges, at this share of the way from their first ends. New vertices come last.
 
     Every cell is cut through its edges in one order, the longest first, so neighbours agree on their faces.
     """
     count = len(mesh.points)
-    is_near = np.isin(np.arange(count), vertices)
-    edges, _ = unique_rows(mesh.cells[:, EDGES].reshape(-1, 2))
-    edges = edges[is_near[edges].sum(axis=1) == 1]
-    near, far = np.where(is_near[edges[:, :1]], edges, edges[:, ::-1]).T
+    near, far = edges.T
     spokes = mesh.points[far] - mesh.points[near]
     points = np.vstack([mesh.points, mesh.points[near] + share * spokes])
     keys = near.astype(np.int64) * len(points) + far
     by_key, lengths = np.argsort(keys), np.linalg.norm(spokes, axis=1)
     ranks = np.argsort(np.argsort(lengths, kind="stable"))
-    ends = np.vstack([EDGES, EDGES[:, ::-1]])
 
     cells, tags, parents = mesh.cells.astype(np.int64), mesh.facet_tags.copy(), np.arange(len(mesh))
     while len(keys):
-        wanted = cells[:, ends[:, 0]] * len(points) + cells[:, ends[:, 1]]
+        wanted = cells[:, BOTH_WAYS[:, 0]] * len(points) + cells[:, BOTH_WAYS[:, 1]]
         found = by_key[np.searchsorted(keys, wanted, sorter=by_key).clip(max=len(keys) - 1)]
         priorities = np.where(keys[found] == wanted, ranks[found], -1)
         if not len(rows := np.flatnonzero(priorities.max(axis=1) >= 0)):
             break
         chosen = priorities[rows].argmax(axis=1)
-        (inner, outer), new, copies = ends[chosen].T, count + found[rows, chosen], len(cells) + np.arange(len(rows))
+        (inner, outer), new, copies = (
+            BOTH_WAYS[chosen].T,
+            count + found[rows, chosen],
+            len(cells) + np.arange(len(rows)),
+        )
         cells, tags, parents = (np.concatenate([table, table[rows]]) for table in (cells, tags, parents))
         cells[rows, outer] = cells[copies, inner] = new
         tags[rows, inner] = tags[copies, outer] = 0
