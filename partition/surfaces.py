@@ -24,11 +24,6 @@ def outermost(mesh: Mesh, boundary: np.ndarray) -> np.ndarray:
     return result
 
 
-def is_enclosed(facets: Facets, x: np.ndarray) -> np.ndarray:
-    """Whether the closed surface of these facets winds round each of the places (axis, place). Collective."""
-    return winding_numbers(facets, x) > 0.5
-
-
 def winding_numbers(facets: Facets, x: np.ndarray) -> np.ndarray:
     """The share of the view from each of the places (axis, place) that the facets fill from within. Collective."""
     mesh = facets.mesh

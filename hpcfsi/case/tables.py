@@ -324,12 +324,6 @@ class Case(Table):
         return [(f"{path}.{key}", value) for path, table in self.walk() for key, value in table.varying()]
 
     @property
-    def depends_on_frequency(self) -> bool:
-        """Whether any material or load is a formula in the frequency or a table, or porous, or attenuating."""
-        fluids = [table for _, table in self.walk() if isinstance(table, Fluid)]
-        return bool(self._varying) or any(fluid.porous or fluid.attenuation for fluid in fluids)
-
-    @property
     def kinks(self) -> tuple[float, ...]:
         """The frequencies within the band, ascending, at which some value is not smooth."""
         band = np.unique(self.frequencies)

@@ -69,7 +69,6 @@ def test_values_at_a_frequency():
 
 
 def test_kinks():
-    assert not case().depends_on_frequency and not case(STEEL | {"region": "f"}).depends_on_frequency
     assert case(STEEL | {"young": "1e7 * sqrt(f)"}).kinks == ()
     assert case(STEEL | {"loss_factor": TABLE, "young": "1e7 * max(f, 1200)"}).kinks == (1500, 2500)
     assert case(fluid=WATER | {"attenuation": "where(f > 3100, 1, 0)"}).kinks == (3500,)

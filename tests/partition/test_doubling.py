@@ -9,7 +9,7 @@ from partition.balancing import balance
 from partition.boundary import Facets
 from partition.communication import gather_everywhere
 from partition.doubling import double
-from partition.surfaces import is_enclosed, outermost
+from partition.surfaces import outermost, winding_numbers
 from tests.parallel import on_ranks
 
 
@@ -73,6 +73,6 @@ def test_the_hats_reproduce_straight_sides_and_their_means_are_independent(cuts)
 
 def test_inside_and_outside_of_a_surface():
     facets = fan(MPI.COMM_SELF, polygon(5))
-    assert is_enclosed(facets, np.array([[0, 0.99, 1.01, -0.85], [0, 0, 0, 0]])).tolist() == [True, True, False, False]
+    assert winding_numbers(facets, np.array([[0, 0.99, 1.01, -0.85], [0, 0, 0, 0]])) == pytest.approx([1, 1, 0, 0])
     boundary = facets.mesh.across(facets.mesh.cell_tags) < 0
     assert (outermost(facets.mesh, boundary) == boundary).all()
