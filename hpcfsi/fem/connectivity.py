@@ -7,6 +7,7 @@ from mpi4py import MPI
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
+from partition.boundary import Facets
 from partition.communication import count_before, gather_everywhere, sum_everywhere
 from partition.entities import accumulate
 from partition.mesh import Mesh
@@ -70,6 +71,14 @@ def connected_parts(mesh: Mesh, chosen: np.ndarray) -> tuple[np.ndarray, int]:
     labels = np.full(len(mesh), -1)
     labels[chosen] = np.argsort(np.argsort(lowest_of_part))[parts[pieces]]
     return labels, count
+
+
+def count_pieces(facets: Facets) -> int:
+    """Of a small set of facets, which are joined through vertices. Collective."""
+    ids = gather_everywhere(facets.mesh.comm, facets.mesh.vertex_ids[facets.vertices])
+    vertices, corners = np.unique(ids, return_inverse=True)
+    corners = corners.reshape(ids.shape)
+    return len(np.unique(_components(len(vertices), corners[:, 0].repeat(ids.shape[1]), corners.ravel())))
 
 
 def _components(count: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -150,9 +150,11 @@ def test_refusals(tmp_path, change, words):
         run(case)
 
 
-def test_two_ends_under_one_name_are_refused(tmp_path):
-    mesh = geo(tmp_path, """
-        Rectangle(1) = {0, 0, 0, 1, 0.2}; Physical Surface("fluid") = {1}; Physical Curve("inlet") = {2, 4};
+@pytest.mark.parametrize("ends", ["2, 4", "2, 6"], ids=["opposite", "side by side"])
+def test_two_ends_under_one_name_are_refused(tmp_path, ends):
+    mesh = geo(tmp_path, f"""
+        Rectangle(1) = {{0, 0, 0, 1, 0.2}}; Rectangle(2) = {{0, 0.3, 0, 1, 0.2}};
+        Physical Surface("fluid") = {{1, 2}}; Physical Curve("inlet") = {{{ends}}};
     """)  # fmt: skip
     with pytest.raises(hpcfsi.InputError, match="Give each end a name of its own"):
         run(through(mesh, 100, ["inlet"]))

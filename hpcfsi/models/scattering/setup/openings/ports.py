@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hpcfsi.errors import InputError
+from hpcfsi.fem.connectivity import count_pieces
 from hpcfsi.models.scattering.setup.domain import AcousticDomain
 from hpcfsi.models.scattering.setup.openings.opening import Opening
 from hpcfsi.models.scattering.setup.walls import parity_of, planes_of, touching
@@ -58,6 +59,8 @@ def _port(domain: AcousticDomain, name: str) -> Port:
     materials = np.unique(gather_everywhere(comm, domain.material[mask.any(axis=1)]))
     if len(planes_of(domain, mask) or ()) != 1 or len(materials) != 1 or materials[0] == domain.layer_material:
         raise InputError(f"{said} must be one flat end of one fluid. Give each end a name of its own.")
+    if (count := count_pieces(domain.facets(mask))) > 1:
+        raise InputError(f"{said} is made of {count} separate ends. Give each end a name of its own.")
     if case.mesh.revolve and any_everywhere(comm, np.abs(domain.normals(domain.facets(mask))[:, 0]) > 1e-2):
         raise InputError(f"{said} is a cylinder or a cone once it is revolved. End the duct across the axis.")
     sides = touching(domain, mask) & domain.exterior & domain.fluid[:, None] & ~mask
@@ -71,8 +74,6 @@ def _port(domain: AcousticDomain, name: str) -> Port:
     width = float(2 * np.linalg.norm(corners - (corners.min(axis=0) + corners.max(axis=0)) / 2, axis=1).max())
     port = Port(name, int(materials[0]), 0.0, wavenumber, width, corners, np.zeros(1))
     if case.mesh.revolve:
-        if comm.allreduce(domain.facets(mask).diameters.sum()) < 0.999 * width:
-            raise InputError(f"{said} is made of several rings. Give each a name of its own.")
         cutoffs = [port.travelling(m) for m in port.harmonics for _ in range(1 + (m > 0))]
         return replace(port, area=np.pi * np.ptp(corners[:, 0] ** 2), cutoffs=np.concatenate(cutoffs))
     modes = port.modes(domain, FINEST_ORDER)
