@@ -95,10 +95,19 @@ class Repetition:
         matrices = (turn / phase).swapaxes(1, 2) @ blocks.matrices @ (turn * phase)
         return Blocks(np.where(is_copy, self.originals.ravel()[places], blocks.numbers), matrices, blocks.centres)
 
-    def fill(self, numbering: Numbering, solved: np.ndarray, wave: np.ndarray) -> None:
-        """Gives the copies their values in a solution (own unknown, column) of the reduced system. Collective."""
-        phases = np.exp(1j * self.shifts @ wave)[:, None, None]
-        solved[self.copies - numbering.start] = phases * self.turns @ numbering.take(solved, self.originals)
+    def folded(self, numbering: Numbering, loads: np.ndarray, wave: np.ndarray) -> np.ndarray:
+        """Right-hand sides (own unknown, column) for the reduced system. Collective."""
+        phases, rows = np.exp(-1j * self.shifts @ wave)[:, None, None], self.copies - numbering.start
+        moved = [(self.originals, phases * self.turns.swapaxes(1, 2) @ loads[rows])]
+        result = loads + numbering.assemble(moved, complex, loads.shape[1])
+        result[rows] = 0
+        return result
+
+    def repeated(self, numbering: Numbering, values: np.ndarray, wave: np.ndarray) -> np.ndarray:
+        """Values (own unknown, column) in which the copies follow their originals. Collective."""
+        phases, result = np.exp(1j * self.shifts @ wave)[:, None, None], values.astype(complex)
+        result[self.copies - numbering.start] = phases * self.turns @ numbering.take(values, self.originals)
+        return result
 
 
 def refined_alike(mesh: Mesh, names: list[str], shifts: np.ndarray) -> Mesh:

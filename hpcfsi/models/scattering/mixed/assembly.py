@@ -33,6 +33,7 @@ class Assembly:
         self.spaces = spaces
         self.at = at
         self.source = source = at.source[solved]
+        self.wave = at.wave_vectors[solved[0]]  # which sets the phase between the sides of a panel
         self.numbering, self.fluid, self.solid = spaces.numbered
         self.media = spaces.media(at, source)
         self.groups: list[tuple[MixedSolid | MixedFluid, CondensedCells]] = []

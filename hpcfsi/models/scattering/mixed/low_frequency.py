@@ -5,6 +5,8 @@ the rounding of the stiffness. So x = y + R a, where springs on one cell of each
 found from the cells' response to the load of that inertia, in which nothing cancels:
 
     (A + springs) y + (A R) a = b,        (A R)^T y + R^T (A R) a = R^T b
+
+In a panel R repeats with the phase of the wave, and the R^T that tests it with the opposite one.
 """
 
 from collections.abc import Callable
@@ -13,6 +15,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
+from hpcfsi import solvers
 from hpcfsi.fem.connectivity import Parts
 from hpcfsi.fem.elements import discontinuous
 from hpcfsi.fem.mapping import Points
@@ -28,7 +31,7 @@ LOW = 1e-2  # radians across a material, below which its inertia is treated apar
 
 
 class SoftMotions:
-    """Construction and `solve` are collective. There are none at order 1, in a panel, or at a high frequency."""
+    """Construction and `solve` are collective. There are none at order 1, or at a high frequency."""
 
     def __init__(self, assembly: Assembly) -> None:
         self.assembly = assembly
@@ -38,7 +41,7 @@ class SoftMotions:
         spaces, problem = assembly.spaces, assembly.spaces.problem
         is_low = np.abs(assembly.at.wavenumbers[: len(problem.extents)]) * problem.extents < LOW
         low_cells = np.append(is_low, False)[spaces.material]
-        if spaces.order == 1 or problem.lattice or not is_low.any():
+        if spaces.order == 1 or not is_low.any():
             return
         enclosed = np.where(spaces.open | spaces.pools_at(spaces.openings), -1, spaces.pools)
         for labels, count in (spaces.bodies, problem.body_count), (enclosed, problem.pool_count):
@@ -109,12 +112,22 @@ class SoftMotions:
         """The solutions (own unknown, load), given a solver of the system with the springs."""
         if not self._shapes:
             return solve(right)
-        comm, shapes, forces = self.assembly.spaces.mesh.comm, np.hstack(self._shapes), np.hstack(self._forces)
+        comm = self.assembly.spaces.mesh.comm
+        (shapes, forces), (test_shapes, test_forces) = self._trial_and_test()
         held, responses = np.hsplit(solve(np.hstack([right, forces])), [right.shape[1]])
-        matrix = sum_everywhere(comm, shapes.T @ forces - forces.T @ responses)
-        loads = sum_everywhere(comm, shapes.T @ right - forces.T @ held)
+        matrix = sum_everywhere(comm, test_shapes.T @ forces - test_forces.T @ responses)
+        loads = sum_everywhere(comm, test_shapes.T @ right - test_forces.T @ held)
         scale = np.abs(matrix.diagonal())[:, None] ** -0.5
         return held + (shapes - responses) @ (scale * np.linalg.solve(scale * matrix * scale.T, scale * loads))
+
+    def _trial_and_test(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """R and A R for each. What a panel's phase adds to R is small, and so may be multiplied by A."""
+        assembly, shapes, forces = self.assembly, np.hstack(self._shapes), np.hstack(self._forces)
+        if not assembly.spaces.problem.lattice:
+            return [(shapes, forces)] * 2
+        operator, repetition = solvers.Operator(replace(assembly.system(), low_rank=None)), assembly.spaces.repetition
+        repeated = [repetition.repeated(assembly.numbering, shapes, sign * assembly.wave) for sign in (1, -1)]
+        return [(own, forces + operator @ (own - shapes)) for own in repeated]
 
 
 def _loaded(medium: MixedSolid | MixedFluid, motions: Callable[[np.ndarray], np.ndarray]) -> MixedSolid | MixedFluid:

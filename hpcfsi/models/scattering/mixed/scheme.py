@@ -122,7 +122,7 @@ class MixedScheme(Scheme):
 
     def _solve(self, at: AtFrequency, loads: np.ndarray, stopwatch: Stopwatch) -> tuple[list[dict[str, Field]], int]:
         """The fields of these loads and of any mixtures, and the solver's iterations."""
-        settings, wave = self.model.case.solver, at.wave_vectors[loads[0]]
+        settings = self.model.case.solver
         pause = partial(stopwatch.pause, self.mesh.comm)
         with stopwatch("assemble"):
             pause(f"assembling {self.unknowns:,} unknowns at order {self.order}")
@@ -130,17 +130,23 @@ class MixedScheme(Scheme):
             soft, system, right_sides = SoftMotions(assembly), assembly.system(), assembly.right_sides()
             system = replace(system, blocks=system.blocks + soft.springs)
             if self.problem.lattice:
-                system = self.spaces.repetition.reduce(system, wave)
+                system = self.spaces.repetition.reduce(system, assembly.wave)
         with stopwatch("solve"):
             columns = len(loads) + soft.count
             solving = partial(pause, f"solving for {self.unknowns:,} unknowns at order {self.order}")
             with solvers.factorise(
                 system, settings.method, settings.options, ordering=self.ordering, columns=columns, pause=solving
             ) as solver:
-                solved = soft.solve(lambda block: solver.solve(block, rtol=self._residual(at)), right_sides)
-            if self.problem.lattice:
-                self.spaces.repetition.fill(system.numbering, solved, wave)
+                solved = soft.solve(partial(self._solved, solver, assembly), right_sides)
             return assembly.fields(solved, self.mixing), solver.iterations
+
+    def _solved(self, solver: solvers.Solver, assembly: Assembly, loads: np.ndarray) -> np.ndarray:
+        """For right-hand sides (own unknown, column). A panel's solver knows only one side of each pair."""
+        rtol = self._residual(assembly.at)
+        if not self.problem.lattice:
+            return solver.solve(loads, rtol)
+        repetition, numbering, wave = self.spaces.repetition, assembly.numbering, assembly.wave
+        return repetition.repeated(numbering, solver.solve(repetition.folded(numbering, loads, wave), rtol), wave)
 
     def _residual(self, at: AtFrequency) -> float | None:
         """At a low frequency the echo's monopole is k a times weaker than the field that it comes with."""
