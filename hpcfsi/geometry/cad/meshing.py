@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from hpcfsi.case.tables import Case, Sizing
+from hpcfsi.case.tables import Boundary, Case, Sizing
 from hpcfsi.geometry.building.arrays import MAX_CELLS
 from hpcfsi.geometry.building.elements import to_mesh
 from hpcfsi.geometry.building.listing import Listing
@@ -113,6 +113,7 @@ def task_for(case: Case, factor: float) -> dict[str, Any]:
     materials = {name: path for path, names in case.material_regions.items() for name in names}
     layers = [name for names in case.other_regions.values() for name in names]
     is_walled = any("outer" in names for path, names in case.named_boundaries.items() if path.startswith("boundary"))
+    boundaries = [own for _, own in case.walk() if isinstance(own, Boundary)]
     rules = {
         "edges": {name: edge / factor for name, edge in sizing.edges.items()},
         "longest": table.size * table.factor / factor if table.size else inf,
@@ -134,6 +135,7 @@ def task_for(case: Case, factor: float) -> dict[str, Any]:
         "has_fluid": "fluid" in materials,
         "has_parts": _wants_parts(case),
         "condition": "none" if is_walled else case.outer_condition,
+        "periodic": [own.names for own in boundaries if getattr(own, "type", None) == "periodic"],
         "degrees": {dimension: curving_degree(dimension, sizing.order) for dimension in (2, 3)},
         "rules": rules,
     }

@@ -14,6 +14,7 @@ from hpcfsi.geometry.cad.modelling import entities as model
 from hpcfsi.geometry.cad.modelling.bodies import Body, as_named, from_cad, from_script, from_skin, ring_tips
 from hpcfsi.geometry.cad.modelling.entities import Entity, Fault
 from hpcfsi.geometry.cad.modelling.field import SizeField
+from hpcfsi.geometry.cad.modelling.periodic import repeat_sides
 from hpcfsi.geometry.cad.modelling.plans import Plan, body_in_fluid, whole_script
 from hpcfsi.geometry.cad.modelling.sections import half_section, off_round
 from hpcfsi.geometry.cad.modelling.sizes import Rules, refuse_huge
@@ -81,6 +82,8 @@ def _mesh(task: dict[str, Any], folder: Path) -> dict[str, Any]:
             return {"sets_sizes": True}
         body = as_named(dimension)
         ring_tips(body)
+        for names in task["periodic"]:
+            repeat_sides(dimension - 1, *(body.boundaries.get(name, []) for name in names))
         plan = whole_script(body, rules, task["revolve"])
     _generate(plan, rules, task["seconds"])
     dimension, names = plan.field.dimension, dict[str, list[str]]()
