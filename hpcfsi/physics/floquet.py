@@ -58,3 +58,23 @@ class FloquetModes:
     def duals(self, x: np.ndarray) -> np.ndarray:
         """The functions whose products with a field integrate to its amplitudes: without loss, the conjugates."""
         return self.at(-x)
+
+
+class DiffuseField:
+    """Means with the weight sin 2 theta, by the trapezoidal rule over the angles from the normal of some directions."""
+
+    def __init__(self, lattice: Lattice, directions: np.ndarray) -> None:
+        angles = np.arcsin(np.linalg.norm(lattice.along(directions), axis=1)).round(9)
+        self.angles, self._places, self._counts = np.unique(angles, return_inverse=True, return_counts=True)
+        self.is_spanned = len(self.angles) >= 3
+
+    def mean(self, values: np.ndarray, bars: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Of values by direction; and its bar, which adds the error of the rule to theirs."""
+        values, bars = (np.bincount(self._places, own) / self._counts for own in (values, bars))
+        density, steps = np.sin(2 * self.angles), np.diff(self.angles)
+        widths = (np.append(steps, 0) + np.append(0, steps)) / 2
+        weights = density * widths / (density @ widths)
+        mean = values @ weights
+        # A smooth integrand errs by a twelfth of these second differences. A peak that is hardly seen errs by more.
+        bends = np.diff(np.diff((values - mean) * density) / steps) * widths[1:-1] ** 2
+        return mean, bars @ weights + np.abs(bends).sum() / 2 / (density @ widths)

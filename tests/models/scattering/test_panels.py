@@ -9,6 +9,7 @@ from mpi4py import MPI
 import hpcfsi
 from hpcfsi.fem.periodic import Pairing, refined_alike
 from hpcfsi.geometry import box_mesh
+from hpcfsi.models import create_model, load_case
 from partition import refinement
 from partition.boundary import Facets
 from tests.models.scattering.cases import AIR, STEEL, WATER, geo, run, tables_on
@@ -63,6 +64,29 @@ def test_glass_in_air_loses_what_it_dissipates(tmp_path):
     assert result.tables["power"]["dissipated_power"] == pytest.approx(
         found["absorption"] * incident, rel=5e-3, abs=1e-5 * incident
     )
+
+
+def thin_pane(frequency, angles):
+    """The share of power that passes 6 mm of that glass, by Kirchhoff's theory of plates."""
+    omega, stiffness = 2 * np.pi * frequency, 70e9 * (1 - 0.01j) * 0.006**3 / (12 * (1 - 0.22**2))
+    impedance = -1j * (15 * omega - stiffness * (omega * np.sin(angles) / 343) ** 4 / omega)
+    return np.abs(1 + impedance * np.cos(angles) / (2 * 1.2 * 343)) ** -2
+
+
+def test_a_pane_that_moves_as_a_whole_keeps_its_mass(tmp_path):
+    """Its inertia is 1e-11 of its cells' stiffness."""
+    case = panel(plate(tmp_path, 0.006), GLASS, AIR, 1, downward(0, 45), adapt={"decibels": 1e-4, "max_steps": 1})
+    expected = -10 * np.log10(thin_pane(1, np.radians([0, 45])))
+    assert run(case).tables["panel"]["transmission_loss"] == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize(("frequency", "widest"), [(500, 0.5), (4000, 20)])
+def test_the_bar_of_a_diffuse_field_covers_what_lies_between_the_angles(tmp_path, frequency, widest):
+    """Above coincidence these angles miss the peak, and are 10 dB off."""
+    case = panel(plate(tmp_path, 0.006), GLASS, AIR, frequency, {"start": -90, "stop": -12, "count": 14})
+    found, angles = run(case, discretisation__order=3).tables["panel"], np.radians(np.linspace(0, 78, 5000))
+    expected = -10 * np.log10(np.average(thin_pane(frequency, angles), weights=np.sin(2 * angles)))
+    assert abs(found["diffuse_transmission_loss"][0] - expected) < found["diffuse_transmission_loss_error"][0] <= widest
 
 
 def test_fibres_along_a_plate(tmp_path):
@@ -120,7 +144,7 @@ def test_a_diffuse_field_on_a_foam_before_a_wall(tmp_path):
     assert found["diffuse_absorption"][0] == pytest.approx(absorption @ weights / weights.sum(), abs=2e-5)
 
 
-def slab(folder, periodic=True):
+def slab(folder, periodic=True, more="MeshSize{:} = w;"):
     copies = """
         For n In {0:2}
         a() = Surface In BoundingBox{-1, -1, (n - 1) * w - e, e, 1, n * w + e};
@@ -139,7 +163,7 @@ def slab(folder, periodic=True):
         Physical Surface("back") = Surface In BoundingBox{-1, w - e, -1, 1, 1, 1};
         Physical Surface("top") = Surface In BoundingBox{-1, -1, 2 * w - e, 1, 1, 1};
         Physical Surface("bottom") = Surface In BoundingBox{-1, -1, -1, 1, 1, e - w};
-    """ + (copies + "\nMeshSize{:} = w;" if periodic else "MeshSize{:} = w; MeshSize{1} = w / 5;"))  # fmt: skip
+    """ + copies * periodic + "\n" + more)  # fmt: skip
 
 
 def test_steel_in_water_in_three_dimensions(tmp_path):
@@ -147,7 +171,16 @@ def test_steel_in_water_in_three_dimensions(tmp_path):
     case["boundary"].append({"name": ["front", "back"], "type": "periodic"})
     assert tables_on(2, case)["panel"]["transmission_loss"] == pytest.approx([15.671], abs=0.01)
     with pytest.raises(hpcfsi.InputError, match="Periodic Surface"):
-        run(case | {"mesh": slab(tmp_path, periodic=False)})
+        run(case | {"mesh": slab(tmp_path, False, "MeshSize{:} = w; MeshSize{1} = w / 5;")})
+
+
+@pytest.mark.parametrize("periodic", [False, True])
+def test_a_script_without_sizes_is_meshed_with_its_sides_alike(tmp_path, periodic):
+    case = panel(slab(tmp_path, periodic, more=""), STEEL, WATER, 1.5e5, [0, 0, -1])
+    case["boundary"].append({"name": ["front", "back"], "type": "periodic"})
+    mesh = create_model(load_case(case), MPI.COMM_SELF).first_mesh
+    sides = Facets.where(mesh, mesh.on_boundary(["left", "right", "front", "back"]))
+    assert Pairing(sides, 0.01 * np.eye(3)[:2]).is_paired.all()
 
 
 @settings(max_examples=8)

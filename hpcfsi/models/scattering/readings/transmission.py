@@ -1,12 +1,11 @@
 """The power that passes the openings, and its tables. Everything here is local."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from hpcfsi.columns import Columns
 from hpcfsi.models.scattering.setup.frequency import AtFrequency
 from hpcfsi.physics.ducts import axial_wavenumbers
+from hpcfsi.physics.floquet import DiffuseField
 from hpcfsi.physics.levels import decibels
 from hpcfsi.protocol import Readings, Sizes
 
@@ -70,7 +69,7 @@ class Transmission:
         passed, passed_error = (0, 0) if self.transmitted is None else (transmission, transmission_error)
         columns |= {"reflection": reflection, "reflection_error": reflection_error}
         columns |= {"absorption": 1 - reflection - passed, "absorption_error": reflection_error + passed_error}
-        return {"panel": Columns(columns | self._diffuse([transmission[:, 0], (1 - reflection - passed)[:, 0]]))}
+        return {"panel": Columns(columns | self._diffuse(columns, transmission, transmission_error))}
 
     def _of_each_port(self) -> dict[str, np.ndarray]:
         """The amplitude is the plane wave's pressure."""
@@ -80,17 +79,22 @@ class Transmission:
             columns[f"{port.name}_power"] = power[:, None]
         return columns
 
-    def _diffuse(self, shares: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
-        """Means over the angles from the normal that were asked for, with the weight sin 2 theta."""
+    def _diffuse(self, columns: dict[str, np.ndarray], passed: np.ndarray, bar: np.ndarray) -> dict[str, np.ndarray]:
         assert self.problem.lattice
-        sines = np.linalg.norm(self.problem.lattice.along(self.problem.directions), axis=1)
-        angles, places, counts = np.unique(np.arcsin(sines).round(9), return_inverse=True, return_counts=True)
-        if len(angles) < 3:
+        field = DiffuseField(self.problem.lattice, self.problem.directions)
+        if not field.is_spanned:
             return {}
-        widths = np.diff([angles[0], *(angles[1:] + angles[:-1]) / 2, angles[-1]])
-        weights = (widths * np.sin(2 * angles) / counts)[places]
-        transmission, absorption = (share @ weights / weights.sum() for share in shares)
-        return {"diffuse_transmission_loss": -decibels(np.sqrt(transmission)), "diffuse_absorption": absorption}
+        transmission, transmission_error = field.mean(passed[:, 0], bar[:, 0])
+        absorption, absorption_error = field.mean(columns["absorption"][:, 0], columns["absorption_error"][:, 0])
+        # A wide bar means a peak between two angles, which may hold nearly all the power.
+        doubt = transmission_error / np.maximum(transmission, 1e-300)
+        rest = np.where(doubt > 0.2, 0.01, 1 - doubt)
+        return {
+            "diffuse_transmission_loss": -decibels(np.sqrt(transmission)),
+            "diffuse_transmission_loss_error": -decibels(np.sqrt(rest)),
+            "diffuse_absorption": absorption,
+            "diffuse_absorption_error": absorption_error,
+        }
 
 
 def _of_square(bar: np.ndarray, square: np.ndarray) -> np.ndarray:

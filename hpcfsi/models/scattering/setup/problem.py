@@ -27,7 +27,7 @@ from hpcfsi.models.scattering.setup.section import refuse_what_turns, with_axis
 from hpcfsi.models.scattering.setup.surfaces import refuse_dry_surfaces
 from hpcfsi.models.scattering.setup.walls import FLAT, free_cuts, on_mirrors
 from hpcfsi.physics import levels
-from hpcfsi.physics.floquet import Lattice
+from hpcfsi.physics.floquet import DiffuseField, Lattice
 from hpcfsi.physics.fluids import fluid_at
 from hpcfsi.physics.mirrors import images
 from hpcfsi.physics.sources import runs_along
@@ -186,6 +186,13 @@ class Problem:
             self.entry = 0
             self.source_fluid = self.openings[0].material - len(self.solids)
             self.source_is_outer = False
+            if (field := DiffuseField(self.lattice, self.directions)).is_spanned:
+                first, last = np.degrees(field.angles[[0, -1]])
+                self.notes.append(
+                    f"The diffuse field is that of {len(field.angles)} angles from {first:.3g} to {last:.3g} degrees "
+                    "off the normal. adapt.decibels does not hold its bars: where they are wide, as above "
+                    "coincidence, give more directions."
+                )
         elif case.ports:
             self.openings = find_ports(domain)
             self.entry = case.ports.index(case.excitation.port[0]) if case.excitation and case.excitation.port else None
