@@ -29,6 +29,7 @@ class Sizes:
     witnesses: np.ndarray  # (load, value or 1): the root mean square of other values, which err about as much
     peak: float  # what the dynamic range is counted from
     places: np.ndarray | None = None  # (value, axis): where in the mesh each is read; NaN if it is an integral
+    may_be_infinite: bool = False  # at a corner, as a stress is
 
     @property
     def is_at_point(self) -> np.ndarray:

@@ -5,7 +5,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from hpcfsi.case.tables import TOLERANCE
+from hpcfsi.case.tables import TOLERANCE, Sizing
 from hpcfsi.errors import InputError
 from hpcfsi.fem.periodic import refined_alike
 from hpcfsi.geometry import load_mesh, with_mesh_choices
@@ -14,6 +14,7 @@ from hpcfsi.models.scattering.case import ScatteringCase
 from hpcfsi.models.scattering.lagrange.revolved.incidence import with_room_round_source
 from hpcfsi.models.scattering.lagrange.revolved.scheme import RevolvedScheme
 from hpcfsi.models.scattering.mixed.scheme import MixedScheme
+from hpcfsi.models.scattering.readings.unseen import of_curving
 from hpcfsi.models.scattering.scheme import Scheme
 from hpcfsi.models.scattering.setup import choices, resolution, revolved_choices
 from hpcfsi.models.scattering.setup.directions import lone_direction
@@ -48,6 +49,7 @@ class Scattering(Harmonic):
         self.case = problem.case
         self.first_mesh = problem.mesh
         self.notes = problem.notes
+        self.notes += choices.shortcuts(self.case)
         self.warnings = problem.warnings
         self.lone_direction = lone_direction(problem.directions)
         self.frequencies = problem.frequencies
@@ -93,6 +95,8 @@ def _problem(case: ScatteringCase, comm: Communicator) -> Problem:
         raise InputError(f"{error} The cells follow the materials, and {slips[0]}") from None
     chosen = with_mesh_choices(ruled, mesh, sizing)
     problem = Problem(revolved_choices.with_sweep_method(chosen, mesh) if case.mesh.revolve else chosen, mesh)
+    if not case.mesh.sizing and (closer := _closer_to_the_surfaces(problem)):
+        return _problem(case.model_copy(update={"mesh": case.mesh.model_copy(update={"sizing": closer})}), comm)
     if not ruled.adapt.decibels or (problem.asks_for_values and not problem.modelling_error):
         return problem
     if not case.adapt.given("decibels", "dynamic_range"):
@@ -103,3 +107,13 @@ def _problem(case: ScatteringCase, comm: Communicator) -> Problem:
             "Give output.probes, or adapt.tolerance in its place."
         )
     return problem
+
+
+def _closer_to_the_surfaces(problem: Problem) -> Sizing | None:
+    """If the chosen one curves the cells too roughly for the goal."""
+    adapt, sizing = problem.case.adapt, problem.case.mesh.sizing
+    if not (sizing and problem.curving_gap):
+        return None
+    excess = 3 * of_curving(AtFrequency(problem, max(problem.frequencies))) / (adapt.epsilon * adapt.floor)
+    per_radian = round(sizing.per_radian * min(excess ** (1 / 8), 2), 2)
+    return sizing.model_copy(update={"order": max(sizing.order, 9), "per_radian": per_radian}) if excess > 1 else None

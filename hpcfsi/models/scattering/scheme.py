@@ -20,7 +20,7 @@ import numpy as np
 
 from hpcfsi.columns import Columns, joined_by_name
 from hpcfsi.fem.fields import Solution, State
-from hpcfsi.models.scattering.readings.sizes import Neighbourhoods, sizes_of
+from hpcfsi.models.scattering.readings.sizes import Neighbourhoods, finite_part, sizes_of
 from hpcfsi.models.scattering.readings.spots import Spots
 from hpcfsi.models.scattering.readings.surfaces import ON_SURFACES, SurfaceResults
 from hpcfsi.models.scattering.readings.tables import Powers, tabulate
@@ -133,7 +133,7 @@ class Scheme(HarmonicDiscretisation):
 
     @cached_property
     def neighbourhoods(self) -> Neighbourhoods:
-        return Neighbourhoods(Sampler(self), places_of(self.model))
+        return Neighbourhoods(Sampler(self), places_of(self.model), self.problem.on_source)
 
     def _probe_readings(self, solution: Solution) -> Readings:
         probes = places_of(self.model)
@@ -146,7 +146,7 @@ class Scheme(HarmonicDiscretisation):
         plain = {
             kind: own for kind, own in readings.items() if not kind.startswith((OUTGOING, *ON_SURFACES, "velocity"))
         }
-        sizes = sizes_of(plain, self.pattern_rule[1], self.neighbourhoods, self._spreading)
+        sizes = sizes_of(finite_part(plain, self.problem), self.pattern_rule[1], self.neighbourhoods, self._spreading)
         if self.problem.openings:
             sizes |= Transmission(self.at(frequency), readings).sizes()
         if self.surface_rule:
@@ -226,6 +226,7 @@ class Scheme(HarmonicDiscretisation):
         elif self.has_own_echo and self.problem.source_pool is None and not self.problem.case.is_driven:
             # The flux through the rim is a small difference of large terms, and it can only be what is lost.
             powers = powers._replace(net=0.0 - powers.dissipated)
+        readings = finite_part(readings, self.problem)
         return tabulate(at, places_of(self.model), readings, powers, bars or {}, self.surface_rule)
 
     @property

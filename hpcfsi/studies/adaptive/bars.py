@@ -83,6 +83,8 @@ class Accuracy:
     shortfall: float  # by how many times refinement should still narrow them
     obstacle: str  # the cause of the largest part that it cannot narrow
     probes: dict[tuple[float, ...], float] = field(default_factory=dict)  # the shortfalls at points of cells
+    # By frequency and place, the size and the bar of each value that fails and may be infinite.
+    suspects: dict[tuple[float, tuple[float, ...]], tuple[float, float]] = field(default_factory=dict)
 
     @property
     def is_met(self) -> bool:
@@ -98,6 +100,7 @@ def judge(adapt: Adapt, band: dict[float, Bars]) -> Accuracy:
     shortfall = 0.0
     obstacles = {"": 0.0}
     probes: dict[tuple[float, ...], float] = {}
+    suspects = {}
     for frequency, bars in band.items():
         for kind, bar in bars.items():
             allowed = adapt.epsilon * np.maximum(bar.sizes.own, adapt.floor * peaks[kind]) + np.finfo(float).tiny
@@ -111,8 +114,11 @@ def judge(adapt: Adapt, band: dict[float, Bars]) -> Accuracy:
                 failing = bar.sizes.is_at_point & (shortfalls > 1)
                 for place, value in zip(map(tuple, bar.sizes.places[failing]), shortfalls[failing], strict=True):
                     probes[place] = max(probes.get(place, 0.0), value)
+                for index in np.flatnonzero(failing & bar.sizes.may_be_infinite):
+                    key = frequency, tuple(bar.sizes.places[index].tolist())
+                    suspects[key] = _largest(bar.sizes.own[:, index]), _largest(bar.reducible[:, index])
     decibels = 20 * log10(1 + adapt.epsilon * max(excesses.values(), default=0))
-    return Accuracy(excesses, decibels, shortfall, max(obstacles, key=obstacles.__getitem__), probes)
+    return Accuracy(excesses, decibels, shortfall, max(obstacles, key=obstacles.__getitem__), probes, suspects)
 
 
 def _all(band: Iterable[Bars]) -> Iterable[tuple[str, Bar]]:

@@ -8,6 +8,7 @@ from typing import Any
 from hpcfsi.errors import InputError
 from hpcfsi.protocol import Discretisation, Model
 from hpcfsi.stopwatch import Stopwatch
+from hpcfsi.studies.adaptive.corners import CornerWatch
 from hpcfsi.studies.adaptive.marking import DEFAULT_FRACTION, MARKINGS
 from hpcfsi.studies.adaptive.planning import Planner
 from hpcfsi.studies.adaptive.step import Solved, Step, companion_order, recorded, solve
@@ -53,6 +54,7 @@ class Loop:
         # Then it is solved once more, as a step of its own.
         self._outgrown = last if last and last.discretisation.has_outgrown(last.solution) else None
         self.reached = [row["decibels"] for row in history or [] if row.get("decibels")]  # by each step
+        self.corners = CornerWatch()
         # Once it has ended: "goal", "floor" or "stalled", or the limit "max_steps", "max_unknowns" or "memory".
         self.ending = ""
 
@@ -86,6 +88,9 @@ class Loop:
         adapt, estimate = self.adapt, step.estimate
         if estimate.trusted and step.companion and not step.accuracy.is_met and step.accuracy.shortfall <= 1:
             return "floor"  # whatever the estimate is, as rounding spoils that too
+        self.corners.see(step)
+        if self.corners.place:
+            return "stalled"
         if estimate.trusted and (adapt.tolerance is None or estimate.total < adapt.tolerance):
             if not step.companion or step.accuracy.is_met:
                 return "goal"

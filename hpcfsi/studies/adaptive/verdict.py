@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
+from hpcfsi.case.messages import place
 from hpcfsi.studies.adaptive.loop import Loop
 from hpcfsi.studies.adaptive.planning import Planner
 from hpcfsi.studies.adaptive.step import Step
@@ -23,12 +26,21 @@ def verdict(loop: Loop) -> Verdict:
         return Verdict("converged", "decibels" if step.companion else "tolerance", f"Converged: {_standing(step)}.")
     if ending == "floor":
         return Verdict("limit", ending, f"Not converged: {_standing(step)}. The cause is {step.accuracy.obstacle}")
+    if ending == "stalled" and (corner := loop.corners.place):
+        where = f"{'(r, z) = ' * loop.model.case.mesh.revolve}{place(np.array(corner))}"
+        return Verdict(
+            "limit",
+            ending,
+            f"Not converged: the probe at {where} is on a corner or an edge where the stress is infinite, so that it "
+            "only grows with refinement. Move the probe a little, or round the corner. Its other values, and all "
+            "else, have their bars in the tables.",
+        )
     if ending == "stalled":
         return Verdict(
             "limit",
             ending,
             f"Not converged: {_standing(step)}, and refinement no longer helps. Look for the widest bars in the "
-            "tables. A probe on a corner, an edge or a point source has no finite answer, so move it a little.",
+            "tables. A probe on a corner or an edge may have no finite answer, so move it a little.",
         )
     limit, cure = {
         "max_steps": (f"the limit adapt.max_steps = {adapt.max_steps} is reached", "Raise the limit"),
@@ -60,4 +72,8 @@ def _needs(step: Step) -> str:
         return ""
     unknowns = Planner(step).unknowns_for_goal()
     gigabytes = step.discretisation.expected_memory() * (unknowns / step.discretisation.unknowns) ** 1.25 / 1e9
-    return f" The goal would need about {float(f'{unknowns:.2g}'):,.0f} unknowns and {gigabytes:.2g} GB."
+    return f" The goal would need about {_roughly(unknowns)} unknowns and {_roughly(gigabytes)} GB."
+
+
+def _roughly(number: float) -> str:
+    return f"{float(f'{number:.2g}'):,.0f}" if number >= 10 else f"{number:.2g}"

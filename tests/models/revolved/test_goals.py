@@ -57,6 +57,21 @@ def test_a_sphere_off_centre_on_ranks_that_share_out_the_harmonics_or_the_mesh(t
     assert (np.abs(found - [0.00313662 + 0.01577635j, 0.00048280 + 0.00487828j]) < np.minimum(bars, 2e-6)).all()
 
 
+def test_the_first_three_harmonics_of_the_echo_are_each_right(tmp_path):
+    case = body(tmp_path, "Sphere(1) = {0, 0, 0.02, 0.05};", 25e3, [np.sin(np.radians(50)), 0, np.cos(np.radians(50))])
+    case |= {"adapt": {"decibels": 1e-3, "max_steps": 1}, "output": {"far_field": [[180, -40]], "fields": False}}
+    sums = [run(case | {"discretisation": {"harmonics": m}}).far_field["amplitude"][0] for m in range(3)]
+    terms = [0.0063310 - 0.0031610j, 0.0067311 + 0.0060241j, -0.0146218 + 0.0075452j]
+    assert np.diff(sums, prepend=0) == pytest.approx(terms, abs=2e-7)
+
+
+def test_the_copper_sphere_off_centre_has_one_target_strength_from_every_side(tmp_path):
+    case = body(tmp_path, "Sphere(1) = {0, 0, 0.012, 0.03};", 38e3, ASPECTS, adapt={"decibels": 1e-3})
+    case |= {"solid": [{"region": "solid", "material": "copper"}]}
+    case |= {"fluid": [{"region": "fluid", "density": 1026.8, "sound_speed": 1477.3}]}
+    assert run(case).tables["power"]["target_strength"] == pytest.approx(np.full(19, -33.5507), abs=1e-4)
+
+
 def test_a_weak_sphere_and_a_point_source_off_centre():
     """The built-in sphere is at the origin, so the places move in its stead."""
     weak = {"solid": {key: 1.004 * value for key, value in WATER.items()}}

@@ -2,13 +2,16 @@
 
 import numpy as np
 import pytest
+from mpi4py import MPI
 from scipy import special
 
+from hpcfsi.models import create_model, load_case
 from runs.battery.judging import judge
 from runs.battery.trials import trial
 from runs.series import Series
 from tests.models.scattering.cases import AIR, STEEL, WATER, body, geo, hertz, run, tables_on
 from tests.models.scattering.test_planes import duct
+from tests.parallel import DATA
 
 SEA = {"region": "fluid", "density": 1026.8, "sound_speed": 1477.3}
 FLESH = {"region": "solid", "density": 1028.9, "sound_speed": 1480.3}
@@ -76,6 +79,7 @@ def test_a_thin_shell_gets_a_first_mesh_for_its_waves_and_needs_no_cutting():
     case = with_defaults(body(shell, hertz(5), 4, 3, mesh={"inner_radius": 0.99}))
     result = run(case, adapt__max_steps=1)
     exact = 20 * np.log10(abs(Series(3, hertz(5), [shell, WATER], [1], 0.99).far_field(180)[0]))
+    assert any("mesh.revolve" in note for note in result.summary["notes"])
     assert not any("refined" in note for note in result.summary["notes"])
     assert abs(result.summary["target_strength"] - exact) < min(result.summary["target_strength_error"], 0.05)
 
@@ -86,3 +90,47 @@ def test_a_wall_that_is_not_handled_is_never_converged(tmp_path, adapt):
     assert (result.status, result.summary["reason"]) == ("limit", "modelling")
     assert "the wall" in result.summary["message"]
     assert np.isnan(result.probes["pressure_error"]).all()
+
+
+@pytest.mark.parametrize("distance", [1.45, 3])
+def test_a_probe_on_the_source_gives_the_echo_and_leaves_the_others_their_goal(distance, caplog):
+    source = {"type": "point_source", "position": [-distance, 0], "frequency": 2300}
+    case = body(STEEL, 0, mesh={"size": 1.0, "outer_radius": 1.6}, excitation=source, adapt={"decibels": 0.1})
+    probes = run(case, output__probes=[[-distance, 0], [1.2, 0.4]]).probes
+    series, x = Series(2, 2300, [STEEL, WATER], [1], source_at=-distance), np.array([[-distance, 1.2], [1e-7, 0.4]])
+    echoes = series.pressure(x)[0] - special.hankel1(0, series.wavenumber * np.hypot(x[0] + distance, x[1]))
+    assert "is on the point source" in caplog.text
+    assert np.isnan(probes["pressure"]).tolist() == [True, False]
+    assert (probes["pressure_error"] < 0.0116 * abs(echoes).max()).all()
+    assert (abs(probes["scattered_pressure"] - echoes) < probes["pressure_error"]).all()
+
+
+def test_a_probe_on_an_infinite_stress_ends_the_run_soon(tmp_path):
+    notch = "Rectangle(1) = {0, 0, 0, 1, 1}; Rectangle(2) = {0.5, 0.5, 0, 1, 1};"
+    notch += "BooleanDifference(3) = {Surface{1}; Delete;}{Surface{2}; Delete;};"
+    case = body(STEEL, 200, adapt={"decibels": 1}) | {"mesh": {"body": geo(tmp_path, notch)["file"]}}
+    result = run(case, output__probes=[[1, 0], [0.5, 0.5]])
+    assert (result.status, result.summary["reason"], result.summary["step"]) == ("limit", "stalled", 1)
+    assert "the probe at (0.5, 0.5) is on a corner" in result.summary["message"]
+
+
+def test_the_curving_of_the_cells_is_chosen_for_the_goal_or_named_as_the_limit(tmp_path):
+    corners = [(1, 0), (0.5, 0.4), (-0.3, 0.5), (-1, 0.1), (-0.4, -0.3), (0.3, -0.2)]
+    pebble = "".join(f"Point({n}) = {{{x}, {y}, 0}};" for n, (x, y) in enumerate(corners, 1))
+    pebble += "Spline(1) = {1:6, 1}; Curve Loop(1) = {1}; Plane Surface(1) = {1};"
+    case = body(STEEL, 1000, adapt={"decibels": 3e-4}, output={"far_field": 12})
+    case["mesh"] = {"body": geo(tmp_path, pebble)["file"]}
+    fine = run(case, mesh__sizing={"edges": {"solid": 0.1, "fluid": 0.2}, "per_radian": 8, "order": 9})
+    chosen, rough = run(case), run(case, mesh__sizing={"edges": {"solid": 0.6, "fluid": 0.6}})
+    assert (chosen.status, rough.summary["reason"]) == ("converged", "floor")
+    assert "curved surfaces" in rough.summary["message"]
+    for found in chosen.far_field, rough.far_field:
+        bars = found["amplitude_error"] + fine.far_field["amplitude_error"]
+        assert (abs(found["amplitude"] - fine.far_field["amplitude"]) < bars).all()
+
+
+@pytest.mark.parametrize(("name", "is_faceted"), [("clean.msh", True), ("order2.msh", False)])
+def test_flat_facets_that_stand_for_a_round_body_are_warned_of(name, is_faceted):
+    case = with_defaults(body(STEEL, 100)) | {"mesh": {"file": str(DATA / "mesh-forms" / name)}}
+    warnings = create_model(load_case(case), MPI.COMM_SELF).warnings
+    assert any("hold for the flat facets" in warning for warning in warnings) == is_faceted

@@ -5,6 +5,7 @@ A witness of the far field is the whole pattern. Those of a probe are a few plac
 
 import numpy as np
 
+from hpcfsi.models.scattering.setup.problem import Problem
 from hpcfsi.output.sampling import Sampler
 from hpcfsi.protocol import Readings, Sizes
 from partition import simplex
@@ -20,7 +21,8 @@ VANISHING = 2e-3  # values of a kind that are all below this part of their witne
 class Neighbourhoods:
     """The probes (axis, probe) on one mesh. Construction is collective."""
 
-    def __init__(self, sampler: Sampler, probes: np.ndarray) -> None:
+    def __init__(self, sampler: Sampler, probes: np.ndarray, on_source: np.ndarray) -> None:
+        self.on_source = on_source
         mesh, (dimension, count) = sampler.mesh, probes.shape
         diameters = np.zeros(count)
         for location in sampler.locate(probes) if count else ():
@@ -39,11 +41,23 @@ class Neighbourhoods:
         """Of readings at the probes and then at `witnesses`."""
         probes = len(self.beyond)
         result = {kind: values[:, :probes] for kind, values in readings.items()}
+        if self.on_source.any():
+            is_echo = np.append(self.on_source, np.repeat(self.on_source[~self.beyond], self.count))
+            readings = readings | {"pressure": np.where(is_echo, readings["scattered_pressure"], readings["pressure"])}
         for kind in (kind for kind in AT_PROBES if kind in readings and self.witnesses.size):
             loads, _, *components = readings[kind].shape
             nearby = result[NEARBY + kind] = np.full((loads, probes, self.count, *components), complex(np.nan))
             nearby[:, ~self.beyond] = readings[kind][:, probes:].reshape(loads, -1, self.count, *components)
         return result
+
+
+def finite_part(readings: Readings, problem: Problem) -> Readings:
+    """Without what is infinite at the probes on a point source. Only the echo of one in the outer fluid is left."""
+    infinite = ["pressure", "velocity"] + ["scattered_pressure"] * (not problem.source_is_outer)
+    blanked = {kind: readings[kind].copy() for kind in infinite if kind in readings and problem.on_source.any()}
+    for values in blanked.values():
+        values[:, problem.on_source] = complex(np.nan, np.nan)
+    return readings | blanked
 
 
 def sizes_of(
@@ -60,6 +74,8 @@ def sizes_of(
         if kind in ("pattern", "scattered_pressure") or kind.startswith(NEARBY):
             continue
         own = _norms(values, 2)
+        if kind == "pressure":
+            own = np.where(probes.on_source, np.abs(readings["scattered_pressure"]), own)
         if kind in AT_PROBES:
             nearby = readings.get(NEARBY + kind)
             beside = np.stack([np.roll(own, 1, 1), np.roll(own, -1, 1)], 2) if nearby is None else _norms(nearby, 3)
@@ -75,7 +91,7 @@ def sizes_of(
             peak = max(peak, _largest(pattern))
         if peak < VANISHING * (usual := _largest(witnesses + 0 * own)):
             peak = usual
-        sizes[kind] = Sizes(own, witnesses, peak, probes.places if kind in AT_PROBES else None)
+        sizes[kind] = Sizes(own, witnesses, peak, probes.places if kind in AT_PROBES else None, kind == "stress")
     return sizes
 
 

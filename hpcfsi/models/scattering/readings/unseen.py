@@ -6,7 +6,8 @@ from scipy import special
 
 from hpcfsi.models.scattering.setup.frequency import AtFrequency
 
-ROUNDING = 3e-10  # with the solver's residual, and the polynomials that stand for curved surfaces
+ROUNDING = 3e-10  # with the solver's residual
+CURVING = 1.5  # over the gap between the cells and the true surface, in radians and in parts of the body
 LAYER = 8  # over what a wave at right angles keeps, for the waves that meet the layer aslant
 
 
@@ -16,6 +17,9 @@ def unseen_errors(at: AtFrequency) -> dict[str, float]:
     errors = {"rounding. Ask for fewer decibels or a narrower dynamic range.": ROUNDING}
     if at.outer and (size := abs(at.outer.wavenumber) * outside.body_radius):
         errors["rounding at so low a frequency."] = 1e-11 / size
+    errors["the cells' fit to the curved surfaces. Start from a finer mesh, or ask for fewer decibels."] = of_curving(
+        at
+    )
     if outside.layer:
         errors["the echo of the matched layer. Raise radiation.strength."] = LAYER * exp(-2 * outside.layer.strength)
     if outside.sphere and at.outer and (highest := case.radiation.harmonics) is not None:
@@ -28,6 +32,12 @@ def unseen_errors(at: AtFrequency) -> dict[str, float]:
             exp(-end.clearance * sqrt(max((pi / end.width) ** 2 - k**2, 0))) for end in outside.duct_ends
         )
     return errors
+
+
+def of_curving(at: AtFrequency) -> float:
+    """What the polynomials that stand for curved surfaces leave, away from resonances."""
+    problem = at.problem
+    return float(CURVING * problem.curving_gap * (abs(at.wavenumbers).max() + 2 / problem.extents.max()))
 
 
 def _left_out(degree: float, size: float) -> float:

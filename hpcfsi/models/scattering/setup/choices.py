@@ -22,6 +22,7 @@ GREATEST_GRADING = 10
 GREATEST_LAYERING = 150
 IN_SPACE = 1.6  # by how much longer than a triangle's the longest edge of a tetrahedron may be
 IN_SPACE_BY_GMSH = 1.3  # whose cells vary more in size than those of the built-in sphere
+THIN = 0.97  # a shell's inner radius over its outer one
 SOLID_OVER_FLUID = 1.3  # of Gmsh's edges: a solid's inner cells are few, and its resonances magnify their error
 
 
@@ -80,6 +81,17 @@ def sizing(case: ScatteringCase) -> Sizing | None:
         layered=is_layered,
         order=max(case.discretisation.order or ORDERS[-1] - 1, 7 if case.mesh.shape and is_delicate else 0),
     )
+
+
+def shortcuts(case: ScatteringCase) -> list[str]:
+    """Notes of a far quicker way to the goal."""
+    mesh = case.mesh
+    if not (case.adapt.decibels and mesh.shape == "sphere" and (mesh.inner_radius or 0) > THIN * (mesh.radius or 0)):
+        return []
+    return [
+        'So thin a shell needs many cells in 3D, for its short bending waves. With mesh.shape = "disc" and '
+        "mesh.revolve = true it is the same sphere, and is solved far more quickly."
+    ]
 
 
 def widest_cell(case: ScatteringCase, mesh: Mesh) -> float:

@@ -9,7 +9,7 @@ from hpcfsi.case.messages import place
 from hpcfsi.case.tables import Fluid, Solid
 from hpcfsi.errors import InputError
 from hpcfsi.fem.connectivity import connected_parts
-from hpcfsi.fem.locating import locate, on_section
+from hpcfsi.fem.locating import TOLERANCE, locate, on_section
 from hpcfsi.fem.mapping import Geometry
 from hpcfsi.geometry.corners import with_layered_corners
 from hpcfsi.models.scattering.case import ScatteringCase
@@ -18,6 +18,7 @@ from hpcfsi.models.scattering.setup import revolved_choices
 from hpcfsi.models.scattering.setup.choices import first_order
 from hpcfsi.models.scattering.setup.directions import directions_of
 from hpcfsi.models.scattering.setup.domain import AcousticDomain
+from hpcfsi.models.scattering.setup.fidelity import curving_gap, faceting_warnings
 from hpcfsi.models.scattering.setup.forces import refuse_stray_forces
 from hpcfsi.models.scattering.setup.openings.opening import Opening
 from hpcfsi.models.scattering.setup.openings.panel import find_faces, find_lattice, refuse_unlike_sides
@@ -79,10 +80,12 @@ class Problem:
         self.entry: int | None = None  # the opening that a wave comes in through
         self._find_openings()
         self._place_excitation(domain)
+        self.on_source = self._probes_on_source()
         refuse_stray_forces(domain)
         refuse_dry_surfaces(domain)
         self._review_the_outside()
-        self.warnings += free_cuts(domain)
+        self.warnings += free_cuts(domain) + (faceting_warnings(domain) if case.adapt.decibels else [])
+        self.curving_gap = curving_gap(self.domain(outside.mesh)) if case.adapt.decibels else 0.0
 
         # The paper's threshold of 1/2 takes in cells within a factor sqrt(2) in size. This does so at any order.
         fraction = 2 ** (-(self.order + mesh.dimension / 2) / 2) if case.adapt.marking == "maximum" else None
@@ -264,6 +267,20 @@ class Problem:
         if any_everywhere(mesh.comm, on_facet | on_vertex):
             raise InputError(f"{where} is on a boundary of its fluid. Move the source a little way into the fluid.")
         return True
+
+    def _probes_on_source(self) -> np.ndarray:
+        """Flags the probes at which a point source's own field is infinite."""
+        probes = np.reshape(self.case.output.probes, (-1, self.dimension))
+        if not (position := self.case.excitation and self.case.excitation.position):
+            return np.zeros(len(probes), bool)
+        flags = np.linalg.norm(probes - position, axis=1) < TOLERANCE * self.extents.max()
+        if flags.any():
+            echo = "Its scattered_pressure is the echo, and pressure_error is the bar of that."
+            self.warnings.append(
+                f"The probe at {place(np.array(position))} is on the point source, where the pressure is infinite, so "
+                f"that is left blank. {echo if self.source_is_outer else 'Move the probe a little.'}"
+            )
+        return flags
 
     def _review_the_outside(self) -> None:
         case, outside, walls = self.case, self.outside, self.outside.walls
