@@ -40,6 +40,7 @@ _TUBE = [_plane(6, 0.038, 0.038), _plane(6, 0.04, 0.038)]
 _CROSS = [_graded(6, 0.09, 0.037, 0.0015, 1), _graded(6, 0.09, 0.038, 0.002, 0.9)]
 _SLOW_CROSS = [_graded(6, 0.4, 0.19, 0.002, 1.5), _graded(6, 0.35, 0.18, 0.003, 1.5)]
 _SPHERE = [_ball(3, 0.03, 9), _ball(3, 0.015, 8), _ball(4, 0.03, 8)]
+_SHELL = [_ball(4, 0.015, 12), _ball(4, 0.0135, 11)]
 CANDIDATES = {
     "cylinder": Candidates(
         problems.CYLINDER, _CYLINDER, _CYLINDER, [_plane(8, 0.11, 0.05), _plane(9, 0.13, 0.063), _plane(10, 0.15, 0.08)]
@@ -74,7 +75,7 @@ CANDIDATES = {
     "sphere120": Candidates(
         problems.COPPER_120, [_ball(4, 0.008, 20)], [_ball(4, 0.008, 20)], [_ball(7, 0.013, 20, real=True)]
     ),
-    "shell": Candidates(problems.SHELL, [_ball(4, 0.015, 11)], [_ball(4, 0.015, 11)], [_ball(4, 0.011, 11)]),
+    "shell": Candidates(problems.SHELL, _SHELL, _SHELL, [_ball(4, 0.011, 11)]),
 }
 # Where there is no series, a much finer solve by NGSolve stands in for it.
 REFERENCE = {"cross": _layered(10, 0.1, 0.055, 6, 0.2), "slow cross": _layered(9, 0.15, 0.15, 8, 0.25)}
