@@ -51,7 +51,11 @@ class Fieldsplit:
         self._owned: list[PETSc.Mat] = []
         whole = self._matrix(len(self.second), len(self.second), self._times)
         defaults = {**GMRES, **STEPS, **(SPLIT if roles.second_size else {"pc_type": "none"})}
-        self.krylov = Krylov(whole, [options, defaults])
+        try:
+            self.krylov = Krylov(whole, [options, defaults])
+        except Error:
+            whole.destroy()  # or its shell would keep the factors for ever
+            raise
         self.krylov.owned += self._owned
         preconditioners = [self.krylov.ksp.pc]
         try:
