@@ -105,6 +105,7 @@ def test_two_fluids_on_sides_that_were_meshed_unlike(tmp_path):
     ratio = np.sqrt((1480 / 1700) ** 2 - sines**2 + 0j) / 1.8 / cosines
     back, found = (1 - ratio) / (1 + ratio), result.tables["panel"]
     assert found["reflection"] == pytest.approx(np.abs(back) ** 2, abs=1e-5)
+    assert 10 ** (-found["transmission_loss"] / 10) == pytest.approx(1 - np.abs(back) ** 2, abs=1e-5)
     assert found["transmission_loss"][-1] > 200
     echo = back * np.exp(1j * k * (-0.012 * sines + 0.004 * cosines))
     assert result.probes["scattered_pressure"] == pytest.approx(echo, abs=1e-3)
