@@ -72,6 +72,15 @@ def test_the_copper_sphere_off_centre_has_one_target_strength_from_every_side(tm
     assert run(case).tables["power"]["target_strength"] == pytest.approx(np.full(19, -33.5507), abs=1e-4)
 
 
+@pytest.mark.parametrize(("frequency", "reason"), [(0.05, "decibels"), (4.7e-4, "floor")])
+def test_a_free_solid_at_a_very_low_frequency_is_right_or_soon_says_why_not(frequency, reason):
+    case = shell(frequency) | {"mesh": {"shape": "disc", "revolve": True, "radius": 0.05}}
+    result = run(case | {"adapt": {"decibels": 0.1, "max_steps": 3}})
+    exact = Turned([STEEL, WATER], [0.05], frequency=0.5).far_field(unit_vectors(ANGLES)) * (frequency / 0.5) ** 2
+    assert result.summary["reason"] == reason
+    assert (abs(result.far_field["amplitude"] - exact) < result.far_field["amplitude_error"]).all()
+
+
 def test_a_weak_sphere_and_a_point_source_off_centre():
     """The built-in sphere is at the origin, so the places move in its stead."""
     weak = {"solid": {key: 1.004 * value for key, value in WATER.items()}}
