@@ -40,7 +40,7 @@ _TUBE = [_plane(6, 0.038, 0.038), _plane(6, 0.04, 0.038)]
 _CROSS = [_graded(6, 0.09, 0.037, 0.0015, 1), _graded(6, 0.09, 0.038, 0.002, 0.9)]
 _SLOW_CROSS = [_graded(6, 0.4, 0.19, 0.002, 1.5), _graded(6, 0.35, 0.18, 0.003, 1.5)]
 _SPHERE = [_ball(3, 0.03, 9), _ball(3, 0.015, 8), _ball(4, 0.03, 8)]
-_SHELL = [_ball(4, 0.015, 12), _ball(4, 0.0135, 11)]
+_SHELL = [_ball(4, 0.013, 11), _ball(4, 0.012, 11)]
 CANDIDATES = {
     "cylinder": Candidates(
         problems.CYLINDER, _CYLINDER, _CYLINDER, [_plane(8, 0.11, 0.05), _plane(9, 0.13, 0.063), _plane(10, 0.15, 0.08)]

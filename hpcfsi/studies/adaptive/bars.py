@@ -5,6 +5,7 @@ The cells' indicators at both orders say what share of that the higher order has
 reasons and the measurements. All is local, and the same on all ranks.
 """
 
+from bisect import bisect
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from math import log10
@@ -25,11 +26,21 @@ class Remainder:
 
     of_integrals: float  # such as the far field, whose error goes with the square of the estimate
     at_points: float  # in cells, where it goes with the estimate itself
-    unrest: dict[float, float]  # by frequency, as `Step` has it
+    unrest: float = 0.0  # by what part the fields change between the orders, beyond what the estimate accounts for
 
-    def on_resonance(self, frequency: float) -> float:
+    @staticmethod
+    def among(known: dict[float, "Remainder"], frequency: float) -> "Remainder":
+        """The worse of the two neighbours, if it is not known. Their frequencies ascend."""
+        if frequency in known:
+            return known[frequency]
+        place = bisect(list(known), frequency)
+        beside = list(known.values())[max(place - 1, 0) : place + 1]
+        return Remainder(max(own.of_integrals for own in beside), max(own.at_points for own in beside))
+
+    @property
+    def on_resonance(self) -> float:
         """As a part of each peak. Both orders may miss a narrow resonance, which then shows in the fields alone."""
-        return SAFETY_ON_RESONANCE * self.of_integrals * min(self.unrest.get(frequency, 0.0), 10)
+        return SAFETY_ON_RESONANCE * self.of_integrals * min(self.unrest, 10)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +70,7 @@ def bars_between(
         factor = np.where(sizes.is_at_point, SAFETY_AT_POINTS * remainder.at_points, 0)
         factor = np.maximum(factor, SAFETY * remainder.of_integrals)
         fixed = {cause: share * sizes.peak for cause, share in unseen.items()}
-        reducible = np.maximum(factor * pooled(changes[kind]), remainder.on_resonance(frequency) * sizes.peak)
+        reducible = np.maximum(factor * pooled(changes[kind]), remainder.on_resonance * sizes.peak)
         bars[kind] = Bar(sizes, reducible, fixed)
     return bars
 

@@ -31,7 +31,9 @@ class CornerWatch:
             if size > GROWTH * first_size and bar * first_size > first_bar * size / 2:
                 grown.add(key[1])
         self.place = next((place for place in sorted(grown) if _is_on_corner(step, place)), None)
-        if step.solution.mesh.comm.bcast(step.estimate.total + max(step.unrest.values()) < SETTLED):
+        if step.solution.mesh.comm.bcast(
+            step.estimate.total + max(own.unrest for own in step.remainders.values()) < SETTLED
+        ):
             self._first = step.accuracy.suspects | self._first
 
 

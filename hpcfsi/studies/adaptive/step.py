@@ -27,7 +27,16 @@ GREATEST_RATIO = 0.9
 class Solved:
     discretisation: Discretisation
     solution: Solution
-    estimate: Estimate
+    estimate: Estimate  # the worst, of several frequencies
+    known_estimates: dict[float, Estimate] = field(default_factory=dict)
+
+    @cached_property
+    def estimates(self) -> dict[float, Estimate]:
+        """By frequency. A checkpoint keeps only the worst."""
+        parts = by_frequency(self.solution)
+        if len(parts) == 1:
+            return dict.fromkeys(parts, self.estimate)
+        return self.known_estimates or {f: self.discretisation.estimate(part) for f, part in parts.items()}
 
     @property
     def measured(self) -> Measured:
@@ -79,33 +88,31 @@ class Step:
     @cached_property
     def ratios(self) -> np.ndarray:
         """For each cell, what the higher order leaves of the lower one's estimate: most at a singularity."""
-        lower, higher = (solved.estimate.indicators for solved in self._orders)
-        return np.sqrt(higher / (lower + np.finfo(float).tiny)).clip(LEAST_RATIO, GREATEST_RATIO)
+        return _ratios(*(solved.estimate for solved in self._orders))
 
     @cached_property
-    def unrest(self) -> dict[float, float]:
-        """By frequency, by what part the fields change between the orders beyond what the estimate accounts for."""
-        lower, higher = self._orders
-        changes = {f: norm(higher.motions[f] - own) / (norm(own) or 1) for f, own in lower.motions.items()}
-        return {frequency: max(float(change) - lower.estimate.total, 0) for frequency, change in changes.items()}
+    def remainders(self) -> dict[float, Remainder]:
+        """By frequency: at a low one the corners hold most of the error, and at a high one the waves."""
+        return {frequency: self._remainder(frequency) for frequency in sorted(self.solved.estimates)}
 
-    @cached_property
-    def remainder(self) -> Remainder:
+    def _remainder(self, frequency: float) -> Remainder:
         """If each further order leaves r of the error, all changes to come add up to r / (1 - r) of this one."""
-        higher, r = self._orders[1], self.ratios
-        terms = np.array([r**2 / (1 - r**2), r / (1 - r), np.ones_like(r)]) @ higher.estimate.indicators
+        lower, higher = self._orders
+        r = _ratios(lower.estimates[frequency], higher.estimates[frequency])
+        terms = np.array([r**2 / (1 - r**2), r / (1 - r), np.ones_like(r)]) @ higher.estimates[frequency].indicators
         *sums, total = sum_everywhere(self.solution.mesh.comm, terms).tolist()
         this_change = 0.0 if higher is self.solved else 0.4  # as bars allow for chance and have a margin
         of_integrals, at_points = (this_change + part / (total or 1) for part in sums)
-        return Remainder(of_integrals, at_points, self.unrest)
+        change = norm(higher.motions[frequency] - lower.motions[frequency]) / (norm(lower.motions[frequency]) or 1)
+        return Remainder(of_integrals, at_points, max(float(change) - lower.estimate.total, 0))
 
     @cached_property
     def bars(self) -> dict[float, Bars]:
         """By frequency."""
         assert self.companion
-        others, remainder = self.companion.readings, self.remainder
+        others, remainders = self.companion.readings, self.remainders
         return {
-            frequency: bars_between(self.solved.measured, frequency, readings, others[frequency], remainder)
+            frequency: bars_between(self.solved.measured, frequency, readings, others[frequency], remainders[frequency])
             for frequency, readings in self.solved.readings.items()
         }
 
@@ -117,6 +124,10 @@ class Step:
     def decibels(self) -> float | None:
         """The accuracy that the user is told."""
         return None if self.discretisation.model.modelling_error else self.accuracy.decibels
+
+
+def _ratios(lower: Estimate, higher: Estimate) -> np.ndarray:
+    return np.sqrt(higher.indicators / (lower.indicators + np.finfo(float).tiny)).clip(LEAST_RATIO, GREATEST_RATIO)
 
 
 def by_frequency(solution: Solution) -> dict[float, Solution]:

@@ -38,7 +38,7 @@ class Band:
 
 
 def results(
-    band: Band, companion: Band | None, remainder: Remainder | None
+    band: Band, companion: Band | None, remainders: dict[float, Remainder]
 ) -> Iterator[tuple[float, dict[str, Columns], Bars | None]]:
     """Each finished frequency, its tables, and its bars if the companion has it too. For rank 0."""
     plan, discretisation = band.plan, band.solver.discretisation
@@ -48,10 +48,10 @@ def results(
         others = companion.plan.snapshots(lot) if companion else {}
         for frequency in lot.tolist():
             tables, bars = plan.tables.get(frequency), None
-            if companion and remainder and frequency in others:
+            if companion and frequency in others:
                 readings = band.solver.snapshots.readings(frequency, own[frequency])
                 other = companion.solver.snapshots.readings(frequency, others[frequency])
-                bars = bars_between(discretisation, frequency, readings, other, remainder)
+                bars = bars_between(discretisation, frequency, readings, other, Remainder.among(remainders, frequency))
                 for kind, bar in bars.items():
                     bars[kind] = replace(bar, fixed=bar.fixed | {INTERPOLATION: doubts[frequency] * bar.sizes.peak})
             if tables is None or bars:

@@ -47,15 +47,15 @@ def controls_of(solution: Solution) -> Controls:
 
 def solve_controls(discretisation: HarmonicDiscretisation, controls: Controls, stopwatch: Stopwatch) -> Solved:
     """The worst of them counts. Collective."""
-    states, estimates, iterations = [], [], 0
+    states, estimates, iterations = [], {}, 0
     for frequency, steepness in controls.items():
         solution = discretisation.solve_at(frequency, stopwatch)
         with stopwatch("estimate"):
-            estimates.append(_amplified(discretisation, discretisation.estimate(solution), steepness))
+            estimates[frequency] = _amplified(discretisation, discretisation.estimate(solution), steepness)
         states += [replace(state, scalars=state.scalars | {"steepness": steepness}) for state in solution.states]
         iterations = max(iterations, solution.iterations)
     whole = Solution(discretisation.mesh, states, solution.unknowns, iterations)
-    return Solved(discretisation, whole, Estimate.worst_of(estimates))
+    return Solved(discretisation, whole, Estimate.worst_of(list(estimates.values())), estimates)
 
 
 def _amplified(discretisation: HarmonicDiscretisation, estimate: Estimate, steepness: float) -> Estimate:

@@ -98,8 +98,11 @@ class SweepRun(AdaptiveRun):
     def adapt(self) -> Loop:
         """Under the rule of decibels, the bars of the whole band have the last word."""
         self.controls = controls_of(self.last.solution) if self.last else {}
-        # A single one is that of a run without refinement, whose limit may since have been raised.
-        if len(self.controls) <= 1 and not Loop(self.model, last=self.last).reason_to_end():
+        # So few are those of a run without refinement, whose limit may since have been raised.
+        if (
+            len(self.controls) <= 1 + bool(self.model.case.adapt.decibels)
+            and not Loop(self.model, last=self.last).reason_to_end()
+        ):
             self.controls = self.first_controls()
         while True:
             log.info("The mesh for the band is judged at %s Hz.", ", ".join(f"{f:g}" for f in sorted(self.controls)))
@@ -124,7 +127,7 @@ class SweepRun(AdaptiveRun):
         """A rough fast sweep on the first mesh finds the resonances. With bars, its solves serve again for those."""
         model, adapt = self.model, self.model.case.adapt
         if adapt.max_steps == 1:
-            return {float(self.grid[-1]): 0.0}
+            return dict.fromkeys(self.grid[[-1, 0] if adapt.decibels else [-1]].tolist(), 0.0)
         if len(self.grid) <= MOST_CONTROLS:
             return dict.fromkeys(self.grid[::-1].tolist(), 0.0)
         with self.stopwatch("mesh"):
@@ -160,7 +163,7 @@ class SweepRun(AdaptiveRun):
         bands = [(band, step.solved, ESTIMATE_EVERY)]
         if step.companion:
             # Only a small part of the companion's values goes into the bars.
-            slack = float(np.clip(0.3 / step.remainder.of_integrals, 1, 10))
+            slack = float(np.clip(0.3 / max(own.of_integrals for own in step.remainders.values()), 1, 10))
             self.companion_band = self.open(step.companion.discretisation, self.plan(slack))
             bands.insert(0, (self.companion_band, step.companion, 0))
         self.stores = {name: own for name, own in self.stores.items() if any(own is b.store for b, *_ in bands)}
@@ -220,11 +223,11 @@ class SweepRun(AdaptiveRun):
         """Makes the tables of all that is finished, and gives the last step the accuracy of the band."""
         band, step = self.band, self.last
         assert band and step
-        remainder = step.remainder if step.companion else None
+        remainders = step.remainders if step.companion else {}
 
         def make() -> tuple[dict[str, Any], str, Accuracy | None]:
             with self.stopwatch("interpolate"):
-                made = list(results(band, self.companion_band, remainder))
+                made = list(results(band, self.companion_band, remainders))
                 bars = {frequency: own for frequency, _, own in made if own}
                 accuracy = judge(self.model.case.adapt, bars) if bars else None
             tables = {frequency: own for frequency, own, _ in made}

@@ -168,3 +168,17 @@ def test_an_absorbing_end_counts_as_exact_only_far_from_a_step(tmp_path, before,
     assert result.status == status
     ports = result.tables["ports"]
     assert abs(ports["absorption"] - matched_modes(600)[2]) <= ports["absorption_error"]
+
+
+def test_the_bars_of_a_band_hold_where_the_corners_matter_and_not_the_waves(tmp_path):
+    """At the top of the band a higher order gains much, and at its bottom little."""
+    mesh = geo(tmp_path, """
+        Rectangle(1) = {-0.1, 0, 0, 0.1, 0.05}; Rectangle(2) = {0, 0, 0, 0.3, 0.2};
+        Rectangle(3) = {0.3, 0, 0, 0.1, 0.05}; Coherence; Physical Surface("fluid") = {1:3}; Mesh.MeshSizeMax = 0.06;
+        Physical Curve("inlet") = Curve In BoundingBox{-1, -1, -1, -0.099, 1, 1};
+        Physical Curve("outlet") = Curve In BoundingBox{0.399, -1, -1, 1, 1, 1};
+    """)  # fmt: skip
+    case = through(mesh, [100, 300, 500, 1100, 3000], adapt={"decibels": 0.3})
+    rough, fine = run(case, adapt__max_steps=1, discretisation__order=3), run(case, adapt__decibels=0.02)
+    errors = np.abs(rough.tables["ports"]["transmission_loss"] - fine.tables["ports"]["transmission_loss"])
+    assert (errors <= rough.tables["ports"]["transmission_loss_error"]).all()
