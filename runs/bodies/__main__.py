@@ -17,6 +17,7 @@ import numpy as np
 from runs.bodies.drawings import DRAWINGS, write
 
 DIRECTION = "[3, 0, 4]"  # oblique, so that every harmonic round the axis takes part
+FREQUENCIES = {"two_materials": 9000}  # at that of its draft it takes minutes
 HEADINGS = "body", "unit", "kHz", "cells", "unknowns", "steps", "dB", "seconds", "with `revolve`", "difference / bars"
 
 
@@ -28,7 +29,9 @@ def command(folder: Path, *arguments: str) -> float:
     return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
 
 
-def filled_in(draft: str, materials: dict[str, str]) -> str:
+def filled_in(draft: str, materials: dict[str, str], frequency: float | None) -> str:
+    if frequency:
+        draft = re.sub(r"frequency = \S+", f"frequency = {frequency}", draft)
     for part, material in materials.items():
         draft, found = re.subn(rf'(region = "{part}".*\nmaterial = )"steel"', rf'\1"{material}"', draft)
         assert found == 1, f"The draft does not name the part {part}."
@@ -49,7 +52,7 @@ def solve(name: str, folder: Path) -> tuple[list[str], float]:
     case = folder / f"{name}.toml"
     case.unlink(missing_ok=True)
     command(folder, "init", write(name, folder).name)
-    case.write_text(filled_in(case.read_text(), drawing.materials))
+    case.write_text(filled_in(case.read_text(), drawing.materials, FREQUENCIES.get(name)))
     assert ("revolve" in case.read_text()) == drawing.is_round
 
     def run(out: str, *more: str) -> float:
