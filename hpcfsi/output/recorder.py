@@ -165,7 +165,7 @@ class Recorder:
             written = [path.name for path in write_results(discretisation, solution, estimate, folder, tables)]
         unwanted = [name for name in self._files if name not in written]
         if self.comm.rank == 0 and self.saves:
-            for name in unwanted:
+            for name in *unwanted, "report.html":
                 (folder / Path(name).name).unlink(missing_ok=True)
         self._files = written if self.saves else written + unwanted
 
