@@ -21,6 +21,7 @@ LOWEST_COMPANION = 2  # order 1 is another scheme, whose estimate says nothing o
 # A cell's indicator may fall by a chance factor, or not at all, from one order to the next. Its error does neither.
 LEAST_RATIO = 0.1
 GREATEST_RATIO = 0.9
+LEAST_RATIO_AT_POINTS = 1 / 6  # the worst place of a cell gains less than its mean
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +100,9 @@ class Step:
         """If each further order leaves r of the error, all changes to come add up to r / (1 - r) of this one."""
         lower, higher = self._orders
         r = _ratios(lower.estimates[frequency], higher.estimates[frequency])
-        terms = np.array([r**2 / (1 - r**2), r / (1 - r), np.ones_like(r)]) @ higher.estimates[frequency].indicators
+        r_at_points = np.maximum(r, LEAST_RATIO_AT_POINTS)
+        shares = np.array([r**2 / (1 - r**2), r_at_points / (1 - r_at_points), np.ones_like(r)])
+        terms = shares @ higher.estimates[frequency].indicators
         *sums, total = sum_everywhere(self.solution.mesh.comm, terms).tolist()
         this_change = 0.0 if higher is self.solved else 0.4  # as bars allow for chance and have a margin
         of_integrals, at_points = (this_change + part / (total or 1) for part in sums)
