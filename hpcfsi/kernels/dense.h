@@ -61,9 +61,9 @@ static inline void multiply(real alpha, char op, Matrix a, Matrix b, real beta, 
 static inline void multiply_upper(real alpha, Matrix a, Matrix b, real beta, Matrix c) {
     const int strip = 24;
     for (int start = 0, rows; start < c.rows; start += rows) {
-        int rest = c.rows - start;
-        rows = rest < 2 * strip ? rest : strip;
-        multiply(alpha, 'T', part(a, 0, a.rows, start, rows), part(b, 0, b.rows, start, rest), beta,
-                 part(c, start, rows, start, rest));
+        int columns = c.columns - start;
+        rows = c.rows - start < 2 * strip ? c.rows - start : strip;
+        multiply(alpha, 'T', part(a, 0, a.rows, start, rows), part(b, 0, b.rows, start, columns), beta,
+                 part(c, start, rows, start, columns));
     }
 }

@@ -15,7 +15,7 @@ from hpcfsi.fem.elements import discontinuous
 from hpcfsi.fem.elimination import CellProblem, Elimination, eliminate
 from hpcfsi.fem.jumps import Jumps
 from hpcfsi.fem.mapping import Geometry, Points
-from hpcfsi.fem.tensors import cross, dot, multiply, pull_back, transpose
+from hpcfsi.fem.tensors import cross, dot, multiply, transpose
 from hpcfsi.physics.elasticity import Hooke, von_mises
 
 FIELDS = "stress", "rotation", "displacement"
@@ -58,9 +58,8 @@ class MixedSolid:
         element, mu = self.element, self.shear_modulus
         degree = hybrid.quadrature_degree(element, geometry, cells)
         points = geometry.inside(cells, degree)
-        jacobian = points.jacobian
-        compliance = pull_back(self.law.relative.compliance(points.x), jacobian) / points.volume
-        asymmetry = np.tensordot(skew_basis(self.dimension).swapaxes(0, 1), jacobian, 1)
+        compliance = self.law.relative.compliance(points.x if self.law.varies else None)
+        asymmetry = skew_basis(self.dimension)
         load = None
         if self.force is not None:
             fine = self.load_points(geometry, cells)
@@ -69,7 +68,10 @@ class MixedSolid:
         if self.concentrated:
             load = self._concentrated_load(cells) / mu + (0 if load is None else load)
         reaction = self.rho_omega_squared / mu * points.volume
-        return eliminate(CellProblem(element, degree, compliance, reaction, asymmetry, load, mu))
+        problem = CellProblem(
+            element, degree, points.jacobian, points.volume, reaction, compliance, asymmetry, load, mu
+        )
+        return eliminate(problem)
 
     def _concentrated_load(self, cells: np.ndarray) -> np.ndarray:
         potential = self.element.potential

@@ -8,14 +8,15 @@ import pytest
 from hpcfsi.fem import quadrature
 from hpcfsi.fem.elimination import CellProblem, eliminate
 from hpcfsi.fem.hybrid import hybrid_element
-from hpcfsi.fem.tensors import cofactors, dot, identity, transpose
+from hpcfsi.fem.tensors import cofactors, dot, identity
 from hpcfsi.models.mixed_solid import skew_basis
+from hpcfsi.physics.elasticity import isotropic
 from tests.fem import whole_cells
 
 CELLS = 2
 
 
-def cell_problem(dimension, order, solid, curved, reaction, lame_ratio=2.0, stretch=1.0):
+def cell_problem(dimension, order, solid, curved, reaction, lame_ratio=2.0, stretch=1.0, law=None):
     random = np.random.default_rng(1).standard_normal
     element = hybrid_element(dimension, order, solid)
     degree = 2 * element.flux.degree + 2 * curved
@@ -25,15 +26,13 @@ def cell_problem(dimension, order, solid, curved, reaction, lame_ratio=2.0, stre
         jacobian = jacobian + np.einsum("ijac,qa->ijqc", bends, quadrature.rule(dimension, degree).points)
     jacobian = jacobian * np.array([stretch, 1, 1][:dimension])[:, None, None, None]
     volume = dot(jacobian[0], cofactors(jacobian)[0])
-    metric = dot(transpose(jacobian), jacobian) / volume
     rows = dimension if solid else 1
     load = random((CELLS, rows, len(element.potential))) * (1 + 2j)
     if not solid:
-        return CellProblem(element, degree, metric[None, None], reaction * volume, load=load, factor=3.0)
-    traces = jacobian[:, None, :, None] * jacobian[None, :, None, :] / volume
-    mass = identity(dimension)[:, :, None, None] * metric - lame_ratio / (dimension * lame_ratio + 2) * traces
-    constraint = np.tensordot(skew_basis(dimension).swapaxes(0, 1), jacobian, 1)
-    return CellProblem(element, degree, mass, reaction * volume, constraint, load, factor=3.0 * reaction or 3.0)
+        return CellProblem(element, degree, jacobian, volume, reaction * volume, load=load, factor=3.0)
+    law = 2 * isotropic(lame_ratio, 1.0, dimension).compliance() if law is None else law
+    factor = 3.0 * reaction or 3.0
+    return CellProblem(element, degree, jacobian, volume, reaction * volume, law, skew_basis(dimension), load, factor)
 
 
 def assert_as_whole(problem, tolerance):
@@ -57,6 +56,17 @@ def assert_as_whole(problem, tolerance):
 def test_solids_and_fluids(dimension, order, curved, reaction):
     for solid in False, True:
         assert_as_whole(cell_problem(dimension, order, solid, curved, reaction), 1e-11)
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+@pytest.mark.parametrize("curved", [False, True])
+@pytest.mark.parametrize("kind", ["anisotropic", "damped", "turning"])
+def test_any_definite_law(dimension, curved, kind):
+    points = len(quadrature.rule(dimension, 6 + 2 * curved).weights) if kind == "turning" else 1
+    roots = np.random.default_rng(4).standard_normal((dimension, dimension, 4, points, 1))
+    law = np.einsum("ijm...,klm...->ijkl...", roots, roots) * (1 + 0.3j if kind == "damped" else 1)
+    law = law + np.eye(dimension**2).reshape(*law.shape[:4], 1, 1)
+    assert_as_whole(cell_problem(dimension, 3, True, curved, 2.0, law=law), 1e-11)
 
 
 @pytest.mark.parametrize("curved", [False, True])

@@ -11,7 +11,7 @@ def eliminate(problem):
     functions, count = rows * len(element.flux), len(element.potential)
     divergence, couplings = (np.kron(np.eye(rows), part)[None] for part in (element.divergence, element.moments))
     borders = [divergence.swapaxes(1, 2)]
-    if problem.constraint is not None:
+    if problem.vanishing is not None:
         border = form(element.flux, element.constraint, degree)(problem.constraint, rows=2)
         border = border.swapaxes(2, 3).reshape(cells, functions, -1)
         if problem.keeps_multipliers:

@@ -14,7 +14,6 @@ from hpcfsi.kernels import library
 def eliminate(problem: CellProblem) -> Elimination:
     """With G = (D^T, B^T, -C), the fluxes are A^-1 G (-p, t, r)."""
     element, rows, cells = problem.element, problem.rows, problem.cells
-    assert problem.constraint is not None
     mass = form(element.flux, element.flux, problem.degree)(problem.mass, rows=2)
     constraint = form(element.flux, element.constraint, problem.degree)(problem.constraint, rows=2)
     fixed = np.hstack([np.kron(np.eye(rows), part.T) for part in (element.divergence, element.moments)])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcfsi.fem.hybrid import HybridElement
-from hpcfsi.fem.tensors import apply
+from hpcfsi.fem.tensors import apply, dot, pull_back, transpose
 
 # From t (cell, trace, column), and a function that gives B w if that is wanted, to w, r and p one after the other.
 # It is kept for long, so it holds no more than it needs; the cell matrices are kept elsewhere.
@@ -15,26 +15,42 @@ Recovery = Callable[[np.ndarray, Callable[[], np.ndarray]], np.ndarray]
 
 @dataclass(frozen=True, eq=False)
 class CellProblem:
-    """The coefficients of the forms on the reference cell, at `Geometry.inside(cells, degree)`.
+    """The forms of some cells, by their values at `Geometry.inside(cells, degree)`. A row's flux is J w / volume.
 
     At order 1 the multipliers r are not eliminated, but follow the traces.
     """
 
     element: HybridElement
     degree: int
-    mass: np.ndarray  # (row, row, axis, axis, point, cell); symmetric, and definite but for a complex factor
+    jacobian: np.ndarray  # (axis, axis, point, cell)
+    volume: np.ndarray  # (point, cell)
     reaction: np.ndarray  # (point, cell)
-    constraint: np.ndarray | None = None  # (row, multiplier, axis, point, cell)
+    # Between the fluxes, (row, axis, row, axis, point, cell): symmetric, and definite but for a complex factor.
+    law: np.ndarray | None = None  # a lone row needs none
+    vanishing: np.ndarray | None = None  # (multiplier, row, axis): the combinations of the fluxes that C makes zero
     load: np.ndarray | None = None  # (cell, row, potential[, column])
     factor: complex = 1.0  # multiplies B w
 
     @property
     def rows(self) -> int:
-        return len(self.mass)
+        return 1 if self.law is None else len(self.law)
 
     @property
     def cells(self) -> int:
-        return self.mass.shape[-1]
+        return self.volume.shape[-1]
+
+    @property
+    def mass(self) -> np.ndarray:
+        """The coefficient (row, row, axis, axis, point, cell) of A on the reference cell."""
+        if self.law is None:
+            return (dot(transpose(self.jacobian), self.jacobian) / self.volume)[None, None]
+        return pull_back(self.law, self.jacobian) / self.volume
+
+    @property
+    def constraint(self) -> np.ndarray:
+        """That (row, multiplier, axis, point, cell) of C."""
+        assert self.vanishing is not None
+        return np.tensordot(self.vanishing.swapaxes(0, 1), self.jacobian, 1)
 
     @property
     def loads(self) -> np.ndarray | None:
@@ -47,12 +63,12 @@ class CellProblem:
 
     @property
     def keeps_multipliers(self) -> bool:
-        return self.constraint is not None and self.element.constraint is not self.element.potential
+        return self.vanishing is not None and self.element.constraint is not self.element.potential
 
     @property
     def varies(self) -> bool:
         """Whether A or C has coefficients that differ within a cell."""
-        return self.mass.shape[-2] > 1 or (self.constraint is not None and self.constraint.shape[-2] > 1)
+        return len(self.volume) > 1 or (self.law is not None and self.law.shape[-2] > 1)
 
 
 @dataclass(frozen=True, eq=False)

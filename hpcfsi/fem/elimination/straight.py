@@ -34,7 +34,7 @@ def eliminate(problem: CellProblem) -> Elimination:
     size, extras = reference.on_extra.shape
     components = rows * dimension
     pointwise = mass[..., 0, :].transpose(4, 0, 2, 1, 3).reshape(cells, components, components)
-    if problem.constraint is not None:
+    if problem.vanishing is not None:
         border = problem.constraint[..., 0, :].transpose(3, 0, 2, 1).reshape(cells, components, -1)
         pointwise = bordered(pointwise, [border], np.result_type(pointwise, border))
     plain_inverse = np.ascontiguousarray(invert(pointwise)[:, :, :components])

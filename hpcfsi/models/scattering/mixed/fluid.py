@@ -57,7 +57,6 @@ class MixedFluid:
     def condense(self, geometry: Geometry, cells: np.ndarray) -> Elimination:
         degree = hybrid.quadrature_degree(self.element, geometry, cells)
         jacobian, volume = self.map(geometry, geometry.inside(cells, degree))
-        mass = dot(transpose(jacobian), jacobian) / volume
         load = None
         if self.load:
             fine = geometry.inside(cells, degree + 2)
@@ -65,7 +64,7 @@ class MixedFluid:
                 :, None
             ]
         reaction, factor = self.wavenumber**2 * volume, 1 / self.rho_omega_squared
-        return eliminate(CellProblem(self.element, degree, mass[None, None], reaction, load=load, factor=factor))
+        return eliminate(CellProblem(self.element, degree, jacobian, volume, reaction, load=load, factor=factor))
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
         """The shape of one cell's coefficients of each field."""
