@@ -17,12 +17,10 @@ STEEPEST = 7  # the thickness of a layer over that of the next
 EDGES = np.array(simplex.parts(3, 1))
 BOTH_WAYS = np.vstack([EDGES, EDGES[:, ::-1]])
 
-Ridges = dict[tuple[int, ...], np.ndarray]  # the edges (edge, 2), by the tags of the cells that reach round them
-
 
 def with_layered_ridges(case: Case, mesh: Mesh, ratio: float) -> Mesh:
     """The cells at the ridges become `ratio` times thinner."""
-    if ratio <= 2 or not len(mesh) or not (ridges := _ridges(case, mesh)):
+    if ratio <= 2 or not len(mesh) or not len(ridges := _ridges(case, mesh)):
         return mesh
     mesh = _cut(mesh, _chords(mesh, ridges), 0.5)
     count = ceil(log(ratio, STEEPEST))
@@ -31,7 +29,7 @@ def with_layered_ridges(case: Case, mesh: Mesh, ratio: float) -> Mesh:
     return mesh
 
 
-def _ridges(case: Case, mesh: Mesh) -> Ridges:
+def _ridges(case: Case, mesh: Mesh) -> np.ndarray:
     """Where a material, or all solids together, reach well beyond a half turn round an edge, but not all the way."""
     edges, index = unique_rows(mesh.cells[:, EDGES].reshape(-1, 2))
     index = index.reshape(len(mesh), -1)
@@ -39,36 +37,31 @@ def _ridges(case: Case, mesh: Mesh) -> Ridges:
     others = mesh.in_region(name for names in case.other_regions.values() for name in names)
     materials = case.material_regions
     solids = [name for path, names in materials.items() if path.startswith("solid") for name in names]
-    ridges = {}
+    is_ridge = np.zeros(len(edges), bool)
     for names in *materials.values(), solids:
         own = mesh.in_region(names) & ~others
         filled = np.bincount(index[own].ravel(), angles[own].ravel(), len(edges))
-        if (is_ridge := (filled > pi + SHARP) & (filled < 2 * pi - 0.01)).any():
-            ridges[tuple(np.unique(mesh.cell_tags[own]))] = edges[is_ridge]
-    return ridges
+        is_ridge |= (filled > pi + SHARP) & (filled < 2 * pi - 0.01)
+    return edges[is_ridge]
 
 
-def _leaving(mesh: Mesh, ridges: Ridges) -> np.ndarray:
-    """The edges (edge, 2) that begin on a ridge, within what reaches round it. Only there is the field singular."""
-    found = []
-    for tags, own in ridges.items():
-        edges = mesh.cells[np.isin(mesh.cell_tags, tags)][:, BOTH_WAYS].reshape(-1, 2)
-        found.append(edges[np.isin(edges[:, 0], own)])
-    return unique_rows(np.vstack(found))[0]
+def _leaving(mesh: Mesh, ridges: np.ndarray) -> np.ndarray:
+    """The edges (edge, 2) that begin on a ridge. The singular field loads the materials beside its own too."""
+    edges = mesh.cells[:, BOTH_WAYS].reshape(-1, 2)
+    return unique_rows(edges[np.isin(edges[:, 0], ridges)])[0]
 
 
-def _spokes(mesh: Mesh, ridges: Ridges) -> np.ndarray:
+def _spokes(mesh: Mesh, ridges: np.ndarray) -> np.ndarray:
     edges = _leaving(mesh, ridges)
-    return edges[~np.isin(edges[:, 1], np.vstack([*ridges.values()]))]
+    return edges[~np.isin(edges[:, 1], ridges)]
 
 
-def _chords(mesh: Mesh, ridges: Ridges) -> np.ndarray:
+def _chords(mesh: Mesh, ridges: np.ndarray) -> np.ndarray:
     """Edges from one ridge to another, as across a corner or a narrow face. Once halved, each is two spokes."""
-    every = np.vstack([*ridges.values()])
     edges = _leaving(mesh, ridges)
-    edges = np.unique(np.sort(edges[np.isin(edges[:, 1], every)], axis=1), axis=0)
+    edges = np.unique(np.sort(edges[np.isin(edges[:, 1], ridges)], axis=1), axis=0)
     as_number = [len(mesh.points), 1]
-    return edges[~np.isin(edges @ as_number, every @ as_number)]
+    return edges[~np.isin(edges @ as_number, ridges @ as_number)]
 
 
 def _dihedral_angles(mesh: Mesh) -> np.ndarray:
