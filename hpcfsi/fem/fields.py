@@ -16,7 +16,8 @@ class Field:
     coefficients: np.ndarray  # (cell, ...)
 
     def __getitem__(self, cells: np.ndarray) -> np.ndarray:
-        return self.coefficients.take(np.searchsorted(self.cells, cells), axis=0)
+        rows, values = np.searchsorted(self.cells, cells), self.coefficients
+        return values.take(rows, axis=0) if values.flags.c_contiguous else values[rows]  # `take` would copy them all
 
 
 class Combination(Mapping[str, Field]):

@@ -35,18 +35,27 @@ static void add_block(const Kind *kind, int block, const double *scale, int slot
             column[j] += scale[slots[0]] * scale[slot_count + j] * (is_complex ? complex_values[j] : values[j]);
         return;
     }
-    int count = 0, *kept = work->ends;
-    for (int i = 0; i < kind->size; i++)
-        if (slots[i] != slot_count - 1) kept[count++] = i;
+    // Its rows are put in the order of the front's, so that each column is added in one run, without a branch.
+    int count = 0, given[kind->size + 1], unsorted[kind->size + 1], *kept = work->ends, *places = work->places;
+    for (int i = 0; i < kind->size; i++) {
+        given[count] = i;
+        unsorted[count] = work->positions[slots[i]];
+        count += slots[i] != slot_count - 1;
+    }
+    double factors[count + 1];
     for (int a = 0; a < count; a++) {
-        int i = kept[a], row = work->positions[slots[i]];
-        for (int b = a; b < count; b++) {
-            int j = kept[b], column = work->positions[slots[j]];
-            double factor = scale[slots[i]] * scale[slots[j]] * (row == column && a != b ? 2 : 1);
-            scalar *entry = work->columns[row < column ? row : column] + (row < column ? column : row);
-            if (is_complex) *entry += factor * complex_values[i * kind->size + j];
-            else *entry += factor * values[i * kind->size + j];
-        }
+        int rank = 0;
+        for (int b = 0; b < count; b++) rank += unsorted[b] < unsorted[a] + (b < a);
+        kept[rank] = given[a], places[rank] = unsorted[a], factors[rank] = scale[slots[given[a]]];
+    }
+    for (int a = 0, first = 0; a < count; a++) {
+        if (places[a] != places[first]) first = a;  // rows may share a slot
+        scalar *column = work->columns[places[a]];
+        integer row = (integer)kept[a] * kind->size;
+        if (is_complex)
+            for (int b = first; b < count; b++) column[places[b]] += factors[a] * factors[b] * complex_values[row + kept[b]];
+        else
+            for (int b = first; b < count; b++) column[places[b]] += factors[a] * factors[b] * values[row + kept[b]];
     }
 }
 

@@ -2,7 +2,7 @@
 // Arithmetics: dz
 #include "blas.h"
 
-enum { MOST_BY_HAND = 2 };  // columns
+enum { MOST_BY_HAND = 4 };  // columns
 
 // Adds to y the product with x of `count` matrices, stored by rows.
 KERNEL void multiply(integer count, int size, const int *slots, const scalar *matrices, int columns, const scalar *x,
@@ -19,20 +19,23 @@ KERNEL void multiply(integer count, int size, const int *slots, const scalar *ma
                 for (int c = 0; c < columns; c++) y[(integer)slots[i] * columns + c] += out[i * columns + c];
             continue;
         }
-        // One column is taken twice, which costs nothing beside reading the matrices.
-        for (int i = 0; i < size; i++) {
-            in[i] = x[(integer)slots[i] * columns];
-            in[size + i] = x[(integer)slots[i] * columns + columns - 1];
-        }
-        for (int i = 0; i < size; i++) {
-            real first = 0, last = 0;
-#pragma omp simd reduction(+ : first, last)
-            for (int j = 0; j < size; j++) {
-                first += matrices[i * size + j] * in[j];
-                last += matrices[i * size + j] * in[size + j];
+        // Columns go in pairs. A lone one is taken twice, which costs nothing beside reading the matrices.
+        for (int c = 0; c < columns; c += 2) {
+            bool is_pair = c + 1 < columns;
+            for (int i = 0; i < size; i++) {
+                in[i] = x[(integer)slots[i] * columns + c];
+                in[size + i] = x[(integer)slots[i] * columns + c + is_pair];
             }
-            y[(integer)slots[i] * columns] += first;
-            if (columns == 2) y[2 * (integer)slots[i] + 1] += last;
+            for (int i = 0; i < size; i++) {
+                real first = 0, second = 0;
+#pragma omp simd reduction(+ : first, second)
+                for (int j = 0; j < size; j++) {
+                    first += matrices[i * size + j] * in[j];
+                    second += matrices[i * size + j] * in[size + j];
+                }
+                y[(integer)slots[i] * columns + c] += first;
+                if (is_pair) y[(integer)slots[i] * columns + c + 1] += second;
+            }
         }
     }
     free(in);

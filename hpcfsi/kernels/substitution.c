@@ -3,6 +3,7 @@
 #include "blas.h"
 #include "fronts.h"
 #include "subnormals.h"
+#include "tiles.h"
 
 enum { MOST_BY_HAND = 4 };  // columns for which BLAS would spend its time on copying the factors
 
@@ -68,21 +69,21 @@ static scalar dot(int length, const scalar *a, const scalar *b) {
     return sizeof(scalar) > sizeof(real) ? (scalar)CMPLX(re, im) : re;
 }
 
-// D^-1 x, for a strip that holds D^-1 on and just above its diagonal.
-static void divide(const scalar *l, int width, int height, Rows x) {
+// D^-1 x, for a strip that holds D^-1 on and just above its diagonal. A row's entries are `step` apart.
+static void divide(const scalar *l, int width, int height, scalar *const *x, int columns, integer step) {
     for (int k = 0; k < width; k++) {
         const scalar *d = l + (integer)k * height + k;
-        scalar *first = x.values + k * x.row_step, *second = first + x.row_step;
-        bool is_pair = k + 1 < width && d[height] != 0;
-        for (integer c = 0; c < x.columns * x.column_step; c += x.column_step) {
-            scalar kept = first[c];
-            first[c] = d[0] * kept;
-            if (is_pair) {
-                first[c] += d[height] * second[c];
-                second[c] = d[height] * kept + d[height + 1] * second[c];
-            }
+        scalar *restrict first = x[k], diagonal = d[0];
+        if (k + 1 == width || d[height] == 0) {
+            for (int c = 0; c < columns; c++) first[c * step] *= diagonal;
+            continue;
         }
-        k += is_pair;
+        scalar *restrict second = x[++k], across = d[height], next = d[height + 1];
+        for (int c = 0; c < columns; c++) {
+            scalar kept = first[c * step];
+            first[c * step] = diagonal * kept + across * second[c * step];
+            second[c * step] = across * kept + next * second[c * step];
+        }
     }
 }
 
@@ -100,7 +101,9 @@ static void forward_strip(const scalar *l, int width, int height, Rows x) {
             for (scalar *y = x.values; y < x.values + x.columns * x.column_step; y += x.column_step)
                 subtract(height - k - 1, y[k], l + (integer)k * height + k + 1, y + k + 1);
     }
-    divide(l, width, height, x);
+    scalar *pivots[width];
+    for (int k = 0; k < width; k++) pivots[k] = x.values + k * x.row_step;
+    divide(l, width, height, pivots, x.columns, x.column_step);
 }
 
 static void backward_strip(const scalar *l, int width, int height, Rows x) {
@@ -128,20 +131,70 @@ static Rows from_row(Rows x, int row) {
     return x;
 }
 
+static bool suits_tiles(const Front *front, int columns) {
+    bool is_narrow = front->pivots <= MOST_TILED && front->size <= 16 * MOST_TILED;
+    return sizeof(scalar) == sizeof(real) && columns >= LANES && is_narrow;
+}
+
+static void forward_front(const Front *front, const int *slots, const scalar *l, int columns, scalar *block,
+                          scalar *work) {
+    int size = front->size, pivots = front->pivots, width = strip_width(pivots, size);
+    if (suits_tiles(front, columns)) {
+        scalar *x[size];
+        for (int i = 0; i < size; i++) x[i] = block + (integer)slots[i] * columns;
+        for (int start = 0; start < pivots; l += width * (size - start), start += width) {
+            int own = smaller(width, pivots - start);
+            substitute_by_tiles(true, (const real *)l, own, size - start, (Row *)x + start, columns);
+            divide(l, own, size - start, x + start, columns, 1);
+        }
+        return;
+    }
+    Rows x = gather(block, columns, slots, size, work);
+    for (int start = 0; start < pivots; l += (integer)width * (size - start), start += width)
+        forward_strip(l, smaller(width, pivots - start), size - start, from_row(x, start));
+    scatter(x, slots, size, block);
+}
+
+static void backward_front(const Front *front, const int *slots, const scalar *l, int columns, scalar *block,
+                           scalar *work) {
+    int size = front->size, pivots = front->pivots, width = strip_width(pivots, size);
+    int last = (pivots - 1) / width * width;
+    l += stored(pivots, size, size);
+    if (suits_tiles(front, columns)) {
+        scalar *x[size];
+        for (int i = 0; i < size; i++) x[i] = block + (integer)slots[i] * columns;
+        for (int start = last; start >= 0; start -= width) {
+            int own = smaller(width, pivots - start);
+            l -= own * (size - start);
+            substitute_by_tiles(false, (const real *)l, own, size - start, (Row *)x + start, columns);
+        }
+        return;
+    }
+    Rows x = gather(block, columns, slots, size, work);
+    for (int start = last; start >= 0; start -= width) {
+        int own = smaller(width, pivots - start);
+        l -= (integer)own * (size - start);
+        backward_strip(l, own, size - start, from_row(x, start));
+    }
+    scatter(x, slots, pivots, block);
+}
+
+// Loads on a boundary leave most fronts at rest.
+static bool is_loaded(const Front *front, const int *slots, int columns, const scalar *block) {
+    for (int k = 0; k < front->pivots; k++)
+        for (int c = 0; c < columns; c++)
+            if (block[(integer)slots[k] * columns + c] != 0) return true;
+    return false;
+}
+
 // D^-1 L^-1 of the fronts from `first` to `last`. The rows that no front eliminates get their condensed loads.
 KERNEL void forward(const integer *front_table, int first, int last, const int *rows, const real *factors, int columns,
                     scalar *block, scalar *work) {
     const Front *fronts = (const Front *)front_table;
     unsigned state = flush_subnormals();
-    for (const Front *front = fronts + first; front < fronts + last; front++) {
-        if (!front->pivots) continue;
-        int size = front->size, width = strip_width(front->pivots, size);
-        const scalar *l = (const scalar *)(factors + front->factor);
-        Rows x = gather(block, columns, rows + front->rows, size, work);
-        for (int start = 0; start < front->pivots; l += (integer)width * (size - start), start += width)
-            forward_strip(l, smaller(width, front->pivots - start), size - start, from_row(x, start));
-        scatter(x, rows + front->rows, size, block);
-    }
+    for (const Front *front = fronts + first; front < fronts + last; front++)
+        if (is_loaded(front, rows + front->rows, columns, block))
+            forward_front(front, rows + front->rows, (const scalar *)(factors + front->factor), columns, block, work);
     restore_subnormals(state);
 }
 
@@ -150,18 +203,8 @@ KERNEL void backward(const integer *front_table, int first, int last, const int 
                      scalar *block, scalar *work) {
     const Front *fronts = (const Front *)front_table;
     unsigned state = flush_subnormals();
-    for (int node = last - 1; node >= first; node--) {
-        const Front *front = fronts + node;
-        if (!front->pivots) continue;
-        int size = front->size, width = strip_width(front->pivots, size);
-        const scalar *l = (const scalar *)(factors + front->factor) + stored(front->pivots, size, size);
-        Rows x = gather(block, columns, rows + front->rows, size, work);
-        for (int start = (front->pivots - 1) / width * width; start >= 0; start -= width) {
-            int own = smaller(width, front->pivots - start);
-            l -= (integer)own * (size - start);
-            backward_strip(l, own, size - start, from_row(x, start));
-        }
-        scatter(x, rows + front->rows, front->pivots, block);
-    }
+    for (const Front *front = fronts + last; front-- > fronts + first;)
+        if (front->pivots)
+            backward_front(front, rows + front->rows, (const scalar *)(factors + front->factor), columns, block, work);
     restore_subnormals(state);
 }

@@ -11,6 +11,15 @@ def as_real(block: np.ndarray) -> np.ndarray:
     return block.view(block.real.dtype)
 
 
+def scaled(block: np.ndarray, factors: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+    """A block times real factors (row, 1) or (column,), at twice the speed at which NumPy scales complex numbers."""
+    block = np.ascontiguousarray(block)
+    out = np.empty_like(block) if out is None else out
+    factors = np.repeat(factors, 2) if np.iscomplexobj(block) and factors.ndim == 1 else factors
+    np.multiply(as_real(block), factors, out=as_real(out), casting="same_kind")
+    return out
+
+
 def times(matrix: np.ndarray, block: np.ndarray) -> np.ndarray:
     """The product, without a complex copy of a real matrix."""
     if np.iscomplexobj(matrix) or not np.iscomplexobj(block):

@@ -60,21 +60,31 @@ class Ordering:
     A tree made for another mesh would cost time, but never change a result.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, is_much_used: bool = False) -> None:
+        self.is_much_used = is_much_used  # as in a sweep, where a better tree is worth its time
         self.needs_double = False  # whether single precision has failed on this mesh
         self.kept: dict[str, Any] = {}  # work on indices, which serves while the unknowns stay the same
-        self._trees: dict[tuple[int, ...], Tree] = {}
+        self._trees: dict[tuple[int, ...], tuple[Tree, int]] = {}
+
+    def sibling(self) -> "Ordering":
+        """With the same trees, for systems with other unknowns whose plans are kept too."""
+        other = Ordering(self.is_much_used)
+        other._trees = self._trees
+        return other
 
     def tree(self, operator: Operator) -> Tree:
         """Local."""
         counts = tuple(map(len, operator.slots))
-        if counts not in self._trees:
-            self._trees[counts] = _dissect(operator, counts)
-        return self._trees[counts]
+        # Leaves of many small blocks would be far too large at a much higher order.
+        in_leaf = LEAF_ROWS * sum(counts) // max(sum(slots.size for slots in operator.slots), 1)
+        if counts not in self._trees or self._trees[counts][1] > 2 * in_leaf + 1:
+            tree = _dissect(operator, counts, self.is_much_used or operator.system.dimension == 3)
+            self._trees[counts] = tree, in_leaf
+        return self._trees[counts][0]
 
 
-def _dissect(operator: Operator, counts: tuple[int, ...]) -> Tree:
-    """Tries planes, and METIS too in 3D. In 2D that would take longer than the factorisation."""
+def _dissect(operator: Operator, counts: tuple[int, ...], tries_metis: bool) -> Tree:
+    """Always tries planes. In 2D, METIS saves a third of the flops but takes longer than one factorisation."""
     count, dimension = sum(counts), operator.system.dimension
     centres = np.concatenate([np.zeros((0, dimension)), *(blocks.centres for blocks in operator.blocks)])
     leaves, parents = np.empty(count, np.intc), np.empty(2 * count + 2, np.intc)
@@ -85,7 +95,7 @@ def _dissect(operator: Operator, counts: tuple[int, ...]) -> Tree:
         dimension,
         np.ascontiguousarray(centres),
         LEAF_ROWS,
-        ctypes.cast((dimension == 3 and recursive_bisection()) or 0, ctypes.c_void_p).value or 0,
+        ctypes.cast((tries_metis and recursive_bisection()) or 0, ctypes.c_void_p).value or 0,
         leaves,
         parents,
     )

@@ -11,6 +11,7 @@ from hpcfsi.errors import SolveError
 from hpcfsi.fem.system import System
 from hpcfsi.solvers.assembled import Assembled
 from hpcfsi.solvers.failures import Breakdown
+from hpcfsi.solvers.halo import scaled
 from hpcfsi.solvers.memory import MOST_COLUMNS, suits_single
 from hpcfsi.solvers.operator import Operator
 from hpcfsi.solvers.options import Choices, Options
@@ -125,16 +126,21 @@ class Solver:
         if rhs.ndim == 1:
             return self.solve(rhs[:, None], rtol)[:, 0]
         is_complex = self.operator.is_complex or any_everywhere(self.operator.comm, np.iscomplexobj(rhs))
-        x = np.zeros(rhs.shape, complex if is_complex else float)
+        rhs = np.asarray(rhs, complex if is_complex else float)
         sizes = self.operator.norms(rhs, self.operator.scale)
         if not np.isfinite(sizes).all():
             raise SolveError("The right-hand side is not finite. Check the loads and formulas of the case.")
         self.iterations, self.residual, loaded = 0, 0.0, np.flatnonzero(sizes)
+
+        def solved(columns: slice | np.ndarray) -> np.ndarray:
+            found = self._solve_somehow(scaled(rhs[:, columns], 1 / sizes[columns]), self.choices.rtol or rtol)
+            return scaled(found, sizes[columns], out=found if found.flags.c_contiguous else None)
+
+        if 0 < len(loaded) == len(sizes) <= MOST_COLUMNS:
+            return solved(slice(None))
+        x = np.zeros_like(rhs, order="C")
         for columns in np.array_split(loaded, -(-len(loaded) // MOST_COLUMNS)) if len(loaded) else []:
-            chosen = _as_index(columns)
-            block = np.multiply(rhs[:, chosen], 1 / sizes[chosen], dtype=x.dtype, order="C")
-            x[:, chosen] = self._solve_somehow(block, self.choices.rtol or rtol)
-        x *= sizes
+            x[:, _as_index(columns)] = solved(_as_index(columns))
         return x
 
     def _solve_somehow(self, rhs: np.ndarray, rtol: float | None) -> np.ndarray:

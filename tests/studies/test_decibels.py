@@ -11,6 +11,8 @@ from mpi4py import MPI
 import hpcfsi
 from hpcfsi.models import create_model, load_case
 from hpcfsi.studies.adaptive import running
+from hpcfsi.studies.sweep.running import SweepRun
+from hpcfsi.studies.sweep.solves import FrequencySolver
 from runs.series import Series
 from tests.parallel import mpiexec
 from tests.spectra import PMMA, STEEL, WATER, round_case, run
@@ -152,6 +154,44 @@ def test_a_sweep_meets_the_goal_at_every_frequency(tmp_path, count, method):
     again = run(case, tmp_path)
     assert again.summary["timings"]["solve"] == result.summary["timings"]["solve"]
     np.testing.assert_allclose(again.far_field["amplitude_error"], result.far_field["amplitude_error"], rtol=1e-6)
+
+
+def test_only_the_frequencies_that_miss_the_goal_are_solved_again(tmp_path, monkeypatch):
+    """A resonance lies between the control frequencies. The run is stopped once it has a finer mesh for it."""
+    band = {"start": 500, "stop": 1000, "count": 17}
+    solved, solve, sweep = [], FrequencySolver.solve, SweepRun.sweep
+
+    def counted(solver, frequency, estimate):
+        solved.append((len(history(tmp_path)), solver.discretisation.order, frequency))
+        return solve(solver, frequency, estimate)
+
+    def stopped(study, step):
+        if step.row["step"]:
+            signal.raise_signal(signal.SIGUSR1)
+            study.safe_point()
+        sweep(study, step)
+
+    def run_to(decibels):
+        tables = {"discretisation": {"order": 4}, "output": {"far_field": ANGLES.tolist()}}
+        return run(rod(decibels, band, PMMA, dynamic_range=60) | tables, tmp_path)
+
+    def assert_all_within(result, decibels):
+        assert result.status == "converged" and result.summary["decibels"] <= decibels
+        assert result.summary["frequencies"] == len(result.tables["sweep"]["frequency"]) == 17
+        exact = [Series(2, f, [PMMA, WATER], [1.0]).far_field(ANGLES) for f in np.linspace(500, 1000, 17)]
+        bars, sizes = result.far_field["amplitude_error"], abs(np.ravel(exact))
+        assert (abs(result.far_field["amplitude"] - np.ravel(exact)) < bars).all()
+        assert (bars <= 1.01 * (10 ** (decibels / 20) - 1) * sizes).all()
+
+    monkeypatch.setattr(FrequencySolver, "solve", counted)
+    with monkeypatch.context() as patch:
+        patch.setattr(SweepRun, "sweep", stopped)
+        assert run_to(0.05).status == "stopped"
+    result = run_to(0.05)
+    assert_all_within(result, 0.05)
+    assert result.summary["message"].startswith("Swept 17 frequencies, 1 of them again")
+    assert len(set(solved)) == len(solved) == 2 * (17 - 6)
+    assert_all_within(run_to(2e-3), 2e-3)
 
 
 def test_a_sweep_in_groups_has_its_bars(tmp_path):

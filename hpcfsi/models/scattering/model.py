@@ -78,9 +78,8 @@ class Scattering(Harmonic):
 
     def discretise(self, mesh: Mesh, order: int | None = None) -> Scheme:
         order = order or self.problem.order
-        if self.case.mesh.revolve:
-            return RevolvedScheme(self, self.problem, mesh, order)
-        return MixedScheme(self, self.problem, mesh, order, self._orderings.setdefault(mesh, Ordering()))
+        ordering = self._orderings.setdefault(mesh, Ordering(self.case.mesh.revolve or len(self.frequencies) > 10))
+        return (RevolvedScheme if self.case.mesh.revolve else MixedScheme)(self, self.problem, mesh, order, ordering)
 
 
 def _problem(case: ScatteringCase, comm: Communicator) -> Problem:

@@ -8,7 +8,7 @@ from mpi4py import MPI
 from scipy.linalg import get_lapack_funcs
 
 from hpcfsi.solvers.failures import Breakdown
-from hpcfsi.solvers.halo import times
+from hpcfsi.solvers.halo import scaled, times
 from hpcfsi.solvers.substructuring.interior import Interior
 from hpcfsi.solvers.substructuring.plan import Plan
 from hpcfsi.solvers.substructuring.roles import Roles
@@ -16,6 +16,8 @@ from hpcfsi.solvers.substructuring.skeleton import Skeleton
 from partition.communication import Communicator, any_everywhere
 
 log = logging.getLogger("hpcfsi")
+
+UNSCALED = np.ones((1, 1))
 
 
 def _sum_on_root(comm: Communicator, values: np.ndarray) -> None:
@@ -83,11 +85,15 @@ class Factors:
         self.comm.Bcast(load)
         return load
 
-    def solve(self, own: np.ndarray, only_first: bool = False) -> np.ndarray:
-        """One pass through the factors, with no load on the border; or one with the second split held at zero."""
+    def solve(self, own: np.ndarray, scale: np.ndarray = UNSCALED, only_first: bool = False) -> np.ndarray:
+        """One pass through the factors, with no load on the border; or one with the second split held at zero.
+
+        The load is `own` times `scale` (row, 1).
+        """
         roles, operator, skeleton = self.roles, self.roles.operator, self.skeleton
-        x = np.zeros((len(roles.scale), own.shape[1]), self.interior.types[np.iscomplexobj(own)])
-        x[: operator.size] = own
+        x = np.empty((len(roles.scale), own.shape[1]), self.interior.types[np.iscomplexobj(own)])
+        scaled(own, scale, out=x[: operator.size])
+        x[operator.size :] = 0
         operator.fill_ghosts(x)
         x[self._not_held] = 0
         self.interior.forward(x)

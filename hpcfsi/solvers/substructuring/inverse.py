@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from hpcfsi.solvers.failures import Breakdown
+from hpcfsi.solvers.halo import scaled
 from hpcfsi.solvers.options import Choices
 from hpcfsi.solvers.substructuring.factors import Factors
 from hpcfsi.solvers.substructuring.fieldsplit import Fieldsplit
@@ -47,8 +48,8 @@ class Substructured:
         """
         scale = self.operator.scale[:, None]
         if not self.choices.by_columns and not (is_correction and rhs.shape[1] == 1):
-            x = self.factors.solve(scale * rhs)
-            return np.multiply(x, scale, out=x), 1
+            x = self.factors.solve(rhs, scale)
+            return scaled(x, scale, out=x), 1
         self._fieldsplit = self._fieldsplit or Fieldsplit(self.factors, self.choices.options)
         columns, steps = zip(*(self._fieldsplit.solve(column, rtol) for column in (scale * rhs).T), strict=True)
         return scale * np.column_stack(columns), max(steps)

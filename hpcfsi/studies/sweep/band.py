@@ -7,7 +7,8 @@ import numpy as np
 
 from hpcfsi.columns import Columns
 from hpcfsi.errors import on_root
-from hpcfsi.studies.adaptive.bars import Bars, Remainder, bars_between, widths
+from hpcfsi.studies.adaptive.bars import Remainder, bars_between, widths
+from hpcfsi.studies.sweep.earlier import Judged
 from hpcfsi.studies.sweep.plan import Plan
 from hpcfsi.studies.sweep.solves import FrequencySolver, Record
 from hpcfsi.studies.sweep.store import Store
@@ -37,9 +38,7 @@ class Band:
         on_root(self.solver.mesh.comm, save)
 
 
-def results(
-    band: Band, companion: Band | None, remainders: dict[float, Remainder]
-) -> Iterator[tuple[float, dict[str, Columns], Bars | None]]:
+def results(band: Band, companion: Band | None, remainders: dict[float, Remainder]) -> Iterator[tuple[float, Judged]]:
     """Each finished frequency, its tables, and its bars if the companion has it too. For rank 0."""
     plan, discretisation = band.plan, band.solver.discretisation
     finished = plan.finished
@@ -57,7 +56,7 @@ def results(
             if tables is None or bars:
                 made = band.solver.snapshots.tables(frequency, own[frequency], widths(discretisation.model, bars or {}))
                 tables = made if tables is None else {name: _with_bars(tables[name], made[name]) for name in tables}
-            yield frequency, tables, bars
+            yield frequency, Judged(plan.rows.get(frequency), tables, bars)
 
 
 def _with_bars(solved: Columns, made: Columns) -> Columns:

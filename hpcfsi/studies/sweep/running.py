@@ -35,6 +35,7 @@ from hpcfsi.studies.sweep.controls import (
     controls_of,
     solve_controls,
 )
+from hpcfsi.studies.sweep.earlier import ANY_MESH, Earlier, Judged
 from hpcfsi.studies.sweep.plan import FastPlan, Plan
 from hpcfsi.studies.sweep.protocol import FEWEST_FOR_FAST, Harmonic, HarmonicDiscretisation
 from hpcfsi.studies.sweep.solves import FrequencySolver, Groups
@@ -81,6 +82,8 @@ class SweepRun(AdaptiveRun):
         self.with_parts = self.table.part is None
         self.controls: Controls = {}
         self.stores: dict[str, Store] = {}  # by signature
+        self.earlier: Earlier | None = None  # where each frequency is solved and has bars
+        self.results: dict[float, Judged] = {}  # of the last sweep
         self.band: Band | None = None  # on the adapted mesh, while it is being swept
         self.companion_band: Band | None = None
         self.account = ""  # of the sweep that the tables are from
@@ -93,6 +96,8 @@ class SweepRun(AdaptiveRun):
         study = super().begin(fresh)
         if folder and fresh and self.comm.rank == 0:
             forget(folder, into=min(set(folder.glob("old-*")) - earlier, default=None))
+        if self.model.case.adapt.decibels and self.table.method == "each":
+            self.earlier = Earlier(Store(folder, self.model, ANY_MESH, self.with_parts))
         return study
 
     def adapt(self) -> Loop:
@@ -117,6 +122,9 @@ class SweepRun(AdaptiveRun):
             if loop.ending:
                 return loop
             log.info("Over the whole band the bars reach %.2g dB.", self.last.accuracy.decibels)
+            if earlier := self.earlier:
+                with self.stopwatch("write"):
+                    on_root(self.comm, partial(earlier.keep, self.results))
             if len(self.grid) > MOST_CONTROLS:
                 self.controls = at_widest_bars(self.last.accuracy.excesses, self.controls)
 
@@ -130,6 +138,8 @@ class SweepRun(AdaptiveRun):
             return dict.fromkeys(self.grid[[-1, 0] if adapt.decibels else [-1]].tolist(), 0.0)
         if len(self.grid) <= MOST_CONTROLS:
             return dict.fromkeys(self.grid[::-1].tolist(), 0.0)
+        if adapt.decibels and self.table.method == "each":  # a rough sweep might solve them all, and bars find the rest
+            return dict.fromkeys(self.grid[np.linspace(len(self.grid) - 1, 0, MOST_CONTROLS, dtype=int)].tolist(), 0.0)
         with self.stopwatch("mesh"):
             mesh = prepared(model, balanced(model, model.first_mesh))
         discretisation = model.discretise(mesh)
@@ -154,7 +164,8 @@ class SweepRun(AdaptiveRun):
         stretches = np.array_split(self.grid, table.parts)
         stretches = stretches if table.part is None else stretches[table.part : table.part + 1]
         if table.method == "each":
-            return Plan(stretches)
+            settled = on_root(self.comm, lambda: self.earlier.settled(adapt) if self.earlier else [])
+            return Plan([np.setdiff1d(stretch, settled) for stretch in stretches])
         doubt = INTERPOLATION_SHARE * adapt.epsilon * adapt.floor if adapt.decibels else inf
         return FastPlan(self.smooth(stretches), slack * min(table.tolerance, doubt), slack * doubt)
 
@@ -168,7 +179,8 @@ class SweepRun(AdaptiveRun):
             bands.insert(0, (self.companion_band, step.companion, 0))
         self.stores = {name: own for name, own in self.stores.items() if any(own is b.store for b, *_ in bands)}
         if folder := self.recorder.folder:
-            on_root(self.comm, lambda: forget(folder, but=[store.key for store in self.stores.values()]))
+            kept = [*self.stores.values(), *([self.earlier.store] if self.earlier else [])]
+            on_root(self.comm, lambda: forget(folder, but=[store.key for store in kept]))
         solves = self.comm.bcast(len(band.plan.rows))
         earlier = f"; full solves kept from before: {solves}" if solves else ""
         log.info('Sweeping %d frequencies by the method "%s"%s.', len(band.plan.grid), self.table.method, earlier)
@@ -227,13 +239,15 @@ class SweepRun(AdaptiveRun):
 
         def make() -> tuple[dict[str, Any], str, Accuracy | None]:
             with self.stopwatch("interpolate"):
-                made = list(results(band, self.companion_band, remainders))
-                bars = {frequency: own for frequency, _, own in made if own}
+                known = self.earlier.results if self.earlier else {}
+                self.results = known | dict(results(band, self.companion_band, remainders))
+                bars = {frequency: own.bars for frequency, own in self.results.items() if own.bars}
                 accuracy = judge(self.model.case.adapt, bars) if bars else None
-            tables = {frequency: own for frequency, own, _ in made}
+            tables = {frequency: own.tables for frequency, own in self.results.items()}
+            rows = {frequency: own.row for frequency, own in known.items() if own.row} | band.plan.rows
             self.tables = joined_by_name(tables.get(frequency, {}) for frequency in self.frequencies)
-            self.tables |= {"sweep": Columns.of_rows(band.plan.rows.values())} if band.plan.rows else {}
-            return self.figures_of(band.plan), _account(band.plan), accuracy
+            self.tables |= {"sweep": Columns.of_rows(rows.values())} if rows else {}
+            return self.figures_of(band.plan, list(rows.values())), _account(band.plan, len(rows)), accuracy
 
         self.tables = {}
         self.figures, self.account, accuracy = on_root(self.comm, make)
@@ -259,21 +273,23 @@ class SweepRun(AdaptiveRun):
             )
         return super().finish(status, reason, f"{self.account} {message}")
 
-    def figures_of(self, plan: Plan) -> dict[str, Any]:
+    def figures_of(self, plan: Plan, rows: list[dict]) -> dict[str, Any]:
         assert self.last
-        estimates = [row["estimate"] or 0.0 for row in plan.rows.values()]
+        estimates = [row["estimate"] or 0.0 for row in rows]
         return {
             "method": self.table.method,
-            "frequencies": len(plan.finished),
-            "solves": len(plan.rows),
+            "frequencies": len(self.results),
+            "solves": len(rows),
             **({"interpolation_error": plan.error} if isinstance(plan, FastPlan) else {}),
             "band_estimate": max([self.last.estimate.total, *estimates]),
         }
 
 
-def _account(plan: Plan) -> str:
+def _account(plan: Plan, solves: int) -> str:
     if len(plan.finished) < len(plan.grid):
         return f"{_standing(plan)}."
+    if solves > len(plan.grid):
+        return f"Swept {solves} frequencies, {len(plan.grid)} of them again on the last mesh."
     checked = f"; the extra solves found an interpolation error of {plan.error:.1e}" if plan.error else ""
     return f"Swept {len(plan.grid)} frequencies with {len(plan.rows)} full solves{checked}."
 

@@ -7,9 +7,7 @@ from typing import Any
 
 import gmsh
 import numpy as np
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial import cKDTree
+import scipy
 
 from hpcfsi.geometry.cad.modelling import entities as model
 from hpcfsi.geometry.cad.modelling.entities import Fault
@@ -95,8 +93,10 @@ def from_skin(task: dict[str, Any]) -> Body:
         gmsh.model.geo.synchronize()
         gmsh.model.mesh.generate(1)
         return Body(2, {}, is_meshed=True)
-    links = coo_matrix((np.ones(facets.size), (facets[:, 0].repeat(3), facets.ravel())), (len(points),) * 2)
-    pieces = connected_components(links, directed=False)[1][facets[:, 0]]
+    links = scipy.sparse.coo_matrix(
+        (np.ones(facets.size), (facets[:, 0].repeat(3), facets.ravel())), (len(points),) * 2
+    )
+    pieces = scipy.sparse.csgraph.connected_components(links, directed=False)[1][facets[:, 0]]
     for piece in pieces[np.sort(np.unique(pieces, return_index=True)[1])]:
         face, used = gmsh.model.addDiscreteEntity(2), np.unique(facets[pieces == piece])
         gmsh.model.mesh.addNodes(2, face, used + 1, points[used].ravel())
@@ -138,7 +138,7 @@ def _name(dimension: int, tag: int, solids: list[dict[str, Any]]) -> list[str]:
     if solids and (ends := gmsh.model.getBoundary([(dimension, tag)], False, False, recursive=True)):
         points = np.array([gmsh.model.getValue(*point, []) for point in ends])
         slack, faces = SLIVER * model.diagonal([(dimension, tag)]), len(model.below(dimension, tag))
-        alike = [solid for solid in solids if cKDTree(points).query(solid["vertices"])[0].max() < slack]
+        alike = [solid for solid in solids if scipy.spatial.cKDTree(points).query(solid["vertices"])[0].max() < slack]
         own = [solid["name"] for solid in alike if len(alike) == 1 or solid["faces"] == faces]
         names += own if len(own) == 1 and own != names and not UNNAMED.fullmatch(own[0]) else []
     return names

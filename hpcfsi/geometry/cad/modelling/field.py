@@ -5,7 +5,7 @@ from math import dist, inf, pi
 
 import gmsh
 import numpy as np
-from scipy.spatial import cKDTree
+import scipy
 
 from hpcfsi.geometry.cad.modelling.entities import (
     Entity,
@@ -124,7 +124,7 @@ def _distance_to(seeds: np.ndarray) -> Callable[[tuple[float, ...], float], floa
     if not len(seeds):
         return lambda place, reach: inf
     if len(seeds) > FEW_SEEDS:
-        tree = cKDTree(seeds)
+        tree = scipy.spatial.cKDTree(seeds)
         return lambda place, reach: tree.query(place, distance_upper_bound=reach)[0]
     offsets = seeds - seeds.mean(axis=0)
     slopes = np.ascontiguousarray(-2 * offsets.T)

@@ -6,7 +6,7 @@ from typing import Any
 
 import gmsh
 import numpy as np
-from scipy.spatial import ConvexHull
+import scipy
 
 from hpcfsi.geometry.cad.modelling import entities as model
 from hpcfsi.geometry.cad.modelling.bodies import Body
@@ -89,7 +89,9 @@ def whole_script(body: Body, rules: Rules, revolve: bool) -> Plan:
     sharp = sharp_turns(dimension, faces, revolve)
     # Edges on the outside of everything are convex, and so not singular.
     points = model.corners_of(dimension - 1, survey.faces).reshape(-1, 3)[:, :dimension]
-    planes = ConvexHull(np.vstack([points, points * [-1, 1]]) if revolve else points, qhull_options="QJ").equations
+    planes = scipy.spatial.ConvexHull(
+        np.vstack([points, points * [-1, 1]]) if revolve else points, qhull_options="QJ"
+    ).equations
     for ridge in list(sharp):
         place = model.somewhere_on(dimension - 2, ridge)[:dimension]
         if (planes @ [*place, 1]).max() > -1e-3 * survey.extent:

@@ -6,7 +6,7 @@ from math import pi, prod
 
 import gmsh
 import numpy as np
-from scipy.spatial.transform import Rotation
+import scipy
 
 from hpcfsi.geometry.cad.modelling import entities as model
 from hpcfsi.geometry.cad.modelling.shells import Shell, fill
@@ -60,7 +60,7 @@ class Box:
         depths = HALF_LAYER * self.size * np.arange(3)
         if len(self.low) == 2:
             return self._build_grid(depths, revolve)
-        skins, turn = [], Rotation.from_matrix(self.axes.T).as_rotvec()
+        skins, turn = [], scipy.spatial.transform.Rotation.from_matrix(self.axes.T).as_rotvec()
         for depth in depths:
             block = gmsh.model.occ.addBox(*(self.low - depth), *(self.high - self.low + 2 * depth))
             if angle := np.linalg.norm(turn):

@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 from pathlib import Path
 from typing import Any
 
@@ -31,11 +32,7 @@ def run(module: str, task: dict[str, Any], folder: Path, seconds: int, most_seco
     for earlier in error, result:
         earlier.unlink(missing_ok=True)
     command = [sys.executable, "-P", str(Path(__file__).with_name("sandbox.py")), str(folder)]
-    quiet, patience = subprocess.DEVNULL, 2 * (most_seconds or seconds) + 120  # for a process that only waits
-    try:
-        code = subprocess.run(command, stdin=quiet, stdout=quiet, stderr=quiet, timeout=patience).returncode
-    except subprocess.TimeoutExpired:
-        code = -signal.SIGXCPU
+    code = _ended(command, patience=2 * (most_seconds or seconds) + 120)
     if error.exists():
         raise MeshingError(error.read_text("utf-8")[:2000].rstrip("."))
     if code == -signal.SIGXCPU:
@@ -47,3 +44,16 @@ def run(module: str, task: dict[str, Any], folder: Path, seconds: int, most_seco
             f"it ended with code {code}, perhaps for lack of memory. Check the mesh sizes, and try it in Gmsh"
         )
     return json.loads(result.read_text())
+
+
+def _ended(command: list[str], patience: float) -> int:
+    """The exit code. A process that only waits is ended too; a plain timeout would poll, and so delay the others."""
+    quiet = subprocess.DEVNULL
+    with subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet) as process:
+        timer = threading.Timer(patience, process.send_signal, [signal.SIGXCPU])
+        timer.start()
+        try:
+            return process.wait()
+        finally:
+            timer.cancel()
+            process.kill()

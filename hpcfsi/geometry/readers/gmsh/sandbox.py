@@ -8,6 +8,7 @@ import ctypes
 import errno
 import importlib
 import json
+import os
 import platform
 import resource
 import struct
@@ -81,3 +82,4 @@ def main(folder: Path) -> None:
 
 if __name__ == "__main__":
     main(Path(sys.argv[1]))
+    os._exit(0)  # tidying up takes as long as a small mesh does

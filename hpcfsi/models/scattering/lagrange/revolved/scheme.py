@@ -53,12 +53,13 @@ class RevolvedScheme(Scheme):
 
     integrates_pattern = False
 
-    def __init__(self, model: Harmonic, problem: Problem, mesh: Mesh, order: int) -> None:
+    def __init__(self, model: Harmonic, problem: Problem, mesh: Mesh, order: int, ordering: solvers.Ordering) -> None:
         super().__init__(model, problem, mesh, order)
         self.spaces = ResponseSpaces(problem, mesh, order)
         self.geometry = self.spaces.geometry
         self.loaded = Loaded(self.spaces)
-        self.assembly = Assembly(self.spaces)
+        self.ordering = ordering
+        self.assembly = Assembly(self.spaces, ordering)
         _ = self.loaded.cylinder, self.loaded.forces  # which are collective, and which sampling needs
         self._summaries: WeakKeyDictionary[Field, list[Summary]] = WeakKeyDictionary()
         self._excitation: Excitation | None = None
@@ -136,7 +137,7 @@ class RevolvedScheme(Scheme):
         if teams.mesh is self.mesh:
             return teams, self.loaded, self.assembly
         spaces = ResponseSpaces(self.problem, teams.mesh, self.order)
-        return teams, Loaded(spaces), Assembly(spaces)
+        return teams, Loaded(spaces), Assembly(spaces, self.ordering)
 
     def solve_at(self, frequency: float, stopwatch: Stopwatch) -> Solution:
         """One factorisation for each harmonic."""

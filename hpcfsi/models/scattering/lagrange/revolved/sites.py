@@ -51,6 +51,7 @@ class Site:
     def table(self) -> np.ndarray:
         """The test functions, (cell, function, point)."""
         table = self.element.tabulate(self.points.reference)
+        table = table * (abs(table).max(axis=0) > 1e-12)  # the solver skips what bears no load at all
         return table.transpose(1, 2, 0) if table.ndim == 3 else table.T[None]
 
     @cached_property

@@ -7,6 +7,7 @@ On a pressure-release wall, Nitsche's method imposes psi = 0 by the symmetric fo
 So that wall is a term like any other, and the far field keeps its doubled order there.
 """
 
+from collections import defaultdict
 from dataclasses import replace
 from functools import cached_property
 
@@ -37,16 +38,16 @@ class Assembly(Forms):
 
     spaces: ResponseSpaces
 
-    def __init__(self, spaces: ResponseSpaces) -> None:
+    def __init__(self, spaces: ResponseSpaces, ordering: solvers.Ordering) -> None:
         super().__init__(spaces)
         self.ports = port_sites(spaces)
-        self._orderings: dict[int, solvers.Ordering] = {}
+        self._orderings: dict[int, solvers.Ordering] = defaultdict(ordering.sibling)
 
     def ordering(self, m: int) -> solvers.Ordering:
         """The axis fixes other unknowns at m = 0, 1 and 2, and each m has its own number of outgoing degrees."""
         is_small = self.spaces.unknowns(m).numbering.total < FEW_UNKNOWNS
         is_repeated = len(self.spaces.problem.frequencies) > 1
-        return self._orderings.setdefault(m if is_small and is_repeated else min(m, 2), solvers.Ordering())
+        return self._orderings[m if is_small and is_repeated else min(m, 2)]
 
     @cached_property
     def rim(self) -> Site:
