@@ -80,7 +80,8 @@ class Columns(Mapping[str, np.ndarray]):
             values.imag = self[f"{name}_im"]
             return values
         is_text = any(arrays[name].dtype.kind == "U" for _, arrays in self._pieces if name in arrays)
-        parts = [np.broadcast_to(arrays.get(name, "" if is_text else np.nan), shape) for shape, arrays in self._pieces]
+        blank = np.array("" if is_text else np.nan)
+        parts = [_filled(arrays.get(name, blank), shape) for shape, arrays in self._pieces]
         return np.concatenate(parts, axis=None)
 
     def __or__(self, values: Mapping[str, Any]) -> "Columns":
@@ -130,6 +131,11 @@ def joined_by_name(pieces: Iterable[Mapping[str, Columns]]) -> dict[str, Columns
     names = dict.fromkeys(name for tables in pieces for name, piece in tables.items() if piece)
     joined = {name: Columns.joined(tables[name] for tables in pieces if name in tables) for name in names}
     return {name: Columns(table) if table.count < FEW_ROWS * len(pieces) else table for name, table in joined.items()}
+
+
+def _filled(values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """As `np.broadcast_to`, which is slow for the thousands of small pieces of a sweep."""
+    return values if values.shape == shape else np.full(shape, values)
 
 
 def real_parts(name: str, values: np.ndarray) -> dict[str, np.ndarray]:

@@ -115,6 +115,6 @@ class ScatteringSnapshots(Snapshots):
             readings["velocity"] = readings["velocity"] + self._incident_velocity(at)
         return {kind: own[:, : self.probes.shape[1]] if kind in PROBED else own for kind, own in readings.items()}
 
-    def tables(self, frequency: float, snapshot: Readings, bars: Readings) -> dict[str, Columns]:
+    def tables(self, frequency: float, snapshot: Readings, readings: Readings, bars: Readings) -> dict[str, Columns]:
         powers = self.scheme.powers_from(self.scheme.at(frequency), snapshot)
-        return self.scheme.tabulate(frequency, self.readings(frequency, snapshot), powers, bars)
+        return self.scheme.tabulate(frequency, readings, powers, bars)

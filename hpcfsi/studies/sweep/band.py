@@ -47,14 +47,16 @@ def results(band: Band, companion: Band | None, remainders: dict[float, Remainde
         others = companion.plan.snapshots(lot) if companion else {}
         for frequency in lot.tolist():
             tables, bars = plan.tables.get(frequency), None
+            is_needed = tables is None or frequency in others
+            readings = band.solver.snapshots.readings(frequency, own[frequency]) if is_needed else {}
             if companion and frequency in others:
-                readings = band.solver.snapshots.readings(frequency, own[frequency])
                 other = companion.solver.snapshots.readings(frequency, others[frequency])
                 bars = bars_between(discretisation, frequency, readings, other, Remainder.among(remainders, frequency))
                 for kind, bar in bars.items():
                     bars[kind] = replace(bar, fixed=bar.fixed | {INTERPOLATION: doubts[frequency] * bar.sizes.peak})
             if tables is None or bars:
-                made = band.solver.snapshots.tables(frequency, own[frequency], widths(discretisation.model, bars or {}))
+                shown = widths(discretisation.model, bars or {})
+                made = band.solver.snapshots.tables(frequency, own[frequency], readings, shown)
                 tables = made if tables is None else {name: _with_bars(tables[name], made[name]) for name in tables}
             yield frequency, Judged(plan.rows.get(frequency), tables, bars)
 

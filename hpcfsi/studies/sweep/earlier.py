@@ -51,7 +51,7 @@ class Earlier:
 
 
 def _packed(bars: Bars) -> Readings:
-    packed = {}
+    packed: Readings = {}
     for kind, bar in bars.items():
         parts = {"own": bar.sizes.own, "peak": bar.sizes.peak, "reducible": bar.reducible, **bar.fixed}
         packed |= {f"{kind}/{name}": np.asarray(values) for name, values in parts.items()}

@@ -31,8 +31,8 @@ class Snapshots(ABC):
         """Those of the discretisation. Local."""
 
     @abstractmethod
-    def tables(self, frequency: float, snapshot: Readings, bars: Readings) -> dict[str, Columns]:
-        """The probes and the model's tables. Local."""
+    def tables(self, frequency: float, snapshot: Readings, readings: Readings, bars: Readings) -> dict[str, Columns]:
+        """The probes and the model's tables, given the snapshot's `readings`. Local."""
 
 
 class HarmonicDiscretisation(Measured):

@@ -72,13 +72,26 @@ def test_the_copper_sphere_off_centre_has_one_target_strength_from_every_side(tm
     assert run(case).tables["power"]["target_strength"] == pytest.approx(np.full(19, -33.5507), abs=1e-4)
 
 
-@pytest.mark.parametrize(("frequency", "reason"), [(0.05, "decibels"), (4.7e-4, "floor")])
-def test_a_free_solid_at_a_very_low_frequency_is_right_or_soon_says_why_not(frequency, reason):
-    case = shell(frequency) | {"mesh": {"shape": "disc", "revolve": True, "radius": 0.05}}
-    result = run(case | {"adapt": {"decibels": 0.1, "max_steps": 3}})
-    exact = Turned([STEEL, WATER], [0.05], frequency=0.5).far_field(unit_vectors(ANGLES)) * (frequency / 0.5) ** 2
-    assert result.summary["reason"] == reason
-    assert (abs(result.far_field["amplitude"] - exact) < result.far_field["amplitude_error"]).all()
+def at_low_frequency(comm, case):
+    result = run(case, comm=comm)
+    return result.summary["reason"], result.far_field["amplitude"], result.far_field["amplitude_error"]
+
+
+@pytest.mark.parametrize(("size", "is_filled", "ranks"), [(1e-5, False, 1), (1e-7, False, 1), (1e-7, True, 2)])
+def test_a_free_solid_at_a_very_low_frequency(size, is_filled, ranks):
+    """Its echo goes as the square of k a, which is `size`."""
+    frequency = size * 1482 / (2 * np.pi * 0.05)
+    case = shell(frequency) | {"solver": {"ranks_per_harmonic": ranks}}
+    case["mesh"] = {"shape": "disc", "revolve": True, "radius": 0.05}
+    materials, radii = [STEEL, WATER], [0.05]
+    if is_filled:
+        case["mesh"] |= {"inner_radius": 0.045, "filled": True}
+        case["fluid"] = [*case["fluid"], WATER | {"region": "cavity"}]
+        materials, radii = [WATER, *materials], [0.045, *radii]
+    reason, found, bars = on_ranks(ranks, at_low_frequency, case)
+    exact = Turned(materials, radii, frequency=0.5).far_field(unit_vectors(ANGLES)) * (frequency / 0.5) ** 2
+    assert reason == "decibels"
+    assert (abs(found - exact) < bars).all()
 
 
 def test_a_weak_sphere_and_a_point_source_off_centre():

@@ -16,7 +16,7 @@ from hpcfsi.models.scattering.mixed.errors import errors
 from hpcfsi.models.scattering.mixed.estimator import Estimator
 from hpcfsi.models.scattering.mixed.exterior import Exterior
 from hpcfsi.models.scattering.mixed.fields import Eliminations, MixedFields
-from hpcfsi.models.scattering.mixed.low_frequency import SoftMotions
+from hpcfsi.models.scattering.mixed.low_frequency import MixedMotions
 from hpcfsi.models.scattering.mixed.spaces import Spaces
 from hpcfsi.models.scattering.readings.tables import PROBED, Powers
 from hpcfsi.models.scattering.scheme import DISSIPATED, Scheme
@@ -127,7 +127,7 @@ class MixedScheme(Scheme):
         with stopwatch("assemble"):
             pause(f"assembling {self.unknowns:,} unknowns at order {self.order}")
             assembly = Assembly(self.spaces, at, loads)
-            soft, system, right_sides = SoftMotions(assembly), assembly.system(), assembly.right_sides()
+            soft, system, right_sides = MixedMotions(assembly), assembly.system(), assembly.right_sides()
             system = replace(system, blocks=system.blocks + soft.springs)
             if self.problem.lattice:
                 system = self.spaces.repetition.reduce(system, assembly.wave)

@@ -8,7 +8,6 @@ from hpcfsi.models.scattering.setup.frequency import AtFrequency
 
 ROUNDING = 3e-10  # with the solver's residual
 CURVING = 1.5  # over the gap between the cells and the true surface, in radians and in parts of the body
-FREE_SOLID = 8e-15  # of its stiffness, which Lagrange elements give to its rigid motions beside their inertia
 LAYER = 8  # over what a wave at right angles keeps, for the waves that meet the layer aslant
 
 
@@ -21,10 +20,6 @@ def unseen_errors(at: AtFrequency) -> dict[str, float]:
     errors["the cells' fit to the curved surfaces. Start from a finer mesh, or ask for fewer decibels."] = of_curving(
         at
     )
-    if case.mesh.revolve and at.solids and not any(table.condition.holds for table in case.boundary):
-        sizes = abs(at.wavenumbers[: len(at.solids)]) * at.problem.extents[: len(at.solids)].max()
-        cause = "rounding in the motion of a free solid at so low a frequency. Solve it in 3D, without mesh.revolve."
-        errors[cause] = FREE_SOLID / float(sizes.min()) ** 2
     if outside.layer:
         errors["the echo of the matched layer. Raise radiation.strength."] = LAYER * exp(-2 * outside.layer.strength)
     if outside.sphere and at.outer and (highest := case.radiation.harmonics) is not None:

@@ -9,7 +9,7 @@ So that wall is a term like any other, and the far field keeps its doubled order
 
 from collections import defaultdict
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -18,11 +18,13 @@ from hpcfsi.fem.fields import Field
 from hpcfsi.fem.system import Blocks, LowRank, System
 from hpcfsi.fem.tensors import multiply
 from hpcfsi.models.scattering.lagrange.forms import CellMatrices, Forms
+from hpcfsi.models.scattering.lagrange.revolved.low_frequency import RevolvedMotions
 from hpcfsi.models.scattering.lagrange.revolved.ports import port_sites
 from hpcfsi.models.scattering.lagrange.revolved.sites import Site
 from hpcfsi.models.scattering.lagrange.revolved.spaces import ResponseSpaces
 from hpcfsi.models.scattering.lagrange.spaces import Unknowns
 from hpcfsi.models.scattering.setup.frequency import AtFrequency
+from hpcfsi.models.scattering.soft_motions import SoftPart, soft_parts
 
 RESIDUAL = 1e-9
 FEW_UNKNOWNS = 30_000  # for which a sweep keeps the plan of every harmonic
@@ -89,6 +91,10 @@ class Systems:
         found = self.assembly.cell_matrices(self.at, shifts_at(self.spaces, self.at))
         return [replace(own, powers=[own.powers[0] - self.at.omega**2 * own.mass, *own.powers[1:]]) for own in found]
 
+    @cached_property
+    def _soft_parts(self) -> list[SoftPart]:
+        return list(soft_parts(self.spaces, self.at))
+
     def system(self, m: int) -> System:
         unknowns = self.spaces.unknowns(m)
         if unknowns not in self._on_facets:
@@ -129,9 +135,11 @@ class Systems:
         """The fields (cell, column, [component,] function), and the solver's iterations."""
         settings, unknowns = self.at.problem.case.solver, self.spaces.unknowns(m)
         options = {"factor_precision": "double"} | settings.options
-        ordering, columns = self.assembly.ordering(m), right_sides.shape[1]
+        soft = RevolvedMotions(self.spaces, m, self.at.omega, self.cells, self._on_facets[unknowns], self._soft_parts)
+        system = replace(system, blocks=system.blocks + soft.springs)
+        ordering, columns = self.assembly.ordering(m), right_sides.shape[1] + soft.count
         with solvers.factorise(system, settings.method, options, ordering=ordering, columns=columns) as solver:
-            x = solver.solve(right_sides, RESIDUAL)
+            x = soft.solve(partial(solver.solve, rtol=RESIDUAL), right_sides)
         fields = {
             name: Field(numbers.cells, np.moveaxis(unknowns.numbering.take(x, numbers.coefficients), -1, 1))
             for name, numbers in unknowns.fields.items()
