@@ -157,7 +157,9 @@ static integer cut_by_metis(Dissection *d, const int *blocks, int count) {
     }
     int options[METIS_OPTIONS], constraints = 1, parts = 2, cut;
     memset(options, -1, sizeof options);
-    options[METIS_NCUTS] = count > d->total / 12 ? 4 : 1;  // the first cuts decide the cost
+    // The first cuts decide the cost, which in 3D grows far faster than that of trying them.
+    int trials = d->dimension == 2 || d->total < 600 ? 4 : d->total < 2400 ? d->total / 150 : 16;
+    options[METIS_NCUTS] = count > d->total / 12 ? trials : 1 + trials / 16;
     options[METIS_UFACTOR] = 150;
     int status = d->metis(&count, &constraints, d->part.starts, d->part.neighbours, d->part_sizes, NULL,
                           d->part.weights, &parts, NULL, NULL, options, &cut, d->part_sides);

@@ -40,6 +40,7 @@ _TUBE = [_plane(6, 0.038, 0.038), _plane(6, 0.04, 0.038)]
 _CROSS = [_graded(6, 0.09, 0.037, 0.0015, 1), _graded(6, 0.09, 0.038, 0.002, 0.9)]
 _SLOW_CROSS = [_graded(6, 0.4, 0.19, 0.002, 1.5), _graded(6, 0.35, 0.18, 0.003, 1.5)]
 _SPHERE = [_ball(3, 0.03, 9), _ball(3, 0.015, 8), _ball(4, 0.03, 8)]
+_FINE_SPHERE = [_ball(4, 0.008, 20), _ball(4, 0.0083, 18)]
 _SHELL = [_ball(4, 0.013, 11), _ball(4, 0.012, 11)]
 CANDIDATES = {
     "cylinder": Candidates(
@@ -73,7 +74,10 @@ CANDIDATES = {
         [_ball(6, 0.018, 11, real=True), _ball(6, 0.018, 13, real=True)],
     ),
     "sphere120": Candidates(
-        problems.COPPER_120, [_ball(4, 0.008, 20)], [_ball(4, 0.008, 20)], [_ball(7, 0.013, 20, real=True)]
+        problems.COPPER_120,
+        _FINE_SPHERE,
+        _FINE_SPHERE,
+        [_ball(7, 0.013, 18, real=True), _ball(7, 0.013, 20, real=True)],
     ),
     "shell": Candidates(problems.SHELL, _SHELL, _SHELL, [_ball(4, 0.011, 11)]),
 }

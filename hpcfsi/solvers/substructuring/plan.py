@@ -12,7 +12,7 @@ from partition.communication import Communicator, sum_everywhere
 
 # The columns of a table of fronts, which fronts.h describes.
 SIZE, PIVOTS, ROWS, IS_ROOT, IS_COMPLEX, COLUMNS = 0, 1, 2, 5, 6, 10
-WAITING = 0.35  # rows of a low-rank term that enter together, over its rank
+WAITING = 0.2  # rows of a low-rank term that enter together, over its rank
 SMALL_PATCH = 32  # blocks, where all larger ones are left to MUMPS
 
 
