@@ -36,6 +36,17 @@ class Sizes:
         return np.zeros(self.own.shape[1], bool) if self.places is None else ~np.isnan(self.places[:, 0])
 
 
+class Shelf:
+    """Where a long step leaves its finished solves, for the run that may resume it. This one keeps none."""
+
+    def put(self, name: str, solution: Solution) -> None:
+        """It replaces its own parts, whose names go on from its name with a slash."""
+
+    def get(self, name: str, mesh: Mesh) -> Solution | None:
+        """What an earlier run put there for this mesh. Collective."""
+        return None
+
+
 class Model(ABC):
     """One kind of physics, for one case. Everything is collective unless it says otherwise."""
 
@@ -51,6 +62,7 @@ class Model(ABC):
     lone_direction: Mapping[str, float] = {}  # the angles of a single plane wave, which the tables leave out
     is_flawed: bool = False  # whether that may be as large as the answer, so that no rule may call it converged
     warnings: Sequence[str] = ()  # of what the case probably does not mean
+    shelf: Shelf = Shelf()  # a run gives it one while it takes steps
 
     @abstractmethod
     def __init__(self, case: Any, comm: Communicator) -> None:

@@ -41,6 +41,15 @@ KERNEL void multiply(integer count, int size, const int *slots, const scalar *ma
     free(in);
 }
 
+// Adds up the absolute values of their diagonal entries.
+KERNEL void add_diagonals(integer count, int size, const int *slots, const scalar *matrices, double *sums) {
+    for (integer row = 0; row < count * size; row += size)
+        for (int i = 0; i < size; i++) {
+            scalar value = matrices[(row + i) * size + i];
+            sums[slots[row + i]] += sizeof(scalar) > sizeof(real) ? cabs(value) : fabs(creal(value));
+        }
+}
+
 KERNEL void add_rows(integer count, const int *slots, int columns, const scalar *rows, scalar *y) {
     for (integer i = 0; i < count; i++)
         for (int c = 0; c < columns; c++) y[(integer)slots[i] * columns + c] += rows[i * columns + c];

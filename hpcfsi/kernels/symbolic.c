@@ -80,10 +80,10 @@ static int merge(const int *a, int a_count, const int *b, int b_count, int *both
     return count;
 }
 
-// Lists the rows of each front by their `turns`, the places of the slots in the order of elimination. The border has the
+// Lists the slots of each front, by their `turns`: their places in the `order` of elimination. The border has the
 // last of all `total` turns. Returns how many there are in all, or -1 if that is more than the capacity.
 KERNEL integer list_rows(const integer *table, const int *block_before, int nodes, integer *front_table,
-                         const int *turns, int total, integer capacity, int *rows) {
+                         const int *turns, const int *order, int total, integer capacity, int *rows) {
     Front *fronts = (Front *)front_table;
     int *seen = calloc(3 * (size_t)total + 1, sizeof(int));
     int *list = seen + total, *spare = list + total;
@@ -114,6 +114,7 @@ KERNEL integer list_rows(const integer *table, const int *block_before, int node
         memcpy(rows + front->rows, list, count * sizeof(int));
     }
     free(seen);
+    for (integer i = 0; i < used && used <= capacity; i++) rows[i] = order[rows[i]];
     return used > capacity ? -1 : used;
 }
 

@@ -34,6 +34,13 @@ def replacing(path: Path) -> Iterator[Path]:
         draft.replace(path)
 
 
+def make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise Error(f"Cannot create {path}: {error.strerror}. Mend that and run again.") from error
+
+
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as draft:
         draft.write_text(text, "utf-8", newline="")

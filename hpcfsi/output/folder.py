@@ -19,6 +19,7 @@ SUMMARY = "summary.json"
 TABLES = "results.h5"
 STOP = "STOP"
 SOLVES = "sweep"  # the saved solves of a sweep
+UNFINISHED = "unfinished"  # the finished solves of the step in hand
 PARTS = "part-*"  # the folders, within that of a whole sweep, of the runs that solve parts of it
 LOCK = ".lock"
 CASE_HEADING = "# Written by hpcfsi: the case as it ran, with every default filled in.\n"

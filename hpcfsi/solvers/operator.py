@@ -88,7 +88,7 @@ class Operator(Halo):
         """The size of each diagonal entry, summed over the blocks without cancellation."""
         sizes = np.zeros(self.slot_count)
         for slots, blocks in zip(self.slots, self.blocks, strict=True):
-            sizes += np.bincount(slots.ravel(), np.abs(np.einsum("bii->bi", blocks.matrices)).ravel(), len(sizes))
+            library("products", blocks.matrices.dtype).add_diagonals(*slots.shape, slots, blocks.matrices, sizes)
         return self.collect(sizes)
 
     @cached_property

@@ -61,6 +61,9 @@ class Scheme(HarmonicDiscretisation):
         self._powers: WeakKeyDictionary[State, Powers] = WeakKeyDictionary()
 
     @abstractmethod
+    def solve_anew(self, frequency: float, stopwatch: Stopwatch) -> Solution: ...
+
+    @abstractmethod
     def amplitudes(self, solution: Solution, directions: np.ndarray) -> np.ndarray:
         """F (load, direction), for unit vectors (direction, axis)."""
 
@@ -122,6 +125,15 @@ class Scheme(HarmonicDiscretisation):
         results = [self.solve_at(frequency, stopwatch) for frequency in dict.fromkeys(self.problem.frequencies)]
         states = [state for result in results for state in result.states]
         return Solution(self.mesh, states, results[0].unknowns, max(result.iterations for result in results))
+
+    def solve_at(self, frequency: float, stopwatch: Stopwatch) -> Solution:
+        if (solution := self.model.shelf.get(self.shelved_as(frequency), self.mesh)) is None:
+            solution = self.solve_anew(frequency, stopwatch)
+            self.model.shelf.put(self.shelved_as(frequency), solution)
+        return solution
+
+    def shelved_as(self, frequency: float) -> str:
+        return f"{frequency} Hz, order {self.order}, variant {self.variant}"
 
     def readings(self, solution: Solution) -> Readings:
         """They are kept for as long as the solution is."""

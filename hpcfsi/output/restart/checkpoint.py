@@ -66,17 +66,22 @@ def write_checkpoint(folder: Path, checkpoint: Checkpoint) -> None:
 
 
 def _stored(solution: Solution, estimate: Estimate) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-    """Their description and their arrays."""
+    description, arrays = stored_solution(solution)
+    description["estimate"] = {"total": estimate.total, "terms": estimate.terms, "trusted": estimate.trusted}
+    return description, {"indicators": np.asarray(estimate.indicators, float)} | arrays
+
+
+def stored_solution(solution: Solution) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """Its description and its arrays. Local."""
     description = {
         "unknowns": solution.unknowns,
         "iterations": solution.iterations,
-        "estimate": {"total": estimate.total, "terms": estimate.terms, "trusted": estimate.trusted},
         "states": [
             {"labels": state.labels, "scalars": state.scalars, "fields": list(state.fields)}
             for state in solution.states
         ],
     }
-    arrays = {"indicators": np.asarray(estimate.indicators, float)}
+    arrays = {}
     for number, state in enumerate(solution.states):
         for name, values in state.fields.items():
             present = np.zeros(len(solution.mesh), np.uint8)
@@ -100,6 +105,12 @@ def read_checkpoint(comm: Communicator, path: Path) -> Checkpoint:
 
 
 def _restored(reader: storage.Reader, mesh: Mesh, description: dict[str, Any], group: str) -> tuple[Solution, Estimate]:
+    totals = (description["estimate"][key] for key in ("total", "terms", "trusted"))
+    return restored_solution(reader, mesh, description, group), Estimate(reader.share(f"{group}indicators"), *totals)
+
+
+def restored_solution(reader: storage.Reader, mesh: Mesh, description: dict[str, Any], group: str) -> Solution:
+    """On equal shares of the cells, in the order in which they were written."""
     states = [
         State(
             state["labels"],
@@ -108,9 +119,7 @@ def _restored(reader: storage.Reader, mesh: Mesh, description: dict[str, Any], g
         )
         for number, state in enumerate(description["states"])
     ]
-    totals = (description["estimate"][key] for key in ("total", "terms", "trusted"))
-    solution = Solution(mesh, states, description["unknowns"], description["iterations"])
-    return solution, Estimate(reader.share(f"{group}indicators"), *totals)
+    return Solution(mesh, states, description["unknowns"], description["iterations"])
 
 
 def _description(reader: storage.Reader, path: Path) -> dict[str, Any]:

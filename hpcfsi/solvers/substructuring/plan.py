@@ -76,8 +76,10 @@ class Plan:
         while used < 0:
             capacity *= 3
             rows = np.empty(capacity, np.intc)
-            used = symbolic.list_rows(table, self.block_before, tree.size, fronts, turns, len(order), capacity, rows)
-        self.rows = order.take(rows[:used])
+            used = symbolic.list_rows(
+                table, self.block_before, tree.size, fronts, turns, order, len(order), capacity, rows
+            )
+        self.rows = rows[:used]
         lengths = np.zeros(2, np.int64)
         symbolic.lay_out(tree.size, fronts, depths, lengths)
         self.factor_length, self.stack_length = lengths.tolist()

@@ -8,7 +8,8 @@ from typing import Any
 
 from hpcfsi.columns import Columns, joined_by_name
 from hpcfsi.output.recorder import Recorder
-from hpcfsi.protocol import Discretisation, Model
+from hpcfsi.output.restart.unfinished import Unfinished
+from hpcfsi.protocol import Discretisation, Model, Shelf
 from hpcfsi.stopwatch import Stopwatch
 from hpcfsi.studies import stopping
 from hpcfsi.studies.adaptive.bars import widths
@@ -62,6 +63,7 @@ class AdaptiveRun(Study):
         self.progress = Progress()
         self._began = self._told = perf_counter()  # the solve in hand, and the last line about it
         recorder.stopwatch.at_pause = self.pause
+        self.unfinished = recorder.folder and Unfinished(recorder.comm, recorder.folder, self.model.case)
         self.last: Step | None = None
         self.tables: dict[str, Columns] | None = None  # a study's own results, in place of those of the last step
         self.figures: dict[str, Any] = {}  # and its entries of the summary
@@ -71,6 +73,8 @@ class AdaptiveRun(Study):
         try:
             loop = self.adapt()
         except stopping.Stop as stop:
+            if self.model.shelf is self.unfinished:
+                self.unfinished.save(is_last_chance=True)
             advice = " Run the same command again to resume." if self.recorder.folder else ""
             return self.finish("stopped", stop.reason, f"{stop}{advice}")
         except stopping.OutOfResources as error:
@@ -83,6 +87,8 @@ class AdaptiveRun(Study):
     def begin(self, fresh: bool) -> dict[str, Any]:
         """Takes up the folder's checkpoint, if any, and gives the progress that a study stored in it."""
         checkpoint = self.recorder.begin(fresh)
+        if fresh and self.unfinished:
+            self.unfinished.clear()
         self.progress.tell(self.model.notes)
         if checkpoint is None:
             return {}
@@ -104,6 +110,7 @@ class AdaptiveRun(Study):
     def adapt(self) -> Loop:
         """Takes steps and saves each, until a rule of [adapt] ends that or `before_solve` raises."""
         loop = Loop(self.model, self.recorder.stopwatch, self, self.last, self.recorder.history)
+        self.model.shelf = self.unfinished or Shelf()
         self.last = loop.resume()
         for step in loop:
             self.last = step
@@ -112,9 +119,12 @@ class AdaptiveRun(Study):
             self.recorder.history.append(step.row)
             companion = (step.companion.solution, step.companion.estimate) if step.companion else None
             self.recorder.save(step.solution, step.estimate, companion=companion)
+            if self.unfinished:
+                self.unfinished.clear()
             self.clock.record(step.row["unknowns"], step.row["seconds"])
             self.progress.tell(self.model.notes)
             self.progress.show(step.row)
+        self.model.shelf = Shelf()
         return loop
 
     def room(self, discretisation: Discretisation) -> float:
@@ -137,6 +147,8 @@ class AdaptiveRun(Study):
         now = perf_counter()
         if comm.bcast(now - self._began > SHORT):
             stopping.check_requests(comm, self.recorder.folder)
+        if self.model.shelf is self.unfinished:
+            self.unfinished.save(is_last_chance=False)
         if now - self._told > QUIET:
             self._told = now
             log.info("  after %.0f s: %s", now - self._began, task)

@@ -12,8 +12,7 @@ import numpy as np
 from mpi4py import MPI
 
 from hpcfsi.columns import Columns
-from hpcfsi.errors import Error
-from hpcfsi.output.files import write_hdf5
+from hpcfsi.output.files import make_folder, write_hdf5
 from hpcfsi.output.folder import PARTS, SOLVES
 from hpcfsi.output.restart.changes import case_changes
 from hpcfsi.output.restart.version_1 import label_solves, solved_case
@@ -67,10 +66,7 @@ class Store:
         if not self.folder:
             return
         path = self.folder / SOLVES / self.key / f"{self._count:07d}.h5"
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise Error(f"Cannot create {path.parent}: {error.strerror}. Mend that and run again.") from error
+        make_folder(path.parent)
         if not solved_case(path.parent):
             label_solves(path.parent, self._model.case.to_dict())
         shapes = {name: values.shape for name, values in record.snapshot.items()}

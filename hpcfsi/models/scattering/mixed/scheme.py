@@ -109,7 +109,7 @@ class MixedScheme(Scheme):
             numbering.total, entries, self.mesh.dimension, is_complex, method, columns=loads, ranks=self.mesh.comm.size
         )
 
-    def solve_at(self, frequency: float, stopwatch: Stopwatch) -> Solution:
+    def solve_anew(self, frequency: float, stopwatch: Stopwatch) -> Solution:
         """One factorisation for all incident directions; but in a panel the matrix depends on the direction."""
         at, blocks = self.at(frequency), self.basis[:, None] if self.problem.lattice else [self.basis]
         parts, iterations = zip(*(self._solve(at, loads, stopwatch) for loads in blocks), strict=True)

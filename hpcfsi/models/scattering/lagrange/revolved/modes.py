@@ -54,7 +54,7 @@ class RevolvedEigenproblem(Eigenproblem):
                     f"Modes near {wanted.near:g} Hz go on beyond the circumferential order {HIGHEST_ORDER}. "
                     "Name the orders that you want in modes.circumferential_order."
                 )
-            answers = teams.share(tasks, lambda m: team.of_order(m, stopwatch), stopwatch)
+            answers = list(teams.share(tasks, lambda m: team.of_order(m, stopwatch), stopwatch))
             for m in tasks:
                 own = [
                     (replace(state, fields=fields), least) for (state, least), fields in answers if order_of(state) == m

@@ -21,17 +21,21 @@ RINGS_AT_ONCE = 9  # beyond the mesh; each needs a point source's values all rou
 STEP = 1e-6  # radians of the wave, for the differences that give that gradient
 
 
-def as_state(frequency: float, harmonics: Sequence[Harmonic], fields: Sequence[Mapping[str, Field]]) -> State:
-    """The columns of all harmonics side by side. The scalars say what they stand for."""
-    scalars: dict[str, float] = {}
-    for harmonic in harmonics:
-        scalars[f"parities {harmonic.m}"] = harmonic.parities
-        scalars |= {f"angle {harmonic.m} {place}": angle for place, angle in enumerate(harmonic.angles.tolist())}
+def as_state(frequency: float, harmonic: Harmonic, fields: Mapping[str, Field]) -> State:
+    """The scalars say what the columns stand for."""
+    angles = {f"angle {harmonic.m} {place}": angle for place, angle in enumerate(harmonic.angles.tolist())}
+    return State({"frequency": frequency}, fields, {f"parities {harmonic.m}": harmonic.parities} | angles)
+
+
+def side_by_side(states: Sequence[State], **scalars: float) -> State:
+    """With the columns of all these harmonics."""
     joined = {
-        name: Field(first.cells, np.concatenate([own[name].coefficients for own in fields], axis=1))
-        for name, first in fields[0].items()
+        name: Field(first.cells, np.concatenate([own.fields[name].coefficients for own in states], axis=1))
+        for name, first in states[0].fields.items()
     }
-    return State({"frequency": frequency}, joined, scalars)
+    return State(
+        states[0].labels, joined, {key: value for own in states for key, value in own.scalars.items()} | scalars
+    )
 
 
 def harmonics_of(state: State) -> list[Harmonic]:

@@ -16,7 +16,7 @@ from hpcfsi.fem.mapping import Points
 from hpcfsi.models.scattering.lagrange.revolved import estimator
 from hpcfsi.models.scattering.lagrange.revolved.calculus import turn
 from hpcfsi.models.scattering.lagrange.revolved.excitation import Excitation, Loaded
-from hpcfsi.models.scattering.lagrange.revolved.response import Response, as_state, harmonics_of
+from hpcfsi.models.scattering.lagrange.revolved.response import Response, as_state, harmonics_of, side_by_side
 from hpcfsi.models.scattering.lagrange.revolved.solving import LoadedHarmonic, Summary
 from hpcfsi.models.scattering.lagrange.revolved.spaces import ResponseSpaces
 from hpcfsi.models.scattering.lagrange.revolved.surfaces import RevolvedSurfaces
@@ -139,14 +139,13 @@ class RevolvedScheme(Scheme):
         spaces = ResponseSpaces(self.problem, teams.mesh, self.order)
         return teams, Loaded(spaces), Assembly(spaces, self.ordering)
 
-    def solve_at(self, frequency: float, stopwatch: Stopwatch) -> Solution:
+    def solve_anew(self, frequency: float, stopwatch: Stopwatch) -> Solution:
         """One factorisation for each harmonic."""
         with stopwatch("assemble"):
             teams, loaded, assembly = self._team
             whole = self.excitation(frequency)
             excitation = whole if loaded is self.loaded else Excitation(loaded, whole.at)
             systems = Systems(assembly, whole.at)
-            orders = whole.orders
             is_single = len(whole.angles) > MANY_WAVES and len(whole.harmonic(0).angles) > MANY_WAVES
 
         def solve(m: int) -> Answers[tuple[Summary, int]]:
@@ -163,12 +162,18 @@ class RevolvedScheme(Scheme):
             kept = {name: Field(own.cells, own.coefficients.astype(kind, order="C")) for name, own in fields.items()}
             return [((summary, iterations), kept)]
 
-        labels, fields = zip(*teams.share(orders, solve, stopwatch), strict=True)
-        summaries, iterations = zip(*labels, strict=True)
-        state = as_state(frequency, [summary.harmonic for summary in summaries], fields)
-        state = replace(state, scalars=state.scalars | {"truncation": whole.tolerance})
-        self._summaries[state.fields["psi"]] = list(summaries)
-        return Solution(self.mesh, [state], self.unknowns, max(iterations))
+        shelf, name = self.model.shelf, self.shelved_as(frequency)
+        parts = {m: part for m in whole.orders if (part := shelf.get(f"{name}/{m}", self.mesh))}
+        summaries = []
+        for (summary, iterations), fields in teams.share([m for m in whole.orders if m not in parts], solve, stopwatch):
+            m, state = summary.harmonic.m, as_state(frequency, summary.harmonic, fields)
+            parts[m] = Solution(self.mesh, [state], self.unknowns, iterations)
+            shelf.put(f"{name}/{m}", parts[m])
+            summaries.append(summary)
+        state = side_by_side([parts[m].states[0] for m in whole.orders], truncation=whole.tolerance)
+        if len(summaries) == len(parts):
+            self._summaries[state.fields["psi"]] = summaries
+        return Solution(self.mesh, [state], self.unknowns, max(part.iterations for part in parts.values()))
 
     def has_outgrown(self, solution: Solution) -> bool:
         """A tighter goal needs more harmonics and waves, and so may a new probe."""

@@ -1,6 +1,6 @@
 """Teams of ranks that share out the harmonics. Each team holds a copy of the mesh, split among its ranks."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TypeVar
 
 import numpy as np
@@ -44,13 +44,13 @@ class Teams:
             self.mesh = Mesh.from_cells(team, mesh.atlas, *(gather_everywhere(self._sharers, c) for c in columns))
             self._firsts = np.cumsum([0, *self._sharers.allgather(len(mesh))])
 
-    def share(self, orders: list[int], work: Callable[[int], Answers[Label]], stopwatch: Stopwatch) -> Answers[Label]:
+    def share(
+        self, orders: list[int], work: Callable[[int], Answers[Label]], stopwatch: Stopwatch
+    ) -> Iterator[tuple[Label, dict[str, Field]]]:
         """Each team works on some of the harmonics. Every rank gets all the answers, in order, on its own cells."""
-        answers: Answers[Label] = []
         for first in range(0, len(orders), self.count):
             stopwatch.pause(self.comm, f"solving the harmonic m = {orders[first]}")
-            answers += work(orders[first]) if self.count == 1 else self._side_by_side(orders[first:], work)
-        return answers
+            yield from work(orders[first]) if self.count == 1 else self._side_by_side(orders[first:], work)
 
     def _side_by_side(self, orders: list[int], work: Callable[[int], Answers[Label]]) -> Answers[Label]:
         """One harmonic for each team. Neighbouring ones cost about the same."""
