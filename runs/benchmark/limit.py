@@ -56,6 +56,6 @@ def cell_flops(dimension: int, order: int, solid: bool, curved: bool, damped: bo
     multipliers = solid * comb(dimension, 2) * polynomials
     size, kept = rows * functions + multipliers, given - rows + multipliers
     bubbles = size - kept
-    forms = rows * functions * (rows * functions * dimension + 2 * multipliers) * points
-    recovery = 2 * traces * (bubbles * kept + multipliers * potentials) * (2 if damped else 1)
+    forms = dimension * functions * (rows * functions + 2 * solid * polynomials) * points
+    recovery = 2 * traces * multipliers * potentials * (2 if damped else 1)
     return forms + size**3 / 3 + bubbles**2 * kept + kept * given**2 + last + recovery
