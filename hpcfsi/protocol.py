@@ -30,6 +30,7 @@ class Sizes:
     peak: float  # what the dynamic range is counted from
     places: np.ndarray | None = None  # (value, axis): where in the mesh each is read; NaN if it is an integral
     may_be_infinite: bool = False  # at a corner, as a stress is
+    is_binding: bool = True  # or else the values get bars, but the goal does not hold for them
 
     @property
     def is_at_point(self) -> np.ndarray:

@@ -34,13 +34,22 @@ def rod(decibels, frequency=2300, solid=STEEL, **adapt):
 
 
 def assert_bars_hold(result, solid=STEEL):
-    """The far field's and the pressures' errors are below their bars."""
+    """The errors of the far field and at the probes in the fluid are below their bars."""
     series = [Series(2, frequency, [solid, WATER], [1.0]) for frequency in result.tables["power"]["frequency"]]
     exact = np.concatenate([one.far_field(ANGLES) for one in series])
     assert (abs(result.far_field["amplitude"] - exact) < result.far_field["amplitude_error"]).all()
-    pressures = [one.pressure(PROBES[1:].T)[0] for one in series]
-    found, bars = (result.probes[name].reshape(-1, 3)[:, 1:] for name in ("pressure", "pressure_error"))
-    assert (abs(found - pressures) < bars).all()
+    pressures, gradients = map(np.array, zip(*(one.pressure(PROBES[1:].T) for one in series), strict=True))
+    velocities = gradients.swapaxes(0, 1) / (
+        2j * np.pi * WATER["density"] * result.tables["power"]["frequency"][:, None]
+    )
+
+    def in_fluid(name):
+        return result.probes[name].reshape(-1, 3)[:, 1:]
+
+    assert (abs(in_fluid("pressure") - pressures) < in_fluid("pressure_error")).all()
+    for name, values in ("velocity", velocities), ("intensity", (pressures * velocities.conj()).real / 2):
+        errors = np.linalg.norm([in_fluid(f"{name}_x"), in_fluid(f"{name}_y")] - values, axis=0)
+        assert (errors < in_fluid(f"{name}_error")).all()
     return exact
 
 

@@ -155,10 +155,11 @@ class Scheme(HarmonicDiscretisation):
         return self.neighbourhoods.split(self.probe(solution, places)) if probes.size else {}
 
     def sizes(self, frequency: float, readings: Readings) -> dict[str, Sizes]:
-        plain = {
-            kind: own for kind, own in readings.items() if not kind.startswith((OUTGOING, *ON_SURFACES, "velocity"))
-        }
-        sizes = sizes_of(finite_part(plain, self.problem), self.pattern_rule[1], self.neighbourhoods, self._spreading)
+        plain = {kind: own for kind, own in readings.items() if not kind.startswith((OUTGOING, *ON_SURFACES))}
+        spreading = {"pressure": self._spreading}
+        if outer := self.at(frequency).outer:
+            spreading["velocity"] = self._spreading / abs(outer.impedance)
+        sizes = sizes_of(finite_part(plain, self.problem), self.pattern_rule[1], self.neighbourhoods, spreading)
         if self.problem.openings:
             sizes |= Transmission(self.at(frequency), readings).sizes()
         if self.surface_rule:

@@ -92,8 +92,8 @@ class ScatteringSnapshots(Snapshots):
         if far := [kept.pop(kind) for kind in ("far_field", "backscatter") if kind in kept]:
             kept["far_field"] = np.hstack(far)
         if not scheme.has_own_echo:
-            kept.pop("pattern", None)
-            kept.pop("velocity", None)
+            for kind in "pattern", "velocity", NEARBY + "velocity":
+                kept.pop(kind, None)
         return kept | scheme.power_readings(solution)
 
     def readings(self, frequency: float, snapshot: Readings) -> Readings:

@@ -80,6 +80,10 @@ def widths(model: Model, bars: Bars) -> dict[str, np.ndarray]:
     return {} if model.modelling_error else {kind: bar.width for kind, bar in bars.items()}
 
 
+def binding(bars: Bars) -> Bars:
+    return {kind: bar for kind, bar in bars.items() if bar.sizes.is_binding}
+
+
 def pooled(change: Sizes) -> np.ndarray:
     """One value's change can be small by chance, but not those of all its witnesses too."""
     return np.hypot(change.own, change.witnesses)
@@ -104,6 +108,7 @@ class Accuracy:
 
 def judge(adapt: Adapt, band: dict[float, Bars]) -> Accuracy:
     """By the rule: bar <= epsilon max(|v|, floor max |v|), where the inner maximum is over a kind and the band."""
+    band = {frequency: binding(bars) for frequency, bars in band.items()}
     peaks: dict[str, float] = {}
     for kind, bar in _all(band.values()):
         peaks[kind] = max(peaks.get(kind, 0.0), bar.sizes.peak)

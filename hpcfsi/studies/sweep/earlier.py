@@ -11,7 +11,7 @@ import numpy as np
 from hpcfsi.case.tables import Adapt
 from hpcfsi.columns import Columns
 from hpcfsi.protocol import Readings, Sizes
-from hpcfsi.studies.adaptive.bars import Bar, Bars, judge
+from hpcfsi.studies.adaptive.bars import Bar, Bars, binding, judge
 from hpcfsi.studies.sweep.solves import Record
 from hpcfsi.studies.sweep.store import Store
 
@@ -52,7 +52,7 @@ class Earlier:
 
 def _packed(bars: Bars) -> Readings:
     packed: Readings = {}
-    for kind, bar in bars.items():
+    for kind, bar in binding(bars).items():
         parts = {"own": bar.sizes.own, "peak": bar.sizes.peak, "reducible": bar.reducible, **bar.fixed}
         packed |= {f"{kind}/{name}": np.asarray(values) for name, values in parts.items()}
     return packed

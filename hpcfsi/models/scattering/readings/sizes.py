@@ -12,7 +12,7 @@ from partition import simplex
 from partition.communication import sum_everywhere
 
 NEARBY = "nearby_"  # begins the readings (load, probe, witness, component...) of a probe's witnesses
-AT_PROBES = "pressure", "displacement", "stress"
+AT_PROBES = "pressure", "displacement", "stress", "velocity"
 MOST_WITH_WITNESSES = 200  # more probes lie close enough to be each other's
 REACH = 0.3  # of the probe's cell
 VANISHING = 2e-3  # values of a kind that are all below this part of their witnesses count as zero
@@ -61,9 +61,9 @@ def finite_part(readings: Readings, problem: Problem) -> Readings:
 
 
 def sizes_of(
-    readings: Readings, pattern_weights: np.ndarray, probes: Neighbourhoods, spreading: np.ndarray
+    readings: Readings, pattern_weights: np.ndarray, probes: Neighbourhoods, spreading: Readings
 ) -> dict[str, Sizes]:
-    """`spreading` takes the far field to the pressure at each probe beyond the mesh. Local."""
+    """`spreading` takes the far field to the pressure and the velocity at each probe beyond the mesh. Local."""
     sizes = {}
     all_round = None
     if "pattern" in readings:
@@ -80,8 +80,8 @@ def sizes_of(
             nearby = readings.get(NEARBY + kind)
             beside = np.stack([np.roll(own, 1, 1), np.roll(own, -1, 1)], 2) if nearby is None else _norms(nearby, 3)
             witnesses = _root_mean_square(beside)
-            if all_round is not None:
-                witnesses[:, probes.beyond] = all_round * spreading[probes.beyond]
+            if all_round is not None and kind in spreading:
+                witnesses[:, probes.beyond] = all_round * spreading[kind][probes.beyond]
         elif kind in ("far_field", "backscatter") and all_round is not None:
             witnesses = all_round
         else:
@@ -91,7 +91,9 @@ def sizes_of(
             peak = max(peak, _largest(pattern))
         if peak < VANISHING * (usual := _largest(witnesses + 0 * own)):
             peak = usual
-        sizes[kind] = Sizes(own, witnesses, peak, probes.places if kind in AT_PROBES else None, kind == "stress")
+        places = probes.places if kind in AT_PROBES else None
+        # A velocity is infinite on an edge, where a probe for the pressure must still converge.
+        sizes[kind] = Sizes(own, witnesses, peak, places, kind == "stress", is_binding=kind != "velocity")
     return sizes
 
 

@@ -66,12 +66,16 @@ def _probes(at: AtFrequency, x: np.ndarray, readings: Readings, bars: Readings) 
             fields["sound_pressure_level"] = sound_pressure_level(fields["pressure"], at.problem.reference_pressure)
         if kind == "stress":
             fields["von_mises"] = von_mises(fields["stress"][:, :, None])[0]
-    for kind in ("pressure", "displacement", "stress"):
-        if kind in readings:
-            fields[f"{kind}_error"] = bars[kind].ravel() if kind in bars else np.full(loads * count, np.nan)
+    widths = {kind: bars[kind].ravel() if kind in bars else np.full(loads * count, np.nan) for kind in PROBED}
+    fields |= {f"{kind}_error": widths[kind] for kind in ("pressure", "displacement", "stress") if kind in readings}
     if "velocity" in fields:
         fields["velocity"] = fields.pop("velocity")  # after the columns that scripts may count on
         fields["intensity"] = (fields["pressure"] * fields["velocity"].conj()).real / 2
+        fields["velocity_error"] = widths["velocity"]
+        pressure, speed = np.abs(fields["pressure"]), np.linalg.norm(fields["velocity"], axis=0)
+        fields["intensity_error"] = (
+            widths["pressure"] * speed + (pressure + widths["pressure"]) * widths["velocity"]
+        ) / 2
     labels = {name: np.repeat(values, count) for name, values in _labels(at).items()}
     return probe_rows(labels, np.tile(x, loads), fields)
 
