@@ -216,11 +216,13 @@ class Elastic(Material):
     @property
     def axis_along_z(self) -> int | None:
         """Which of the three material axes is, if the other two lie in the x-y plane."""
-        in_plane = [vector[2] == 0 for vector in self.material_axes]
+        # Beside formulas, a zero is often quoted too.
+        is_zero = [[entry in (0, "0", "0.0") for entry in vector] for vector in self.material_axes]
+        in_plane = [flags[2] for flags in is_zero]
         if all(in_plane):
             return 2
         other = in_plane.index(False)
-        return other if any(in_plane) and self.material_axes[other][:2] == (0, 0) else None
+        return other if any(in_plane) and all(is_zero[other][:2]) else None
 
 
 def _mirrored(entries: np.ndarray) -> np.ndarray:

@@ -120,6 +120,11 @@ def test_what_does_not_fit_the_dimension():
         case(PLY | {"axes": [[1, 0, 1], [0, 1, 0]]}).check_dimension(2)
 
 
+def test_a_quoted_zero_keeps_an_axis_in_the_plane():
+    assert case(PLY | {"axes": [["-y", "x", "0"], ["x", "y", "0.0"]]}).solid[0].axis_along_z == 2
+    assert case(PLY | {"axes": [["-y", "x", "0"], ["0", "0", "1"]]}).solid[0].axis_along_z == 1
+
+
 @pytest.mark.parametrize(
     ("fluid", "frequency", "words"),
     [
