@@ -60,10 +60,11 @@ def test_solids_and_fluids(dimension, order, curved, reaction):
 
 @pytest.mark.parametrize("dimension", [2, 3])
 @pytest.mark.parametrize("curved", [False, True])
-@pytest.mark.parametrize("kind", ["anisotropic", "damped", "turning"])
+@pytest.mark.parametrize("kind", ["anisotropic", "damped", "by cells", "turning"])
 def test_any_definite_law(dimension, curved, kind):
     points = len(quadrature.rule(dimension, 6 + 2 * curved).weights) if kind == "turning" else 1
-    roots = np.random.default_rng(4).standard_normal((dimension, dimension, 4, points, 1))
+    cells = CELLS if kind in ("by cells", "turning") else 1
+    roots = np.random.default_rng(4).standard_normal((dimension, dimension, 4, points, cells))
     law = np.einsum("ijm...,klm...->ijkl...", roots, roots) * (1 + 0.3j if kind == "damped" else 1)
     law = law + np.eye(dimension**2).reshape(*law.shape[:4], 1, 1)
     assert_as_whole(cell_problem(dimension, 3, True, curved, 2.0, law=law), 1e-11)

@@ -60,6 +60,19 @@ def test_fronts_of_many_strips_in_each_arithmetic(damping, columns, count):
         assert solver.iterations == 1
 
 
+@pytest.mark.parametrize(("options", "aim"), [({}, 1e-10), (SINGLE, 1e-3)])
+def test_point_loads_in_real_blocks_of_every_width(options, aim):
+    """These leave most fronts at rest, and end the columns at each place in a vector register."""
+    total, blocks, _ = lattice(4, width=3)
+    matrix = whole_matrix(total, blocks, None)
+    with factorise(share(SELF, total, blocks, None, None)[0], options=options) as solver:
+        for count in range(1, 42):
+            rhs = np.zeros((total, count))
+            rhs[np.random.default_rng(count).integers(total, size=count), np.arange(count)] = 1
+            assert np.abs(matrix @ solver.solve(rhs, rtol=aim) - rhs).max() < aim
+            assert (solver.iterations, solver.method, solver.is_single) == (1, "schur", bool(options))
+
+
 def test_each_column_is_corrected_by_its_own_residual():
     system, rhs, _ = posed_in_space(SELF, 3, n=5)
     matrix = whole_matrix(*lattice(5))
