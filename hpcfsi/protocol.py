@@ -184,7 +184,7 @@ class Measured(Discretisation):
 
     @abstractmethod
     def motion(self, solution: Solution) -> np.ndarray:
-        """A few values (load, value) of one frequency's fields, whose squares add up to about their energy."""
+        """A few values of a sum of one frequency's loads, whose squares add up to about its energy."""
 
     def unseen_errors(self, frequency: float) -> dict[str, float]:
         """Errors that all orders share, as parts of each kind's peak; by their cause and its cure, in words. Local."""

@@ -203,6 +203,19 @@ def test_only_the_frequencies_that_miss_the_goal_are_solved_again(tmp_path, monk
     assert_all_within(run_to(2e-3), 2e-3)
 
 
+@pytest.mark.parametrize("method", ["each", "fast"])
+def test_a_narrow_resonance_between_the_control_frequencies_is_not_missed(method):
+    """Its quality factor is 800,000, and the far fields of both orders on the first mesh show nothing of it."""
+    peak, adapt = 145.138488912, {"decibels": 0.5, "max_steps": 1}
+    excitation = {"direction": [1, 0], "frequency": [0.8 * peak, peak, 1.3 * peak]}
+    case = round_case(mesh={"inner_radius": 0.95}, excitation=excitation, adapt=adapt, sweep={"method": method})
+    result = run(case | {"output": {"far_field": ANGLES.tolist()}})
+    found, bars = (result.far_field[name].reshape(3, -1) for name in ("amplitude", "amplitude_error"))
+    exact = Series(2, peak, [STEEL, WATER], [1.0], hollow=0.95).far_field(ANGLES)
+    assert abs(found[1] - exact).max() > 0.2 * abs(exact).max()
+    assert result.status == "limit" and bars[1].min() > 10 * bars[::2].max()
+
+
 def test_a_sweep_in_groups_has_its_bars(tmp_path):
     case = rod(0.1, {"start": 200, "stop": 500, "count": 60}) | {"sweep": {"groups": 2}}
     (path := tmp_path / "rod.toml").write_text(tomli_w.dumps(case))

@@ -183,7 +183,7 @@ class Scheme(HarmonicDiscretisation):
 
     def motion(self, solution: Solution) -> np.ndarray:
         at = self.at(solution.states[0].labels["frequency"])
-        return self._spots.amplitudes(at, self.probe(solution, self._spots.x))
+        return at.mixture @ self._spots.amplitudes(at, self.probe(solution, self._spots.x))
 
     @cached_property
     def _spots(self) -> Spots:

@@ -19,17 +19,8 @@ from hpcfsi.output.probes import places_of
 from hpcfsi.output.sampling import Sampler
 from hpcfsi.protocol import Readings
 from hpcfsi.studies.sweep.protocol import Snapshots
+from hpcfsi.studies.sweep.rational import MOTION
 from partition.communication import gather_everywhere
-
-
-def carriers(at: AtFrequency) -> np.ndarray:
-    """For each load, the phase with which a wave from outside arrives, if nothing else drives the sound."""
-    problem, source = at.problem, at.source
-    if problem.case.is_driven or problem.source_pool is not None or not len(source.vectors):
-        return np.ones(problem.load_count)
-    centre, vectors = problem.outside.rim_centre, source.vectors[0]
-    way = vectors @ centre if source.is_plane else np.linalg.norm(vectors - centre, axis=1)
-    return np.exp(1j * source.wavenumber.real * way)
 
 
 class ScatteringSnapshots(Snapshots):
@@ -54,12 +45,12 @@ class ScatteringSnapshots(Snapshots):
 
     def carrier(self, state: State) -> complex:
         at = self.scheme.at(state.labels["frequency"])
-        return carriers(at)[at.loads_of([state])[0]] if self.problem.labels.keys() <= state.labels.keys() else 1.0
+        return at.carriers[at.loads_of([state])[0]] if self.problem.labels.keys() <= state.labels.keys() else 1.0
 
     def _phases(self, at: AtFrequency) -> dict[str, Any]:
         """What each reading is divided by, (load, value)."""
         k, centre = at.outer.wavenumber.real if at.outer else 0.0, self.problem.outside.rim_centre
-        carrier = carriers(at)[:, None]
+        carrier = at.carriers[:, None]
         distances = np.linalg.norm(self.places.T - centre, axis=1) * self.beyond
         return {
             **dict.fromkeys((*PROBED, *(NEARBY + kind for kind in AT_PROBES), *ON_SURFACES), carrier),
@@ -94,6 +85,8 @@ class ScatteringSnapshots(Snapshots):
         if not scheme.has_own_echo:
             for kind in "pattern", "velocity", NEARBY + "velocity":
                 kept.pop(kind, None)
+        if self.problem.case.adapt.decibels:
+            kept[MOTION] = scheme.motion(solution)
         return kept | scheme.power_readings(solution)
 
     def readings(self, frequency: float, snapshot: Readings) -> Readings:

@@ -7,10 +7,11 @@ reasons and the measurements. All is local, and the same on all ranks.
 
 from bisect import bisect
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import log10
 
 import numpy as np
+from numpy.linalg import norm
 
 from hpcfsi.case.tables import Adapt
 from hpcfsi.protocol import Measured, Model, Readings, Sizes
@@ -26,16 +27,22 @@ class Remainder:
 
     of_integrals: float  # such as the far field, whose error goes with the square of the estimate
     at_points: float  # in cells, where it goes with the estimate itself
-    unrest: float = 0.0  # by what part the fields change between the orders, beyond what the estimate accounts for
+    estimate: float  # of the lower order
+    unrest: float = 0.0  # by what part the fields change between the orders, beyond what that accounts for
+
+    def with_motions(self, lower: np.ndarray, higher: np.ndarray) -> "Remainder":
+        """Given those of the two orders."""
+        return replace(self, unrest=max(float(norm(higher - lower) / (norm(lower) or 1)) - self.estimate, 0))
 
     @staticmethod
-    def among(known: dict[float, "Remainder"], frequency: float) -> "Remainder":
-        """The worse of the two neighbours, if it is not known. Their frequencies ascend."""
+    def among(known: dict[float, "Remainder"], frequency: float, *motions: np.ndarray) -> "Remainder":
+        """If it is not known, the worse of the two neighbours, with its own unrest. Their frequencies ascend."""
         if frequency in known:
             return known[frequency]
         place = bisect(list(known), frequency)
         beside = list(known.values())[max(place - 1, 0) : place + 1]
-        return Remainder(max(own.of_integrals for own in beside), max(own.at_points for own in beside))
+        worse = np.max([(own.of_integrals, own.at_points, own.estimate) for own in beside], axis=0)
+        return Remainder(*worse.tolist()).with_motions(*motions)
 
     @property
     def on_resonance(self) -> float:

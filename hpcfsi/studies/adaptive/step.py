@@ -7,7 +7,6 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
-from numpy.linalg import norm
 
 from hpcfsi.errors import SolveError
 from hpcfsi.fem.fields import Solution, State
@@ -106,8 +105,8 @@ class Step:
         *sums, total = sum_everywhere(self.solution.mesh.comm, terms).tolist()
         this_change = 0.0 if higher is self.solved else 0.4  # as bars allow for chance and have a margin
         of_integrals, at_points = (this_change + part / (total or 1) for part in sums)
-        change = norm(higher.motions[frequency] - lower.motions[frequency]) / (norm(lower.motions[frequency]) or 1)
-        return Remainder(of_integrals, at_points, max(float(change) - lower.estimate.total, 0))
+        remainder = Remainder(of_integrals, at_points, lower.estimate.total)
+        return remainder.with_motions(lower.motions[frequency], higher.motions[frequency])
 
     @cached_property
     def bars(self) -> dict[float, Bars]:

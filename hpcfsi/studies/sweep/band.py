@@ -10,6 +10,7 @@ from hpcfsi.errors import on_root
 from hpcfsi.studies.adaptive.bars import Remainder, bars_between, widths
 from hpcfsi.studies.sweep.earlier import Judged
 from hpcfsi.studies.sweep.plan import Plan
+from hpcfsi.studies.sweep.rational import MOTION
 from hpcfsi.studies.sweep.solves import FrequencySolver, Record
 from hpcfsi.studies.sweep.store import Store
 
@@ -51,7 +52,10 @@ def results(band: Band, companion: Band | None, remainders: dict[float, Remainde
             readings = band.solver.snapshots.readings(frequency, own[frequency]) if is_needed else {}
             if companion and frequency in others:
                 other = companion.solver.snapshots.readings(frequency, others[frequency])
-                bars = bars_between(discretisation, frequency, readings, other, Remainder.among(remainders, frequency))
+                motions = [others[frequency][MOTION], own[frequency][MOTION]]
+                is_lower = discretisation.order < companion.solver.discretisation.order
+                remainder = Remainder.among(remainders, frequency, *(motions[::-1] if is_lower else motions))
+                bars = bars_between(discretisation, frequency, readings, other, remainder)
                 for kind, bar in bars.items():
                     bars[kind] = replace(bar, fixed=bar.fixed | {INTERPOLATION: doubts[frequency] * bar.sizes.peak})
             if tables is None or bars:

@@ -9,6 +9,7 @@ from hpcfsi.protocol import Readings
 
 SKETCH = "sketch:"  # begins the names of the readings that stand for whole fields
 SQUARE = "square:"  # begins those of the readings that are quadratic in the fields, as powers are
+MOTION = "motion"  # the reading that shows a missed resonance; it need only be rough, and so is not checked
 RECENT = 2  # solves, whose effect on the interpolant stands for the error that is left
 CHECKS = 3  # solves in a row that must agree with their prediction
 MOST_NODES = 80  # with more, the weights drown in rounding errors, so the window is halved
@@ -21,6 +22,7 @@ class Interpolant:
         self.nodes, self._samples = np.array(list(samples)), list(samples.values())
         self._factors: dict[str, np.ndarray] = {}
         self.sketches = [name for name in self._samples[0] if name.startswith(SKETCH)]
+        self.checked = [name for name in self._samples[0] if name != MOTION]
         # Fields of any units count alike, and a solve on a resonance no more than one beside it.
         matrix = np.vstack([self._factor(name) / (self._typical(name) or 1) for name in self.sketches])
         if any(name.startswith(SQUARE) for name in self._samples[0]):  # they have the poles of conj(x) too
@@ -70,8 +72,8 @@ class Interpolant:
         """The largest relative error of any reading."""
         shares = self.shares(np.array([frequency]))[0]
         return max(
-            _norm(shares @ self._rows(name) - values.ravel()) / (_norm(values) or np.inf)
-            for name, values in truth.items()
+            _norm(shares @ self._rows(name) - truth[name].ravel()) / (_norm(truth[name]) or np.inf)
+            for name in self.checked
         )
 
     def relative(self, changes: np.ndarray, shares: np.ndarray, names: list[str]) -> np.ndarray:
@@ -118,8 +120,7 @@ class Window:
         now, before = self.interpolant, Interpolant(dict(list(self.samples.items())[:-RECENT]))
         shares = now.shares(self.unsolved)
         changes = shares - np.pad(before.shares(self.unsolved), ((0, 0), (0, RECENT)))
-        names = list(next(iter(self.samples.values())))
-        return now.relative(changes, shares, [name for name in names if name not in now.sketches] or names)
+        return now.relative(changes, shares, [name for name in now.checked if name not in now.sketches] or now.sketches)
 
     @cached_property
     def interpolant(self) -> Interpolant:
@@ -169,8 +170,8 @@ class Window:
         An error goes as 1 / Q. Its share in each reading is taken from what the last solve changed.
         """
         now, before = self.interpolant, Interpolant(dict(list(self.samples.items())[:-1]))
-        shares, names = now.shares(places), list(next(iter(self.samples.values())))
-        changes = now.relative(shares - np.pad(before.shares(places), ((0, 0), (0, 1))), shares, names)
+        shares = now.shares(places)
+        changes = now.relative(shares - np.pad(before.shares(places), ((0, 0), (0, 1))), shares, now.checked)
         return changes * before.denominator(places) * self._beside_poles(places)
 
     def _farthest(self, places: np.ndarray) -> np.ndarray:

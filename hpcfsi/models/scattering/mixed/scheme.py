@@ -24,7 +24,7 @@ from hpcfsi.models.scattering.setup.directions import FEW
 from hpcfsi.models.scattering.setup.frequency import AtFrequency
 from hpcfsi.models.scattering.setup.problem import Problem
 from hpcfsi.models.scattering.setup.surfaces import SurfaceRule
-from hpcfsi.models.scattering.snapshots import ScatteringSnapshots, carriers
+from hpcfsi.models.scattering.snapshots import ScatteringSnapshots
 from hpcfsi.output.sampling import Sampler, evenly
 from hpcfsi.physics.levels import sound_pressure_level
 from hpcfsi.protocol import Readings
@@ -300,7 +300,7 @@ class MixedScheme(Scheme):
             squares[DISSIPATED] = self.kept_powers(solution).dissipated + 0j
         elif self._is_damped and (self.problem.case.is_driven or self.problem.source_pool is not None):
             readings["work"] = powers.work(fields)
-        phases = carriers(fields.at)[fields.at.loads_of(fields.states)]
+        phases = fields.at.carriers[fields.at.loads_of(fields.states)]
         return {name: (values.T / phases).T for name, values in readings.items()} | squares
 
     @cached_property
@@ -309,7 +309,7 @@ class MixedScheme(Scheme):
 
     def powers_from(self, at: AtFrequency, readings: Readings) -> Powers:
         """With the whole field as the unknown, what is put in and does not leave is dissipated."""
-        weights = self._weights(at, self.basis) * carriers(at)[self.basis]
+        weights = self._weights(at, self.basis) * at.carriers[self.basis]
         radiated = net = supplied = np.zeros(len(weights))
         if "rim_flux" in readings:
             forms = np.einsum("ifkp,jfkp->kij", readings["rim_pressure"].conj(), readings["rim_flux"], optimize=True)

@@ -88,6 +88,21 @@ class AtFrequency:
             return Incident.point_source(excitation.amplitude, k, np.array(excitation.position), mirrors)
         return Incident.plane_waves(excitation.amplitude, k, problem.directions, mirrors)
 
+    @cached_property
+    def carriers(self) -> np.ndarray:
+        """For each load, the phase with which a wave from outside arrives, if nothing else drives the sound."""
+        problem, source = self.problem, self.source
+        if problem.case.is_driven or problem.source_pool is not None or not len(source.vectors):
+            return np.ones(problem.load_count)
+        centre, vectors = problem.outside.rim_centre, source.vectors[0]
+        way = vectors @ centre if source.is_plane else np.linalg.norm(vectors - centre, axis=1)
+        return np.exp(1j * source.wavenumber.real * way)
+
+    @cached_property
+    def mixture(self) -> np.ndarray:
+        """The weights of a random sum of the loads, which stands for them all and is smooth in the frequency."""
+        return np.exp(2j * np.pi * np.random.default_rng(0).random(self.problem.load_count)) / self.carriers
+
     def incident(self, x: np.ndarray) -> np.ndarray:
         """The incident pressure (load, ...) in the outer fluid."""
         return self.source(x)[0] * self.problem.source_is_outer

@@ -29,7 +29,7 @@ from hpcfsi.models.scattering.scheme import Scheme
 from hpcfsi.models.scattering.setup.problem import Problem
 from hpcfsi.models.scattering.setup.revolved_choices import COST_POWERS, truncation
 from hpcfsi.models.scattering.setup.surfaces import SurfaceRule
-from hpcfsi.models.scattering.snapshots import ScatteringSnapshots, carriers
+from hpcfsi.models.scattering.snapshots import ScatteringSnapshots
 from hpcfsi.output.sampling import Sampler
 from hpcfsi.physics.elasticity import von_mises
 from hpcfsi.physics.levels import sound_pressure_level
@@ -43,6 +43,7 @@ from partition.mesh import Mesh
 
 MANY_WAVES = 8  # in a harmonic; the fields of more are kept in single precision, which is finer than their cut
 ALL_LOADS = -1
+MIXTURE = -2  # of all loads
 SKETCHED_AZIMUTH = 2.4  # radians; no low harmonic has a node there
 MOST_FAST_GROUPS = 4  # as each more makes the interpolation choose its solves less well
 WORTH_SPLITTING = 50_000  # unknowns, for ranks that have no harmonic of their own
@@ -225,6 +226,25 @@ class RevolvedScheme(Scheme):
         state = replace(solution.states[0], scalars=solution.states[0].scalars | {"load": ALL_LOADS})
         return {name: np.moveaxis(values, -1, 1) for name, values in Sampler(self).at(state, x).items()}
 
+    def motion(self, solution: Solution) -> np.ndarray:
+        """With the spots turned to one azimuth, where the harmonics are summed first."""
+        state = replace(solution.states[0], scalars=solution.states[0].scalars | {"load": MIXTURE})
+        values = np.zeros((1, len(self._spots.volumes), 4), complex)
+        for indices, points in self._spot_batches:
+            fields = self.sample(state, points, SKETCHED_AZIMUTH)
+            if "pressure" in fields:
+                values[0, indices, 0] = fields["pressure"]
+            else:
+                values[0, indices, 1:] = np.moveaxis(fields["displacement"], 0, -1)
+        values = sum_everywhere(self.mesh.comm, values)
+        readings = {"pressure": values[..., 0], "displacement": values[..., 1:]}
+        return self._spots.amplitudes(self.response(state).at, readings)[0]
+
+    @cached_property
+    def _spot_batches(self) -> list[tuple[np.ndarray, Points]]:
+        sampler = Sampler(self)
+        return [batch for location in sampler.locate(self._spots.x) for batch in sampler.batches(location)]
+
     def outgoing(self, solution: Solution) -> list[np.ndarray]:
         response = self.response(solution.states[0])
         found = [response.outgoing(port) for port in self.assembly.ports]
@@ -307,11 +327,10 @@ class RevolvedScheme(Scheme):
     def sample(self, state: State, points: Points, azimuth: Azimuth = 0.0) -> dict[str, np.ndarray]:
         response, load = self.response(state), int(state.scalars.get("load", 0))
         if self._sampled is None or self._sampled[:2] != (response, load):
-            self._sampled = (
-                response,
-                load,
-                response.synthesis if load == ALL_LOADS else response.synthesis.of_load(load),
-            )
+            synthesis = response.synthesis
+            if load == MIXTURE:
+                synthesis = replace(synthesis, mixing=(response.at.mixture @ synthesis.mixing)[:, None])
+            self._sampled = response, load, synthesis if load < 0 else synthesis.of_load(load)
         synthesis, at = self._sampled[2], response.at
         if self.spaces.solid[points.cells[0]]:
             u, stress = synthesis.solid(points, azimuth, at.solids)
@@ -329,8 +348,10 @@ class RevolvedScheme(Scheme):
         return self._presented(state, fields)
 
     def _source(self, state: State) -> Incident:
-        source, load = self.response(state).at.source, int(state.scalars.get("load", 0))
-        return source if load == ALL_LOADS else source[np.array([load])]
+        at, load = self.response(state).at, int(state.scalars.get("load", 0))
+        if load == MIXTURE:
+            return replace(at.source, mixing=at.mixture[None])
+        return at.source if load == ALL_LOADS else at.source[np.array([load])]
 
     def reaches_beyond(self, x: np.ndarray) -> np.ndarray:
         return self.problem.outside.is_beyond(self.spaces, x)
@@ -370,6 +391,5 @@ class RevolvedSnapshots(ScatteringSnapshots):
     def sketched(self, solution: Solution) -> tuple[list[State], list[complex]]:
         """The columns change with the frequency. A random sum of the loads' fields on one plane does not."""
         response = self.scheme.response(solution.states[0])
-        phases = np.exp(2j * np.pi * np.random.default_rng(0).random(self.problem.load_count))
-        fields = response.synthesis.on_plane(SKETCHED_AZIMUTH, phases / carriers(response.at))
+        fields = response.synthesis.on_plane(SKETCHED_AZIMUTH, response.at.mixture)
         return [State({}, fields)], [1.0]
