@@ -53,7 +53,7 @@ class Recorder:
         self._earlier_timings: dict[str, float] = {}
         self._chosen: list[str] = []
         self._files: list[str] = []
-        self._fingerprint = fingerprint(model.first_mesh)
+        self.fingerprint = fingerprint(model.first_mesh)
         self._lock: IO[str] | None = None
 
     def __enter__(self) -> "Recorder":
@@ -105,7 +105,7 @@ class Recorder:
 
     def _resume(self, folder: Path, checkpoint: Checkpoint, path: Path) -> Checkpoint:
         changes = case_changes(checkpoint.case, self.model.case, self.model.asked)
-        changes += mesh_changes(checkpoint.first_mesh, self._fingerprint, self.model.case)
+        changes += mesh_changes(checkpoint.first_mesh, self.fingerprint, self.model.case)
         if changes:
             raise InputError(
                 f"{folder} holds a run of a different case: {'; '.join(changes)}. Undo that to resume, "
@@ -139,7 +139,7 @@ class Recorder:
                     estimate,
                     self.history,
                     case=self.model.case.to_dict(),
-                    first_mesh=self._fingerprint,
+                    first_mesh=self.fingerprint,
                     timings=self._timings(),
                     ranks=self.comm.size,
                     study=study or {},

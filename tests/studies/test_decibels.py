@@ -10,11 +10,16 @@ from mpi4py import MPI
 
 import hpcfsi
 from hpcfsi.models import create_model, load_case
+from hpcfsi.output.recorder import Recorder
+from hpcfsi.protocol import Sizes
+from hpcfsi.stopwatch import Stopwatch
 from hpcfsi.studies.adaptive import running
+from hpcfsi.studies.adaptive.bars import Bar
+from hpcfsi.studies.sweep.earlier import Judged
 from hpcfsi.studies.sweep.running import SweepRun
 from hpcfsi.studies.sweep.solves import FrequencySolver
 from runs.series import Series
-from tests.parallel import mpiexec
+from tests.parallel import DATA, mpiexec
 from tests.spectra import PMMA, STEEL, WATER, round_case, run
 from tests.studies.runs import altered, history
 
@@ -201,6 +206,23 @@ def test_only_the_frequencies_that_miss_the_goal_are_solved_again(tmp_path, monk
     assert result.summary["message"].startswith("Swept 17 frequencies, 1 of them again")
     assert len(set(solved)) == len(solved) == 2 * (17 - 6)
     assert_all_within(run_to(2e-3), 2e-3)
+
+
+def test_results_from_coarser_meshes_serve_only_their_own_body_and_part(tmp_path):
+    """A mesh file may be replaced while the folders of parts remain."""
+    case = rod(0.1, [200, 300, 400, 500]) | {"output": {"fields": False}}
+
+    def earlier(name, folder, **sweep):
+        tables = {"mesh": {"file": str(DATA / "mesh-forms" / name)}, "sweep": {"method": "each"} | sweep}
+        with Recorder(model := create_model(load_case(case | tables), MPI.COMM_SELF), folder, Stopwatch()) as recorder:
+            (study := SweepRun(model, recorder, None)).begin(fresh=False)
+        return study.earlier
+
+    bars = {"far_field": Bar(Sizes(np.ones((1, 1)), np.zeros((1, 1)), 1.0), np.zeros((1, 1)), {})}
+    earlier("clean.msh", tmp_path / "part-0").keep({f: Judged({"frequency": f}, {}, bars) for f in (200.0, 500.0)})
+    assert list(earlier("clean.msh", tmp_path).results) == [200, 500]
+    assert list(earlier("clean.msh", tmp_path / "part-0", parts=2, part=1).results) == [500]
+    assert not earlier("quads.msh", tmp_path).results
 
 
 @pytest.mark.parametrize("method", ["each", "fast"])

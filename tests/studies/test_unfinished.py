@@ -1,16 +1,22 @@
 """A step that is cut short keeps its finished solves, for any number of ranks."""
 
 import signal
+from functools import partial
 
 import numpy as np
 import pytest
+from mpi4py import MPI
 
 import hpcfsi
+from hpcfsi.fem.fields import Solution
+from hpcfsi.models import create_model, load_case
 from hpcfsi.models.scattering.lagrange.revolved.system import Systems
 from hpcfsi.models.scattering.mixed.scheme import MixedScheme
 from hpcfsi.output.restart import unfinished
+from hpcfsi.output.restart.changes import fingerprint
 from hpcfsi.studies.adaptive import running
-from tests.parallel import on_ranks
+from partition.refinement import split_uniformly
+from tests.parallel import DATA, on_ranks
 from tests.spectra import STEEL, WATER
 
 
@@ -73,6 +79,20 @@ def test_no_finished_solve_is_repeated(tmp_path, revolve, ending, after, ranks):
     assert found[0] == pytest.approx(expected[0], rel=1e-8)
     assert found[1] == pytest.approx(expected[1], rel=1e-3)
     assert not (tmp_path / "unfinished").exists()
+
+
+def test_a_solve_is_not_given_out_for_another_mesh(tmp_path):
+    """Two are in hand when a run is first given a goal in decibels. And a file's regions may swap their names."""
+    model = create_model(load_case(disc(False, mesh={"file": str(DATA / "mesh-forms/clean.msh")})), MPI.COMM_SELF)
+    coarse, fine = model.first_mesh, split_uniformly(model.first_mesh)
+    shelf = partial(unfinished.Unfinished, MPI.COMM_SELF, tmp_path, model.case)
+    first = shelf(own := fingerprint(coarse))
+    first.put("coarse", Solution(coarse, [], 1, 1))
+    first.put("fine", Solution(fine, [], 2, 1))
+    first.save(is_last_chance=True)
+    assert shelf(own).get("coarse", fine) is None
+    assert shelf(own).get("fine", fine).unknowns == 2
+    assert shelf(own | {"names": 0}).get("fine", fine) is None
 
 
 @pytest.mark.parametrize("change", ["material", "mesh", "damage", "fresh"])

@@ -16,7 +16,7 @@ from hpcfsi.errors import on_root
 from hpcfsi.fem.fields import Field, Solution, State
 from hpcfsi.output.files import make_folder, write_hdf5
 from hpcfsi.output.folder import UNFINISHED
-from hpcfsi.output.restart.changes import case_changes
+from hpcfsi.output.restart.changes import case_changes, mesh_changes
 from hpcfsi.output.restart.checkpoint import VERSION, restored_solution, stored_solution
 from hpcfsi.protocol import Shelf
 from partition import storage
@@ -28,10 +28,12 @@ INTERVAL = 60.0  # seconds of work that a kill may cost, beside the solve in han
 
 
 class Unfinished(Shelf):
-    def __init__(self, comm: Communicator, folder: Path, case: Case) -> None:
+    def __init__(self, comm: Communicator, folder: Path, case: Case, first_mesh: dict[str, Any]) -> None:
+        """`first_mesh` is a fingerprint."""
         self.comm = comm
         self.folder = folder / UNFINISHED
         self.case = case
+        self.first_mesh = first_mesh
         self._waiting: dict[str, Solution] = {}
         self._written = perf_counter()
         self._paths = on_root(comm, self._listed)  # by name
@@ -42,12 +44,19 @@ class Unfinished(Shelf):
         for path in sorted(self.folder.glob("*.h5")):
             with suppress(storage.DamagedFile, PermissionError), storage.Reader(MPI.COMM_SELF, path) as reader:
                 found = reader.json("description")
-                if found["version"] == VERSION and not case_changes(found["case"], self.case, rows=True):
+                if found["version"] != VERSION or case_changes(found["case"], self.case, rows=True):
+                    continue
+                if not mesh_changes(found["first_mesh"], self.first_mesh, self.case):
                     paths |= dict.fromkeys(found["solves"], path)
         return paths
 
     def put(self, name: str, solution: Solution) -> None:
-        self._waiting = {own: kept for own, kept in self._waiting.items() if not own.startswith(f"{name}/")}
+        """A file holds the solves of one mesh, the latest."""
+        self._waiting = {
+            own: kept
+            for own, kept in self._waiting.items()
+            if kept.mesh is solution.mesh and not own.startswith(f"{name}/")
+        }
         self._waiting[name] = solution
 
     def get(self, name: str, mesh: Mesh) -> Solution | None:
@@ -78,7 +87,7 @@ class Unfinished(Shelf):
             description, own = stored_solution(solution)
             solves[name] = description | {"group": f"{number}/"}
             arrays |= {f"{number}/{key}": values for key, values in own.items()}
-        about = {"version": VERSION, "case": self.case.to_dict(), "solves": solves}
+        about = {"version": VERSION, "case": self.case.to_dict(), "first_mesh": self.first_mesh, "solves": solves}
         arrays |= {"cells": _names(solution.mesh), "description": storage.once(self.comm, storage.as_bytes(about))}
         write_hdf5(self.comm, on_root(self.comm, self._new_path), arrays)
         self._waiting, self._written = {}, perf_counter()

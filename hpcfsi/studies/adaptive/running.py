@@ -63,7 +63,9 @@ class AdaptiveRun(Study):
         self.progress = Progress()
         self._began = self._told = perf_counter()  # the solve in hand, and the last line about it
         recorder.stopwatch.at_pause = self.pause
-        self.unfinished = recorder.folder and Unfinished(recorder.comm, recorder.folder, self.model.case)
+        self.unfinished = recorder.folder and Unfinished(
+            recorder.comm, recorder.folder, self.model.case, recorder.fingerprint
+        )
         self.last: Step | None = None
         self.tables: dict[str, Columns] | None = None  # a study's own results, in place of those of the last step
         self.figures: dict[str, Any] = {}  # and its entries of the summary

@@ -1,6 +1,6 @@
 """The results of a sweep's coarser meshes, with their bars. A frequency that met the goal on one is not solved again.
 
-Everything here is for rank 0.
+Everything here is for rank 0, unless it says otherwise.
 """
 
 from functools import cached_property
@@ -12,10 +12,10 @@ from hpcfsi.case.tables import Adapt
 from hpcfsi.columns import Columns
 from hpcfsi.protocol import Readings, Sizes
 from hpcfsi.studies.adaptive.bars import Bar, Bars, binding, judge
+from hpcfsi.studies.sweep.sketch import signature
 from hpcfsi.studies.sweep.solves import Record
 from hpcfsi.studies.sweep.store import Store
-
-ANY_MESH = "0" * 16  # in the place of a mesh's signature
+from partition.mesh import Mesh
 
 
 class Judged(NamedTuple):
@@ -26,15 +26,24 @@ class Judged(NamedTuple):
     bars: Bars | None
 
 
+def family_signature(first_mesh: Mesh) -> str:
+    """Of all meshes that come from this one. Collective."""
+    return f"{~signature(first_mesh) % 2**64:016x}"
+
+
 class Earlier:
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, frequencies: np.ndarray) -> None:
+        """The store may also hold other parts of the band than these frequencies."""
         self.store = store
+        self._frequencies = set(frequencies.tolist())
 
     @cached_property
     def results(self) -> dict[float, Judged]:
         """The latest of each frequency."""
         return {
-            own.row["frequency"]: Judged(own.row, own.tables, _unpacked(own.snapshot)) for own in self.store.records
+            own.row["frequency"]: Judged(own.row, own.tables, _unpacked(own.snapshot))
+            for own in self.store.records
+            if own.row["frequency"] in self._frequencies
         }
 
     def settled(self, adapt: Adapt) -> list[float]:

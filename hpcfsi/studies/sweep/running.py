@@ -35,7 +35,7 @@ from hpcfsi.studies.sweep.controls import (
     controls_of,
     solve_controls,
 )
-from hpcfsi.studies.sweep.earlier import ANY_MESH, Earlier, Judged
+from hpcfsi.studies.sweep.earlier import Earlier, Judged, family_signature
 from hpcfsi.studies.sweep.plan import FastPlan, Plan
 from hpcfsi.studies.sweep.protocol import FEWEST_FOR_FAST, Harmonic, HarmonicDiscretisation
 from hpcfsi.studies.sweep.solves import FrequencySolver, Groups
@@ -76,6 +76,8 @@ class SweepRun(AdaptiveRun):
         self.grid = np.unique(model.frequencies)
         if self.table.parts > len(self.grid):
             raise InputError(f"sweep.parts is {self.table.parts}, for only {len(self.grid)} frequencies. Use fewer.")
+        parts = np.array_split(self.grid, self.table.parts)
+        self.stretches = parts if self.table.part is None else [parts[self.table.part]]  # that this run sweeps
         self.groups = cache(partial(Groups, model))  # by their number
         if self.comm.size < self.table.groups:
             model.notes.append(f"sweep.groups is {self.table.groups}, but there are only {self.comm.size} ranks.")
@@ -97,7 +99,8 @@ class SweepRun(AdaptiveRun):
         if folder and fresh and self.comm.rank == 0:
             forget(folder, into=min(set(folder.glob("old-*")) - earlier, default=None))
         if self.model.case.adapt.decibels and self.table.method == "each":
-            self.earlier = Earlier(Store(folder, self.model, ANY_MESH, self.with_parts))
+            store = Store(folder, self.model, family_signature(self.model.first_mesh), self.with_parts)
+            self.earlier = Earlier(store, np.concatenate(self.stretches))
         return study
 
     def adapt(self) -> Loop:
@@ -161,13 +164,11 @@ class SweepRun(AdaptiveRun):
     def plan(self, slack: float = 1.0) -> Plan:
         """For this run's part of the band. `slack` multiplies the errors allowed to interpolation."""
         table, adapt = self.table, self.model.case.adapt
-        stretches = np.array_split(self.grid, table.parts)
-        stretches = stretches if table.part is None else stretches[table.part : table.part + 1]
         if table.method == "each":
             settled = on_root(self.comm, lambda: self.earlier.settled(adapt) if self.earlier else [])
-            return Plan([np.setdiff1d(stretch, settled) for stretch in stretches])
+            return Plan([np.setdiff1d(stretch, settled) for stretch in self.stretches])
         doubt = INTERPOLATION_SHARE * adapt.epsilon * adapt.floor if adapt.decibels else inf
-        return FastPlan(self.smooth(stretches), slack * min(table.tolerance, doubt), slack * doubt)
+        return FastPlan(self.smooth(self.stretches), slack * min(table.tolerance, doubt), slack * doubt)
 
     def sweep(self, step: Step) -> None:
         self.band = band = self.open(step.discretisation, self.plan())
