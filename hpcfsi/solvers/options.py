@@ -1,15 +1,21 @@
 """PETSc's options database, in which the user's word always wins."""
 
+import logging
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from difflib import get_close_matches
+from functools import cache
 from typing import Any
 
 from petsc4py import PETSc
 
 from hpcfsi.errors import InputError
 
+log = logging.getLogger("hpcfsi")
+
 Options = Mapping[str, Any]
+OWN = "substructuring", "factor_precision"
 # PETSc's codes for what is unsupported, wrong, out of range, in the wrong state, incompatible, unknown or missing.
 OPTION_ERRORS = (56, 62, 63, 73, 75, 86, 92)
 
@@ -46,6 +52,15 @@ def prefixed(prefix: str, options: Options) -> dict[str, Any]:
     return {prefix + key: value for key, value in options.items()}
 
 
+@cache
+def _meant(name: str) -> str:
+    """PETSc passes over what it does not know, so a slip is told of, once."""
+    meant = [*get_close_matches(name, OWN, 1, 0.8), re.sub(r"(mat_mumps_i?cntl)(\d+)$", r"\1_\2", name)][0]
+    if meant != name:
+        log.warning(f"The option {name} does nothing. If you meant {meant}, mend it in [solver] or after --.")
+    return meant
+
+
 class Choices:
     """What the user's options, with those of the command line, ask of the default solver."""
 
@@ -53,7 +68,7 @@ class Choices:
         self.options = options
         with petsc_options(options):
             database = PETSc.Options()
-            given = database.getAll()
+            given = {name: value for name, value in database.getAll().items() if _meant(name) == name}
             self.rtol = database.getReal("ksp_rtol", 0)
             is_wanted = database.getBool("substructuring", not has_recipe)
         # Another preconditioner needs the entries of the matrix.

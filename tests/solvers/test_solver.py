@@ -11,6 +11,7 @@ from petsc4py import PETSc
 from hpcfsi.errors import InputError, SolveError
 from hpcfsi.fem.system import Blocks, LowRank, System
 from hpcfsi.solvers import Operator, factorise, to_petsc
+from hpcfsi.solvers.options import Choices
 from tests.parallel import on_ranks
 from tests.solvers.systems import numbering_of, share, waves, whole_matrix
 
@@ -201,6 +202,16 @@ def test_a_stalled_iteration_falls_back_and_leaves_no_option_behind(substructuri
         assert error(solver.solve(rhs)) < 1e-9
     assert "stalled" in caplog.text
     assert PETSc.Options().getAll() == before
+
+
+def test_a_slip_in_the_name_of_an_option_is_told_of_once_and_changes_nothing(caplog):
+    for _ in range(2):
+        choices = Choices({"substructurng": False, "mat_mumps_icntl22": 1, "ksp_rtol": 1e-9}, has_recipe=False)
+    assert choices.is_substructured
+    assert not choices.mumps
+    assert len(caplog.records) == 2
+    assert "you meant substructuring" in caplog.text
+    assert "you meant mat_mumps_icntl_22" in caplog.text
 
 
 def test_the_command_line_wins_over_the_case_and_the_case_over_defaults(tmp_path):
