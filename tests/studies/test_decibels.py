@@ -238,6 +238,16 @@ def test_a_narrow_resonance_between_the_control_frequencies_is_not_missed(method
     assert result.status == "limit" and bars[1].min() > 10 * bars[::2].max()
 
 
+@pytest.mark.parametrize(("revolve", "method"), [(False, "fast"), (True, "each"), (True, "fast")])
+def test_a_sweep_of_a_body_without_contrast_has_no_echo(revolve, method):
+    case = rod(0.1, {"start": 100, "stop": 300, "count": 9}) | {"solid": [], "sweep": {"method": method}}
+    case["fluid"].append(WATER | {"region": "solid"})
+    case["mesh"]["revolve"] = revolve
+    case["excitation"]["direction"] += [0] * revolve
+    result = run(case | {"output": {"far_field": 4}})
+    assert result.status == "converged" and not result.far_field["amplitude"].any()
+
+
 def test_a_sweep_in_groups_has_its_bars(tmp_path):
     case = rod(0.1, {"start": 200, "stop": 500, "count": 60}) | {"sweep": {"groups": 2}}
     (path := tmp_path / "rod.toml").write_text(tomli_w.dumps(case))

@@ -175,7 +175,7 @@ class SweepRun(AdaptiveRun):
         bands = [(band, step.solved, ESTIMATE_EVERY)]
         if step.companion:
             # Only a small part of the companion's values goes into the bars.
-            slack = float(np.clip(0.3 / max(own.of_integrals for own in step.remainders.values()), 1, 10))
+            slack = 0.3 / float(np.clip(max(own.of_integrals for own in step.remainders.values()), 0.03, 0.3))
             self.companion_band = self.open(step.companion.discretisation, self.plan(slack))
             bands.insert(0, (self.companion_band, step.companion, 0))
         self.stores = {name: own for name, own in self.stores.items() if any(own is b.store for b, *_ in bands)}
