@@ -107,7 +107,7 @@ def polar_plot(caption: str, curves: Curves, from_top: bool = False) -> str:
 
 def map_plot(caption: str, x: np.ndarray, y: np.ndarray, levels: np.ndarray, labels: tuple[str, str]) -> str:
     """Levels (x, y) in dB as colours. Each pixel shows the nearest value."""
-    across = Axis(x, 74, WIDTH - 18, margin=0)
+    across = Axis(x, 74, WIDTH - 28, margin=0)  # a label may be centred on the very end
     up = Axis(y, 310, 6, margin=0)
     floor, top = _level_range(levels)
     columns = _nearest(x, np.linspace(across.low, across.high, 672))
