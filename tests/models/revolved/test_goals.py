@@ -11,6 +11,7 @@ from mpi4py import MPI
 
 import hpcfsi
 from hpcfsi.models import create_model, load_case
+from hpcfsi.stopwatch import Stopwatch
 from tests.parallel import DATA, mpiexec, on_ranks
 from tests.revolved import ALUMINIUM, ANGLES, OBLIQUE, STEEL, WATER, Turned, miss, run, sphere, unit_vectors
 from tests.studies.runs import children, started, wait_until
@@ -70,6 +71,15 @@ def test_the_copper_sphere_off_centre_has_one_target_strength_from_every_side(tm
     case |= {"solid": [{"region": "solid", "material": "copper"}]}
     case |= {"fluid": [{"region": "fluid", "density": 1026.8, "sound_speed": 1477.3}]}
     assert run(case).tables["power"]["target_strength"] == pytest.approx(np.full(19, -33.5507), abs=1e-4)
+
+
+def test_the_fields_that_show_a_missed_resonance_are_the_same_from_any_azimuth():
+    def motion(direction):
+        model = create_model(load_case(sphere(order=3, excitation={"direction": direction})), MPI.COMM_SELF)
+        scheme = model.discretise(model.first_mesh)
+        return np.linalg.norm(scheme.motion(scheme.solve(Stopwatch())))
+
+    assert motion([0, 1, 1]) == pytest.approx(motion([1, 0, 1]), rel=1e-6)
 
 
 def at_low_frequency(comm, case):

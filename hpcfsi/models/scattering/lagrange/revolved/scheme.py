@@ -227,18 +227,20 @@ class RevolvedScheme(Scheme):
         return {name: np.moveaxis(values, -1, 1) for name, values in Sampler(self).at(state, x).items()}
 
     def motion(self, solution: Solution) -> np.ndarray:
-        """With the spots turned to one azimuth, where the harmonics are summed first."""
+        """With the spots turned into the plane of the first source, where none of its harmonics has a node."""
         state = replace(solution.states[0], scalars=solution.states[0].scalars | {"load": MIXTURE})
+        at = self.response(state).at
+        azimuth = next((float(np.arctan2(y, x)) for x, y, _ in at.source.vectors[:, 0]), SKETCHED_AZIMUTH)
         values = np.zeros((1, len(self._spots.volumes), 4), complex)
         for indices, points in self._spot_batches:
-            fields = self.sample(state, points, SKETCHED_AZIMUTH)
+            fields = self.sample(state, points, azimuth)
             if "pressure" in fields:
                 values[0, indices, 0] = fields["pressure"]
             else:
                 values[0, indices, 1:] = np.moveaxis(fields["displacement"], 0, -1)
         values = sum_everywhere(self.mesh.comm, values)
         readings = {"pressure": values[..., 0], "displacement": values[..., 1:]}
-        return self._spots.amplitudes(self.response(state).at, readings)[0]
+        return self._spots.amplitudes(at, readings)[0]
 
     @cached_property
     def _spot_batches(self) -> list[tuple[np.ndarray, Points]]:
