@@ -35,6 +35,7 @@ from partition.communication import sum_everywhere
 from partition.mesh import Mesh
 
 MIXTURES = 2  # of many directions, for the estimate
+SPANNED_RESIDUAL = 1e-8  # as closely as a few waves span many
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,7 +152,9 @@ class MixedScheme(Scheme):
     def _residual(self, at: AtFrequency) -> float | None:
         """At a low frequency the echo's monopole is k a times weaker than the field that it comes with."""
         size = abs(at.wavenumbers[-1]) * self.problem.outside.body_radius
-        return max(1e-6 * size, 1e-13) if 0 < size < 1e-2 else None
+        if 0 < size < 1e-2:
+            return max(1e-6 * size, 1e-13)
+        return SPANNED_RESIDUAL if self._is_spanned else None
 
     def fields(self, state: State) -> MixedFields:
         """Local."""

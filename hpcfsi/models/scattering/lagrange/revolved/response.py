@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cache, cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -21,21 +22,21 @@ RINGS_AT_ONCE = 9  # beyond the mesh; each needs a point source's values all rou
 STEP = 1e-6  # radians of the wave, for the differences that give that gradient
 
 
-def as_state(frequency: float, harmonic: Harmonic, fields: Mapping[str, Field]) -> State:
-    """The scalars say what the columns stand for."""
-    angles = {f"angle {harmonic.m} {place}": angle for place, angle in enumerate(harmonic.angles.tolist())}
-    return State({"frequency": frequency}, fields, {f"parities {harmonic.m}": harmonic.parities} | angles)
+def as_state(frequency: float, harmonics: Sequence[Harmonic], fields: Mapping[str, Field], **scalars: float) -> State:
+    """The fields have the columns of these harmonics side by side, and the scalars say what each stands for."""
+    for harmonic in harmonics:
+        scalars[f"parities {harmonic.m}"] = harmonic.parities
+        scalars |= {f"angle {harmonic.m} {place}": angle for place, angle in enumerate(harmonic.angles.tolist())}
+    return State({"frequency": frequency}, fields, scalars)
 
 
-def side_by_side(states: Sequence[State], **scalars: float) -> State:
-    """With the columns of all these harmonics."""
-    joined = {
-        name: Field(first.cells, np.concatenate([own.fields[name].coefficients for own in states], axis=1))
-        for name, first in states[0].fields.items()
-    }
-    return State(
-        states[0].labels, joined, {key: value for own in states for key, value in own.scalars.items()} | scalars
-    )
+def by_harmonic(fields: Mapping[str, Field], harmonics: Sequence[Harmonic]) -> list[dict[str, Field]]:
+    """Views of the columns of each."""
+    ends = np.cumsum([0, *map(len, harmonics)])
+    return [
+        {name: Field(own.cells, own.coefficients[:, start:end]) for name, own in fields.items()}
+        for start, end in pairwise(ends)
+    ]
 
 
 def harmonics_of(state: State) -> list[Harmonic]:
@@ -70,14 +71,7 @@ class Response:
     @cached_property
     def parts(self) -> list[dict[str, Field]]:
         """The fields of each harmonic."""
-        ends = np.cumsum([len(harmonic) for harmonic in self.harmonics])
-        return [
-            {
-                name: Field(own.cells, own.coefficients[:, end - len(harmonic) : end])
-                for name, own in self.fields.items()
-            }
-            for harmonic, end in zip(self.harmonics, ends, strict=True)
-        ]
+        return by_harmonic(self.fields, self.harmonics)
 
     @property
     def _factor(self) -> complex:

@@ -1,6 +1,6 @@
 """A body of revolution on one mesh: it solves, estimates and samples."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from math import log
@@ -15,8 +15,8 @@ from hpcfsi.fem.locating import locate, on_section
 from hpcfsi.fem.mapping import Points
 from hpcfsi.models.scattering.lagrange.revolved import estimator
 from hpcfsi.models.scattering.lagrange.revolved.calculus import turn
-from hpcfsi.models.scattering.lagrange.revolved.excitation import Excitation, Loaded
-from hpcfsi.models.scattering.lagrange.revolved.response import Response, as_state, harmonics_of, side_by_side
+from hpcfsi.models.scattering.lagrange.revolved.excitation import Excitation, Harmonic, Loaded
+from hpcfsi.models.scattering.lagrange.revolved.response import Response, as_state, by_harmonic, harmonics_of
 from hpcfsi.models.scattering.lagrange.revolved.solving import LoadedHarmonic, Summary
 from hpcfsi.models.scattering.lagrange.revolved.spaces import ResponseSpaces
 from hpcfsi.models.scattering.lagrange.revolved.surfaces import RevolvedSurfaces
@@ -37,7 +37,7 @@ from hpcfsi.physics.radiation import all_directions
 from hpcfsi.physics.sources import Incident
 from hpcfsi.protocol import Readings
 from hpcfsi.stopwatch import Stopwatch
-from hpcfsi.studies.sweep.protocol import Harmonic
+from hpcfsi.studies.sweep import protocol
 from partition.communication import sum_everywhere
 from partition.mesh import Mesh
 
@@ -54,7 +54,9 @@ class RevolvedScheme(Scheme):
 
     integrates_pattern = False
 
-    def __init__(self, model: Harmonic, problem: Problem, mesh: Mesh, order: int, ordering: solvers.Ordering) -> None:
+    def __init__(
+        self, model: protocol.Harmonic, problem: Problem, mesh: Mesh, order: int, ordering: solvers.Ordering
+    ) -> None:
         super().__init__(model, problem, mesh, order)
         self.spaces = ResponseSpaces(problem, mesh, order)
         self.geometry = self.spaces.geometry
@@ -102,7 +104,7 @@ class RevolvedScheme(Scheme):
         columns = 2 + min(len(excitation.angles), excitation.waves.degree if len(excitation.angles) else 0)
         entries, method = self.spaces.count_entries(), self.problem.case.solver.method
         solve = solvers.expected_memory(self.unknowns, entries, 2, True, method, columns=columns) + 90 * entries
-        fields = (16 if columns > MANY_WAVES else 32) * (3 * solid + fluid) * size * columns * len(excitation.orders)
+        fields = (8 if columns > MANY_WAVES else 16) * (3 * solid + fluid) * size * columns * len(excitation.orders)
         return len(excitation.orders), solve, fields
 
     @cached_property
@@ -147,34 +149,49 @@ class RevolvedScheme(Scheme):
             whole = self.excitation(frequency)
             excitation = whole if loaded is self.loaded else Excitation(loaded, whole.at)
             systems = Systems(assembly, whole.at)
-            is_single = len(whole.angles) > MANY_WAVES and len(whole.harmonic(0).angles) > MANY_WAVES
+            shelf, name = self.model.shelf, self.shelved_as(frequency)
+            shelved = {m: part for m in whole.orders if (part := shelf.get(f"{name}/{m}", self.mesh))}
+            # Rounding may choose other waves on another processor.
+            harmonics = self.mesh.comm.bcast({m: whole.harmonic(m) for m in whole.orders})
+            harmonics |= {m: harmonics_of(part.states[0])[0] for m, part in shelved.items()}
+            state = self._blank(whole, list(harmonics.values()))
+            parts = dict(zip(harmonics, by_harmonic(state.fields, list(harmonics.values())), strict=True))
 
         def solve(m: int) -> Answers[tuple[Summary, int]]:
             with stopwatch("assemble"):
-                harmonic = LoadedHarmonic(excitation, excitation.harmonic(m))
-                system, right_sides = (
-                    systems.system(m),
-                    systems.right_sides(m, harmonic.moments, len(harmonic.harmonic)),
-                )
+                harmonic = LoadedHarmonic(excitation, harmonics[m])
+                system = systems.system(m)
+                right_sides = systems.right_sides(m, harmonic.moments, len(harmonics[m]))
             with stopwatch("solve"):
                 fields, iterations = systems.solve(m, system, right_sides)
-                summary = harmonic.summary(fields, systems)
-            kind = np.complex64 if is_single else complex
-            kept = {name: Field(own.cells, own.coefficients.astype(kind, order="C")) for name, own in fields.items()}
-            return [((summary, iterations), kept)]
+                return [((harmonic.summary(fields, systems), iterations), fields)]
 
-        shelf, name = self.model.shelf, self.shelved_as(frequency)
-        parts = {m: part for m in whole.orders if (part := shelf.get(f"{name}/{m}", self.mesh))}
-        summaries = []
-        for (summary, iterations), fields in teams.share([m for m in whole.orders if m not in parts], solve, stopwatch):
-            m, state = summary.harmonic.m, as_state(frequency, summary.harmonic, fields)
-            parts[m] = Solution(self.mesh, [state], self.unknowns, iterations)
-            shelf.put(f"{name}/{m}", parts[m])
+        def keep(m: int, fields: Mapping[str, Field]) -> None:
+            for key, part in parts[m].items():
+                part.coefficients[:] = fields[key].coefficients
+
+        for m, part in shelved.items():
+            keep(m, part.states[0].fields)
+        summaries, iterations = [], [part.iterations for part in shelved.values()]
+        for (summary, steps), fields in teams.share([m for m in harmonics if m not in shelved], solve, stopwatch):
+            keep(m := summary.harmonic.m, fields)
+            own = as_state(frequency, [summary.harmonic], parts[m])
+            shelf.put(f"{name}/{m}", Solution(self.mesh, [own], self.unknowns, steps))
             summaries.append(summary)
-        state = side_by_side([parts[m].states[0] for m in whole.orders], truncation=whole.tolerance)
-        if len(summaries) == len(parts):
+            iterations.append(steps)
+        if not shelved:
             self._summaries[state.fields["psi"]] = summaries
-        return Solution(self.mesh, [state], self.unknowns, max(part.iterations for part in parts.values()))
+        return Solution(self.mesh, [state], self.unknowns, max(iterations))
+
+    def _blank(self, excitation: Excitation, harmonics: list[Harmonic]) -> State:
+        """With room for their columns. These fields take most of a run's memory, so they are never copied whole."""
+        kind = np.complex64 if len(harmonics[0].angles) > MANY_WAVES else complex
+        columns = sum(map(len, harmonics))
+        fields = {
+            name: Field(own.cells, np.empty((len(own.cells), columns, *own.coefficients.shape[1:]), kind))
+            for name, own in self.spaces.unknowns(0).fields.items()
+        }
+        return as_state(excitation.at.frequency, harmonics, fields, truncation=excitation.tolerance)
 
     def has_outgrown(self, solution: Solution) -> bool:
         """A tighter goal needs more harmonics and waves, and so may a new probe."""

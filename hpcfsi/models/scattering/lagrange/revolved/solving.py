@@ -72,7 +72,7 @@ class LoadedHarmonic:
         excitation, harmonic = self.excitation, self.harmonic
         angles, echoes = np.zeros(0), np.zeros((0, len(harmonic)))
         if excitation.problem.outside.closed and len(angles := excitation.spanning(harmonic.m)):
-            are_sources = angles is harmonic.angles and not harmonic.parities and not excitation.mirror
+            are_sources = np.array_equal(angles, harmonic.angles) and not (harmonic.parities or excitation.mirror)
             waves = cache(lambda site: excitation.waves.harmonic(harmonic.m, angles, site.x, excitation.mirror))
             echoes = self.echoes(fields, self.given if are_sources else waves, len(angles))
         return Summary(harmonic, angles, echoes, *sum_everywhere(self.spaces.mesh.comm, self._powers(fields, systems)))
