@@ -25,12 +25,12 @@ class BuildError(Exception):
 def source(name: str) -> str:
     """The text of a file, after that of the headers of this folder that it includes."""
     text = (FOLDER / name).read_text("utf-8")
-    return "".join(source(header) for header in re.findall(r'^#include "(.+)"', text, re.MULTILINE)) + text
+    return "".join(source(header) for header in re.findall(r'\n#include "(.+)"', text)) + text
 
 
 def arithmetics(name: str) -> str:
     """The BLAS letters for which a file is compiled: those of its line "// Arithmetics: dz", or else only d."""
-    found = re.search(r"^// Arithmetics: ([sdcz]+)$", source(f"{name}.c"), re.MULTILINE)
+    found = re.search(r"\n// Arithmetics: ([sdcz]+)\n", source(f"{name}.c"))
     return found[1] if found else "d"
 
 

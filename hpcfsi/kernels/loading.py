@@ -32,10 +32,10 @@ def _library(name: str, scalar: np.dtype) -> SimpleNamespace:
     except (building.BuildError, OSError) as error:
         raise Error(str(error)) from error
     text = building.source(f"{name}.c")
-    for routine in re.findall(r"^ROUTINE\((\w+)", text, re.MULTILINE):
+    for routine in re.findall(r"\nROUTINE\((\w+)", text):
         compiled[f"bind_{routine}"](ctypes.c_void_p(_address(letter + routine)))
     entries = {**_ENTRIES, "scalar": scalar, "real": np.finfo(scalar).dtype}
-    prototypes = re.findall(r"^KERNEL (\w+) (\w+)\(([^)]*)\)", re.sub(r"//.*", "", text), re.MULTILINE)
+    prototypes = re.findall(r"\nKERNEL (\w+) (\w+)\(([^)]*)\)", re.sub(r"//.*", "", text))
     return SimpleNamespace(
         **{kernel: _checked(compiled[kernel], result, listed, entries) for result, kernel, listed in prototypes}
     )
