@@ -190,6 +190,10 @@ class Measured(Discretisation):
         """Errors that all orders share, as parts of each kind's peak; by their cause and its cure, in words. Local."""
         return {}
 
+    def detuning(self, frequency: float) -> float:
+        """By what part of its frequency those errors may move a resonance. Local."""
+        return 0.0
+
     @abstractmethod
     def tables_at(self, solution: Solution, bars: dict[str, np.ndarray] | None = None) -> dict[str, Columns]:
         """All tables of one frequency, the probes too. `bars` has the shapes of `sizes`."""

@@ -248,6 +248,17 @@ def test_a_sweep_of_a_body_without_contrast_has_no_echo(revolve, method):
     assert result.status == "converged" and not result.far_field["amplitude"].any()
 
 
+def test_a_resonance_that_rounding_and_curving_move_does_not_converge():
+    """Its quality factor is 1e7. Both orders come to agree on a far field that is a fifth off."""
+    excitation, adapt = {"direction": [1, 0], "frequency": 37.611900878}, {"decibels": 0.5, "max_unknowns": 40000}
+    case = round_case(mesh={"inner_radius": 0.97}, excitation=excitation, adapt=adapt)
+    result = run(case | {"output": {"far_field": ANGLES.tolist()}})
+    exact = Series(2, excitation["frequency"], [STEEL, WATER], [1.0], hollow=0.97).far_field(ANGLES)
+    assert result.summary["reason"] == "floor"
+    assert "resonance so sharp" in result.summary["message"]
+    assert (abs(result.far_field["amplitude"] - exact) < result.far_field["amplitude_error"]).all()
+
+
 def test_a_sweep_in_groups_has_its_bars(tmp_path):
     case = rod(0.1, {"start": 200, "stop": 500, "count": 60}) | {"sweep": {"groups": 2}}
     (path := tmp_path / "rod.toml").write_text(tomli_w.dumps(case))

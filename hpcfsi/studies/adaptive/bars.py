@@ -19,6 +19,10 @@ from hpcfsi.protocol import Measured, Model, Readings, Sizes
 SAFETY = 2.7  # on values that come from integrals
 SAFETY_AT_POINTS = 2.0
 SAFETY_ON_RESONANCE = 3.0
+SAFETY_ON_DETUNING = 10.0  # a thin wall feels its curving more than a compact body does
+# Below either of these, the unrest may be only rounding or a poor estimate.
+LEAST_UNREST, LEAST_STEEPNESS = 1e-3, 1e6
+TOO_SHARP = "a resonance so sharp that rounding and the curving of the cells move it. Give the materials their loss."
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,12 @@ class Remainder:
         """As a part of each peak. Both orders may miss a narrow resonance, which then shows in the fields alone."""
         return SAFETY_ON_RESONANCE * self.of_integrals * min(self.unrest, 10)
 
+    @property
+    def steepness(self) -> float:
+        """|f dx/df| / |x| on a very sharp resonance, or else 0. The two orders tune it an estimate squared apart."""
+        found = self.unrest / max(self.estimate**2, 1e-30)
+        return found if self.unrest > LEAST_UNREST and found > LEAST_STEEPNESS else 0.0
+
 
 @dataclass(frozen=True, eq=False)
 class Bar:
@@ -72,6 +82,9 @@ def bars_between(
     """On `readings`, which are the discretisation's own, given those of the other order."""
     changes = discretisation.sizes(frequency, {name: values - other[name] for name, values in readings.items()})
     unseen = discretisation.unseen_errors(frequency)
+    if remainder.steepness:
+        moved = SAFETY_ON_DETUNING * remainder.steepness * discretisation.detuning(frequency)
+        unseen = unseen | {TOO_SHARP: min(moved, 10)}
     bars = {}
     for kind, sizes in discretisation.sizes(frequency, readings).items():
         factor = np.where(sizes.is_at_point, SAFETY_AT_POINTS * remainder.at_points, 0)
