@@ -259,6 +259,17 @@ def test_a_resonance_that_rounding_and_curving_move_does_not_converge():
     assert (abs(result.far_field["amplitude"] - exact) < result.far_field["amplitude_error"]).all()
 
 
+def test_the_rounding_of_a_free_body_at_rest_is_not_taken_for_a_resonance():
+    """A squeezed rod is a monopole, whose far field goes as the frequency to the power 1.5."""
+    squeezed = {"boundary": [{"name": "interface", "type": "pressure", "value": "1"}], "adapt": {"decibels": 0.1}}
+    slow, slower = (
+        run(round_case(excitation={"type": "none", "frequency": f}, output={"far_field": [0]}, **squeezed))
+        for f in (1e-2, 1e-4)
+    )
+    assert slower.status == "converged"
+    assert slower.far_field["amplitude"] / slow.far_field["amplitude"] == pytest.approx(1e-3, rel=1e-3)
+
+
 def test_a_sweep_in_groups_has_its_bars(tmp_path):
     case = rod(0.1, {"start": 200, "stop": 500, "count": 60}) | {"sweep": {"groups": 2}}
     (path := tmp_path / "rod.toml").write_text(tomli_w.dumps(case))

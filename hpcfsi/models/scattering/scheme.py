@@ -25,7 +25,7 @@ from hpcfsi.models.scattering.readings.spots import Spots
 from hpcfsi.models.scattering.readings.surfaces import ON_SURFACES, SurfaceResults
 from hpcfsi.models.scattering.readings.tables import Powers, tabulate
 from hpcfsi.models.scattering.readings.transmission import OUTGOING, Transmission
-from hpcfsi.models.scattering.readings.unseen import ROUNDING, of_curving, unseen_errors
+from hpcfsi.models.scattering.readings.unseen import detuning, unseen_errors
 from hpcfsi.models.scattering.setup import resolution
 from hpcfsi.models.scattering.setup.directions import unit_vectors
 from hpcfsi.models.scattering.setup.frequency import AtFrequency
@@ -193,7 +193,7 @@ class Scheme(HarmonicDiscretisation):
         return unseen_errors(self.at(frequency))
 
     def detuning(self, frequency: float) -> float:
-        return ROUNDING + of_curving(self.at(frequency))
+        return detuning(self.at(frequency))
 
     def _far_readings(self, solution: Solution) -> Readings:
         problem = self.problem

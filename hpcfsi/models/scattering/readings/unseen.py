@@ -8,6 +8,7 @@ from hpcfsi.models.scattering.setup.frequency import AtFrequency
 
 ROUNDING = 3e-10  # with the solver's residual
 CURVING = 1.5  # over the gap between the cells and the true surface, in radians and in parts of the body
+STATIC = 1e-4  # radians across the mesh, below which restless fields are the rounding of a free body's motion
 LAYER = 8  # over what a wave at right angles keeps, for the waves that meet the layer aslant
 
 
@@ -38,6 +39,12 @@ def of_curving(at: AtFrequency) -> float:
     """What the polynomials that stand for curved surfaces leave, away from resonances."""
     problem = at.problem
     return float(CURVING * problem.curving_gap * (abs(at.wavenumbers).max() + 2 / problem.extents.max()))
+
+
+def detuning(at: AtFrequency) -> float:
+    """By what part of its frequency rounding and curving may move a resonance."""
+    is_static = abs(at.wavenumbers).max() * at.problem.extents.max() < STATIC
+    return 0.0 if is_static else ROUNDING + of_curving(at)
 
 
 def _left_out(degree: float, size: float) -> float:
