@@ -11,11 +11,11 @@ import numpy as np
 from hpcfsi import solvers
 from hpcfsi.fem.fields import Field, Solution, State
 from hpcfsi.fem.indicators import Estimate
-from hpcfsi.fem.locating import locate, on_section
 from hpcfsi.fem.mapping import Points
 from hpcfsi.models.scattering.lagrange.revolved import estimator
 from hpcfsi.models.scattering.lagrange.revolved.calculus import turn
 from hpcfsi.models.scattering.lagrange.revolved.excitation import Excitation, Harmonic, Loaded
+from hpcfsi.models.scattering.lagrange.revolved.powers import balance
 from hpcfsi.models.scattering.lagrange.revolved.response import Response, as_state, by_harmonic, harmonics_of
 from hpcfsi.models.scattering.lagrange.revolved.solving import LoadedHarmonic, Summary
 from hpcfsi.models.scattering.lagrange.revolved.spaces import ResponseSpaces
@@ -285,44 +285,9 @@ class RevolvedScheme(Scheme):
         return RevolvedSurfaces(self.spaces, Excitation(first, self._top.at).orders[-1])
 
     def powers(self, solution: Solution) -> Powers:
-        """The outer fluid's own loss is left out, as it grows with the mesh."""
         response, summaries = self.response(solution.states[0]), self.summaries(solution.states[0])
-        radiated, dissipated, supplied = (
-            response.power([getattr(summary, name) for summary in summaries])
-            for name in ("radiated", "dissipated", "supplied")
-        )
-        if response.excitation.has_far_power:
-            radiated = response.far_power(summaries)
-        elif self.problem.outside.type == "none":
-            radiated = np.zeros_like(radiated)
-        supplied = supplied + self._power_of_source(response)
-        if self.problem.openings:  # whose power the tables add to that through the rim
-            supplied = supplied - Transmission(response.at, self.readings(solution)).net / self.problem.outside.copies
-        if not self.problem.is_confined:
-            is_shut = self.problem.openings and self.problem.outside.type == "none"
-            return Powers(radiated, radiated if is_shut else supplied - dissipated, dissipated)
-        if response.at.fluids[self.problem.source_fluid].is_damped:
-            dissipated = np.maximum(supplied - radiated, 0)
-        return Powers(radiated, radiated, dissipated)
-
-    def _power_of_source(self, response: Response) -> float:
-        """Of its own field only the imaginary part, k A, is finite at the source."""
-        at, problem = response.at, self.problem
-        if problem.source_pool is None:
-            return 0.0
-        source, x = at.source, at.source.vectors[0].T
-        found = locate(self.geometry, on_section(x), self.spaces.fluid)
-        points = self.geometry.at(found.cells, found.reference[None])
-        psi = response.synthesis.psi(points, float(np.arctan2(x[1, 0], x[0, 0]))).sum() if len(found.cells) else 0j
-        coincide = np.linalg.norm(source.vectors[:, 0] - x.T, axis=1) < 1e-9 / abs(source.wavenumber)
-        amplitude = source.amplitudes[coincide].sum()
-        pressure = at.omega * self.mesh.comm.allreduce(psi) + source.of_images(~coincide)(x)[0].item()
-        pressure += 1j * np.real(source.wavenumber) * amplitude
-        share = 2.0 ** -sum(
-            abs(mirror.height(x[:, 0]) * source.wavenumber) < 1e-9 for mirror in problem.outside.mirrors
-        )
-        density = at.fluids[problem.source_fluid].density
-        return float(share * 2 * np.pi / at.omega * (np.conj(amplitude / density) * pressure).imag)
+        leaving = Transmission(response.at, self.readings(solution)).net if self.problem.openings else 0.0
+        return balance(response, summaries, leaving)
 
     def snapshots(self) -> ScatteringSnapshots:
         return RevolvedSnapshots(self)
